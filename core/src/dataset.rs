@@ -1,0 +1,186 @@
+//! Recorded experience, stored by column.
+
+use crate::{Error, ObservationRef, Problem, Result, Space, limits};
+
+/// Episodes of actions, observations and rewards. Every value in it has been checked against its problem.
+///
+/// ```
+/// use psr_gym_core::{Dataset, ObservationRef::Discrete, Problem, Space};
+/// let mut data = Dataset::new(Problem::new(["listen"], Space::named(["left", "right"]), 0.95))?;
+/// data.begin_episode(None)?;
+/// data.push(0, Discrete(1), -1.0, false)?;
+/// assert_eq!(data.steps(), 1);
+/// assert!(data.push(0, Discrete(2), -1.0, false).is_err());
+/// # Ok::<(), psr_gym_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dataset {
+    problem: Problem,
+    episodes: Vec<Span>,
+    actions: Vec<u32>,
+    rewards: Vec<f64>,
+    /// Reset observations and step observations, in the order in which they were seen.
+    observations: Column,
+    observation_count: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Span {
+    first_step: usize,
+    first_observation: usize,
+    steps: usize,
+    observed_reset: bool,
+    terminated: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Column {
+    Discrete(Vec<u32>),
+    Real(Vec<f32>, usize),
+    Bytes(Vec<u8>, usize),
+}
+
+impl Dataset {
+    /// An empty dataset.
+    pub fn new(problem: Problem) -> Result<Self> {
+        problem.validate()?;
+        let observations = match &problem.observations {
+            Space::Discrete(_) => Column::Discrete(Vec::new()),
+            space @ Space::Real(_) => Column::Real(Vec::new(), space.size()),
+            space @ Space::Bytes(_) => Column::Bytes(Vec::new(), space.size()),
+        };
+        Ok(Self { problem, episodes: vec![], actions: vec![], rewards: vec![], observations, observation_count: 0 })
+    }
+
+    /// Refuses a dataset of `steps` steps that would pass the size limits.
+    pub fn check_size(problem: &Problem, steps: usize) -> Result<()> {
+        let observation_bytes = match &problem.observations {
+            Space::Discrete(_) => 4,
+            space @ Space::Real(_) => space.size().saturating_mul(4),
+            space @ Space::Bytes(_) => space.size(),
+        };
+        limits::check("steps", steps, limits::STEPS)?;
+        limits::check("bytes of data", steps.saturating_mul(observation_bytes.saturating_add(12)), limits::BYTES)
+    }
+
+    /// The spaces and discount.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Replaces the discount, which logs do not always carry.
+    pub fn set_discount(&mut self, discount: f64) -> Result<()> {
+        let problem = Problem { discount, ..self.problem.clone() };
+        problem.validate()?;
+        self.problem = problem;
+        Ok(())
+    }
+
+    /// The number of steps in all episodes.
+    pub fn steps(&self) -> usize {
+        self.actions.len()
+    }
+
+    /// Starts an episode, with the observation at reset if there is one.
+    pub fn begin_episode(&mut self, observation: Option<ObservationRef>) -> Result<()> {
+        let first_observation = self.observation_count;
+        observation.map(|observation| self.store(observation)).transpose()?;
+        let observed_reset = observation.is_some();
+        self.episodes.push(Span { first_step: self.steps(), first_observation, steps: 0, observed_reset, terminated: false });
+        Ok(())
+    }
+
+    /// Adds a step to the last episode: the action, then what followed it.
+    #[inline]
+    pub fn push(&mut self, action: usize, observation: ObservationRef, reward: f64, terminated: bool) -> Result<()> {
+        if self.episodes.last().is_none_or(|span| span.terminated) {
+            return Err(Error::Input("a step comes outside any episode; begin a new episode first".to_owned()));
+        }
+        if action >= self.problem.actions.len() {
+            let actions = self.problem.actions.len();
+            return Err(Error::Input(format!("action {action} is not one of the {actions} actions; count from 0")));
+        }
+        if reward.is_nan() || reward.abs() > 1e30 {
+            return Err(Error::Environment(format!("a reward is {reward:e}; rewards must be finite and within ±1e30")));
+        }
+        self.store(observation)?;
+        self.actions.push(action as u32);
+        self.rewards.push(reward);
+        if let Some(span) = self.episodes.last_mut() {
+            span.steps += 1;
+            span.terminated = terminated;
+        }
+        Ok(())
+    }
+
+    /// The episodes, in order.
+    pub fn episodes(&self) -> impl ExactSizeIterator<Item = Episode<'_>> + Clone {
+        self.episodes.iter().map(|&span| Episode { data: self, span })
+    }
+
+    /// Every observation in the order seen, those at reset included.
+    pub fn observations(&self) -> impl ExactSizeIterator<Item = ObservationRef<'_>> + Clone {
+        (0..self.observation_count).map(|index| self.observation(index))
+    }
+
+    #[inline]
+    fn store(&mut self, observation: ObservationRef) -> Result<()> {
+        self.problem.observations.check(observation)?;
+        match (&mut self.observations, observation) {
+            (Column::Discrete(column), ObservationRef::Discrete(symbol)) => column.push(symbol as u32),
+            (Column::Real(column, _), ObservationRef::Real(values)) => column.extend_from_slice(values),
+            (Column::Bytes(column, _), ObservationRef::Bytes(values)) => column.extend_from_slice(values),
+            _ => unreachable!("the space has checked the kind"),
+        }
+        self.observation_count += 1;
+        Ok(())
+    }
+
+    #[inline]
+    fn observation(&self, index: usize) -> ObservationRef<'_> {
+        match &self.observations {
+            Column::Discrete(column) => ObservationRef::Discrete(column[index] as usize),
+            Column::Real(column, width) => ObservationRef::Real(&column[index * width..][..*width]),
+            Column::Bytes(column, width) => ObservationRef::Bytes(&column[index * width..][..*width]),
+        }
+    }
+}
+
+/// One episode of a [`Dataset`].
+#[derive(Clone, Copy, Debug)]
+pub struct Episode<'a> {
+    data: &'a Dataset,
+    span: Span,
+}
+
+impl<'a> Episode<'a> {
+    /// The observation at reset.
+    pub fn first_observation(self) -> Option<ObservationRef<'a>> {
+        self.span.observed_reset.then(|| self.data.observation(self.span.first_observation))
+    }
+
+    /// The steps, in order.
+    pub fn transitions(self) -> impl ExactSizeIterator<Item = Transition<'a>> + Clone {
+        let Self { data, span } = self;
+        (0..span.steps).map(move |t| Transition {
+            action: data.actions[span.first_step + t] as usize,
+            observation: data.observation(span.first_observation + usize::from(span.observed_reset) + t),
+            reward: data.rewards[span.first_step + t],
+            terminated: span.terminated && t + 1 == span.steps,
+        })
+    }
+}
+
+/// One recorded step: the action, then what followed it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Transition<'a> {
+    /// The action taken.
+    pub action: usize,
+    /// What was seen after it.
+    pub observation: ObservationRef<'a>,
+    /// What was earned by it.
+    pub reward: f64,
+    /// Whether the task ended with it.
+    pub terminated: bool,
+}

@@ -1,0 +1,37 @@
+//! The interfaces of psr-gym: [`Environment`], [`Agent`] and [`Policy`], with the spaces, datasets,
+//! tabular models and seeds that pass between them. This crate does not need libtorch.
+
+mod agent;
+mod dataset;
+mod environment;
+mod error;
+mod options;
+mod policy;
+mod registry;
+mod rollout;
+mod seed;
+mod space;
+mod tabular;
+mod training;
+
+#[doc(hidden)]
+pub mod limits;
+#[doc(hidden)]
+pub mod text;
+
+pub use agent::{Agent, Recorder, Silent};
+pub use dataset::{Dataset, Episode, Transition};
+pub use environment::{Environment, FloorPlan, Image, Pose, Spec, Step, Wall};
+pub use error::{Error, Result};
+pub use options::{NoOptions, OptionInfo, OptionValue, Options};
+pub use policy::{Policy, Prediction, RandomPolicy};
+pub use registry::{AgentEntry, EnvEntry, Registry};
+pub use rollout::collect;
+pub use seed::{Rng, Seed};
+pub use space::{Observation, ObservationRef, Problem, Space};
+pub use tabular::{Distribution, TabularBuilder, TabularModel};
+pub use toml::{Table, Value};
+pub use training::Training;
+
+#[doc(hidden)]
+pub use options::{assign, unknown_option};

@@ -1,0 +1,73 @@
+//! What training produces.
+
+use crate::{ObservationRef, Rng};
+
+/// Acts from observations alone: rewards are hidden from it, because they would leak the state.
+pub trait Policy: Send {
+    /// Starts an episode, forgetting the last one.
+    fn reset(&mut self, observation: Option<ObservationRef>);
+
+    /// Chooses the next action.
+    fn act(&mut self, rng: &mut Rng) -> usize;
+
+    /// Takes in the action that was taken, which need not be the one chosen, and what followed.
+    fn observe(&mut self, action: usize, observation: ObservationRef);
+
+    /// The next observation if `action` is taken and the episode goes on.
+    fn predict(&self, _action: usize) -> Option<Prediction> {
+        None
+    }
+
+    /// The present belief or predictive state.
+    fn state(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The present state in a learned space whose first few dimensions are worth plotting.
+    fn embedding(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The discounted return that the policy expects from here.
+    fn value(&self) -> Option<f64> {
+        None
+    }
+
+    /// The content of a model file that restores this policy.
+    fn to_bytes(&self) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+/// A forecast of the next observation.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Prediction {
+    /// A probability for each symbol of a discrete space.
+    Probabilities(Vec<f64>),
+    /// The expected values, scaled as by [`ObservationRef::append_to`].
+    Mean(Vec<f32>),
+}
+
+/// Takes every action with equal probability.
+#[derive(Clone, Copy, Debug)]
+pub struct RandomPolicy {
+    actions: usize,
+}
+
+impl RandomPolicy {
+    /// The uniform policy over this many actions.
+    pub fn new(actions: usize) -> Self {
+        Self { actions }
+    }
+}
+
+impl Policy for RandomPolicy {
+    fn reset(&mut self, _: Option<ObservationRef>) {}
+
+    fn act(&mut self, rng: &mut Rng) -> usize {
+        rng.below(self.actions)
+    }
+
+    fn observe(&mut self, _: usize, _: ObservationRef) {}
+}

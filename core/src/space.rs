@@ -1,0 +1,165 @@
+//! What an agent may do and see.
+
+use crate::{Error, Result, limits};
+use serde::{Deserialize, Serialize};
+use std::collections::HashSet;
+
+/// The set that observations come from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Space {
+    /// One of these named symbols.
+    Discrete(Vec<String>),
+    /// A row-major array of finite reals with this shape.
+    Real(Vec<usize>),
+    /// A row-major array of bytes with this shape. An RGB image is `[height, width, 3]`.
+    Bytes(Vec<usize>),
+}
+
+impl Space {
+    /// A discrete space with these names.
+    pub fn named(names: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self::Discrete(names.into_iter().map(|name| name.to_string()).collect())
+    }
+
+    /// The number of symbols of a discrete space, or of values in one observation of any other.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Discrete(names) => names.len(),
+            Self::Real(shape) | Self::Bytes(shape) => shape.iter().fold(1, |size, &side| size.saturating_mul(side)),
+        }
+    }
+
+    /// The names of a discrete space.
+    pub fn names(&self) -> Option<&[String]> {
+        if let Self::Discrete(names) = self { Some(names) } else { None }
+    }
+
+    /// Refuses an observation outside the space, saying why.
+    #[inline]
+    pub fn check(&self, observation: ObservationRef) -> Result<()> {
+        let fault = match (self, observation) {
+            (Self::Discrete(names), ObservationRef::Discrete(symbol)) if symbol < names.len() => return Ok(()),
+            (Self::Discrete(names), ObservationRef::Discrete(symbol)) => {
+                format!("observation {symbol} is outside the space of {} symbols; count from 0", names.len())
+            }
+            (Self::Real(_), ObservationRef::Real(values)) if values.iter().any(|value| !value.is_finite()) => {
+                "an observation holds NaN or infinity; return finite values".to_owned()
+            }
+            (Self::Real(_), ObservationRef::Real(_)) | (Self::Bytes(_), ObservationRef::Bytes(_)) => {
+                if observation.width() == self.size() {
+                    return Ok(());
+                }
+                format!("an observation has {} values and the space {}; make them agree", observation.width(), self.size())
+            }
+            _ => "an observation is of another kind than the space; use Discrete, Real or Bytes for both".to_owned(),
+        };
+        Err(Error::Environment(fault))
+    }
+}
+
+/// One observation.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Observation {
+    /// An index into the names of a [`Space::Discrete`].
+    Discrete(usize),
+    /// A member of a [`Space::Real`].
+    Real(Vec<f32>),
+    /// A member of a [`Space::Bytes`].
+    Bytes(Vec<u8>),
+}
+
+impl Observation {
+    /// Borrows the observation.
+    #[inline]
+    pub fn view(&self) -> ObservationRef<'_> {
+        match self {
+            Self::Discrete(symbol) => ObservationRef::Discrete(*symbol),
+            Self::Real(values) => ObservationRef::Real(values),
+            Self::Bytes(values) => ObservationRef::Bytes(values),
+        }
+    }
+}
+
+/// A borrowed [`Observation`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum ObservationRef<'a> {
+    /// An index into the names of a [`Space::Discrete`].
+    Discrete(usize),
+    /// A member of a [`Space::Real`].
+    Real(&'a [f32]),
+    /// A member of a [`Space::Bytes`].
+    Bytes(&'a [u8]),
+}
+
+impl ObservationRef<'_> {
+    /// The symbol of a discrete observation.
+    pub fn symbol(self) -> Option<usize> {
+        if let Self::Discrete(symbol) = self { Some(symbol) } else { None }
+    }
+
+    /// Appends the observation as reals: bytes scaled to 0…1, a symbol as its index.
+    pub fn append_to(self, out: &mut Vec<f32>) {
+        match self {
+            Self::Discrete(symbol) => out.push(symbol as f32),
+            Self::Real(values) => out.extend_from_slice(values),
+            Self::Bytes(values) => out.extend(values.iter().map(|&value| f32::from(value) * (1.0 / 255.0))),
+        }
+    }
+
+    fn width(self) -> usize {
+        match self {
+            Self::Discrete(_) => 1,
+            Self::Real(values) => values.len(),
+            Self::Bytes(values) => values.len(),
+        }
+    }
+}
+
+/// All that a learning agent is told about its task.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The names of the actions. An action is an index into them.
+    pub actions: Vec<String>,
+    /// The observation space.
+    pub observations: Space,
+    /// γ. Planning without a horizon needs it below 1.
+    pub discount: f64,
+}
+
+impl Problem {
+    /// A problem with these actions, observations and discount.
+    pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
+        Self { actions: actions.into_iter().map(|name| name.to_string()).collect(), observations, discount }
+    }
+
+    /// Refuses empty or oversized spaces, repeated names, and a discount outside 0…1.
+    pub fn validate(&self) -> Result<()> {
+        check_names("actions", &self.actions, limits::ACTIONS)?;
+        match self.observations.names() {
+            Some(names) => check_names("observations", names, limits::NAMES)?,
+            None if self.observations.size() == 0 => {
+                return Err(Error::Input("observations have no values; give every axis a size".to_owned()));
+            }
+            None => limits::check("values in an observation", self.observations.size(), limits::OBSERVATION_VALUES)?,
+        }
+        if !(0.0..=1.0).contains(&self.discount) {
+            return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", self.discount)));
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn check_names(what: &str, names: &[String], limit: usize) -> Result<()> {
+    limits::check(what, names.len(), limit)?;
+    let mut seen = HashSet::new();
+    match names.iter().find(|name| !seen.insert(name.as_str())) {
+        Some(name) => Err(Error::Input(format!("two {what} are named `{name}`; rename one"))),
+        None if names.is_empty() => Err(Error::Input(format!("there are no {what}; give at least one"))),
+        None => Ok(()),
+    }
+}
