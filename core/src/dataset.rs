@@ -86,7 +86,13 @@ impl Dataset {
         let first_observation = self.observation_count;
         observation.map(|observation| self.store(observation)).transpose()?;
         let observed_reset = observation.is_some();
-        self.episodes.push(Span { first_step: self.steps(), first_observation, steps: 0, observed_reset, terminated: false });
+        self.episodes.push(Span {
+            first_step: self.steps(),
+            first_observation,
+            steps: 0,
+            observed_reset,
+            terminated: false,
+        });
         Ok(())
     }
 

@@ -108,7 +108,10 @@ impl<T: OptionValue> OptionValue for Option<T> {
 impl<T: OptionValue> OptionValue for Vec<T> {
     fn from_value(value: &Value) -> Result<Self, String> {
         let items = value.as_array().ok_or("a list in [brackets]")?;
-        items.iter().map(|item| T::from_value(item).map_err(|expected| format!("a list, each item {expected}"))).collect()
+        items
+            .iter()
+            .map(|item| T::from_value(item).map_err(|expected| format!("a list, each item {expected}")))
+            .collect()
     }
 
     fn to_value(&self) -> Value {
@@ -117,8 +120,14 @@ impl<T: OptionValue> OptionValue for Vec<T> {
 }
 
 #[doc(hidden)]
-pub fn assign<T: OptionValue>(field: &mut T, key: &str, value: &Value, range: Option<RangeInclusive<f64>>) -> Result<()> {
-    let parsed = T::from_value(value).map_err(|expected| Error::option(key, format!("is {value}; it must be {expected}")))?;
+pub fn assign<T: OptionValue>(
+    field: &mut T,
+    key: &str,
+    value: &Value,
+    range: Option<RangeInclusive<f64>>,
+) -> Result<()> {
+    let parsed =
+        T::from_value(value).map_err(|expected| Error::option(key, format!("is {value}; it must be {expected}")))?;
     if let (Some(range), Some(given)) = (range, number(value))
         && !range.contains(&given)
     {

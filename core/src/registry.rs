@@ -96,7 +96,12 @@ impl Registry {
         summary: &str,
         build: impl Fn(O) -> Result<A> + Send + Sync + 'static,
     ) -> &mut Self {
-        self.insert_agent::<O>(id, summary, false, Arc::new(move |table, _| Ok(Box::new(build(O::from_table(table)?)?))))
+        self.insert_agent::<O>(
+            id,
+            summary,
+            false,
+            Arc::new(move |table, _| Ok(Box::new(build(O::from_table(table)?)?))),
+        )
     }
 
     /// Adds an agent that is handed the true model.
@@ -114,9 +119,21 @@ impl Registry {
         self.insert_agent::<O>(id, summary, true, build)
     }
 
-    fn insert_agent<O: Options>(&mut self, id: &str, summary: &str, privileged: bool, build: Arc<BuildAgent>) -> &mut Self {
+    fn insert_agent<O: Options>(
+        &mut self,
+        id: &str,
+        summary: &str,
+        privileged: bool,
+        build: Arc<BuildAgent>,
+    ) -> &mut Self {
         self.agents.retain(|entry| entry.id != id);
-        self.agents.push(AgentEntry { id: id.into(), summary: summary.into(), privileged, describe: describe::<O>, build });
+        self.agents.push(AgentEntry {
+            id: id.into(),
+            summary: summary.into(),
+            privileged,
+            describe: describe::<O>,
+            build,
+        });
         self
     }
 
@@ -142,6 +159,7 @@ impl Registry {
 }
 
 fn find<'a, T>(what: &str, id: &str, entries: &'a [T], id_of: fn(&T) -> &str) -> Result<&'a T> {
-    let unknown = || Error::Input(format!("unknown {what} `{id}`; {}", text::suggestion(id, entries.iter().map(id_of))));
+    let unknown =
+        || Error::Input(format!("unknown {what} `{id}`; {}", text::suggestion(id, entries.iter().map(id_of))));
     entries.iter().find(|entry| id_of(entry) == id).ok_or_else(unknown)
 }

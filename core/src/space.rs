@@ -51,7 +51,11 @@ impl Space {
                 if observation.width() == self.size() {
                     return Ok(());
                 }
-                format!("an observation has {} values and the space {}; make them agree", observation.width(), self.size())
+                format!(
+                    "an observation has {} values and the space {}; make them agree",
+                    observation.width(),
+                    self.size()
+                )
             }
             _ => "an observation is of another kind than the space; use Discrete, Real or Bytes for both".to_owned(),
         };

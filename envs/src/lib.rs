@@ -1,1 +1,23 @@
-//! x
+//! The environments of psr-gym: a vision robot arena, the classic POMDPs, any `.pomdp` file, any
+//! Gymnasium environment, wrappers for all of them, and a checker of the environment contract.
+//! This crate does not need libtorch.
+
+mod arena;
+mod check;
+mod classic;
+mod gym;
+pub mod pomdp;
+mod simulator;
+mod wrappers;
+
+pub use arena::{Arena, ArenaOptions, GoalWall};
+pub use check::check;
+pub use gym::{GymEnv, GymOptions};
+pub use simulator::TabularEnv;
+pub use wrappers::{Wrapped, WrapperOptions};
+
+/// Adds the built-in environments to a registry.
+pub fn register(registry: &mut psr_gym_core::Registry) {
+    registry.add_env("arena", "A robot with a colour camera must face one wall from close by", Arena::new);
+    classic::register(registry);
+}

@@ -76,7 +76,8 @@ impl TabularBuilder {
 
         let (mut transitions, mut observations) = (Rows::new(), Rows::new());
         for (action, state) in pairs() {
-            let place = |what| format!("the {what} of action `{}` and state `{}`", problem.actions[action], states[state]);
+            let place =
+                |what| format!("the {what} of action `{}` and state `{}`", problem.actions[action], states[state]);
             transitions.push(&normalise(transition_rule(action, state), count, || place("transitions"))?)?;
             observations.push(&normalise(observation_rule(action, state), symbols, || place("observations"))?)?;
         }

@@ -104,7 +104,8 @@ impl TabularModel {
     /// The reward of one outcome; 0 if the outcome is impossible.
     pub fn reward(&self, action: usize, state: usize, next: usize, observation: usize) -> f64 {
         let place = |row: &Distribution, index| row.binary_search_by_key(&index, |entry| entry.0).ok();
-        let places = place(self.transitions(action, state), next).zip(place(self.observations(action, next), observation));
+        let places =
+            place(self.transitions(action, state), next).zip(place(self.observations(action, next), observation));
         places.map_or(0.0, |(moved, seen)| self.reward_at(action, state, moved, seen))
     }
 
@@ -138,11 +139,17 @@ impl TabularModel {
             self.transitions(action, state).iter().for_each(|&(next, p)| posterior[next] += mass * p);
         }
         for (next, mass) in posterior.iter_mut().enumerate().filter(|(_, mass)| **mass > 0.0) {
-            *mass *= self.observations(action, next).iter().find(|entry| entry.0 == observation).map_or(0.0, |entry| entry.1);
+            *mass *= self
+                .observations(action, next)
+                .iter()
+                .find(|entry| entry.0 == observation)
+                .map_or(0.0, |entry| entry.1);
         }
         let probability: f64 = posterior.iter().sum();
         if probability <= 0.0 {
-            return Err(Error::Input(format!("observation {observation} is impossible after action {action} from this belief")));
+            return Err(Error::Input(format!(
+                "observation {observation} is impossible after action {action} from this belief"
+            )));
         }
         posterior.iter_mut().for_each(|mass| *mass /= probability);
         Ok((posterior, probability))

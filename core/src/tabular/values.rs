@@ -7,7 +7,8 @@ impl TabularModel {
     /// The value of the uniform random policy from the start, over `horizon` steps or for ever.
     pub fn random_value(&self, horizon: Option<usize>) -> Result<f64> {
         let actions = self.problem.actions.len();
-        let mean = |values: &[f64], state| (0..actions).map(|a| self.backup(values, a, state)).sum::<f64>() / actions as f64;
+        let mean =
+            |values: &[f64], state| (0..actions).map(|a| self.backup(values, a, state)).sum::<f64>() / actions as f64;
         Ok(self.at_start(&self.iterate(horizon, mean)?))
     }
 
@@ -25,7 +26,8 @@ impl TabularModel {
     /// The optimal action values if the state were visible: `[actions, states]`.
     pub fn mdp_action_values(&self, horizon: Option<usize>) -> Result<Vec<Vec<f64>>> {
         let actions = 0..self.problem.actions.len();
-        let best = |values: &[f64], state| actions.clone().map(|a| self.backup(values, a, state)).fold(f64::MIN, f64::max);
+        let best =
+            |values: &[f64], state| actions.clone().map(|a| self.backup(values, a, state)).fold(f64::MIN, f64::max);
         let values = self.iterate(horizon.map(|steps| steps.saturating_sub(1)), best)?;
         Ok(actions.map(|action| (0..values.len()).map(|state| self.backup(&values, action, state)).collect()).collect())
     }
@@ -44,14 +46,17 @@ impl TabularModel {
     fn iterate(&self, horizon: Option<usize>, update: impl Fn(&[f64], usize) -> f64) -> Result<Vec<f64>> {
         let discount = self.problem.discount;
         if horizon.is_none() && discount >= 1.0 {
-            return Err(Error::Input("the discount is 1, so values are unbounded; set a discount below 1, or a horizon".into()));
+            return Err(Error::Input(
+                "the discount is 1, so values are unbounded; set a discount below 1, or a horizon".into(),
+            ));
         }
         let mut values = vec![0.0; self.states.len()];
         let scale = self.expected_rewards.iter().fold(0.0, |most: f64, reward| most.max(reward.abs()));
         for sweep in 1..=horizon.unwrap_or(usize::MAX) {
             let next: Vec<f64> = (0..values.len()).map(|state| update(&values, state)).collect();
             let changes = next.iter().zip(&values).map(|(new, old)| new - old);
-            let (low, high) = changes.fold((f64::MAX, f64::MIN), |(low, high), change| (low.min(change), high.max(change)));
+            let (low, high) =
+                changes.fold((f64::MAX, f64::MIN), |(low, high), change| (low.min(change), high.max(change)));
             values = next;
             if horizon.is_none() && (high - low <= 1e-12 * scale || sweep == 1_000_000) {
                 values.iter_mut().for_each(|value| *value += low * discount / (1.0 - discount));

@@ -1,0 +1,159 @@
+//! The options that every environment takes: its limits, and ways to make it harder to observe.
+
+use psr_gym_core::{
+    Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng, Space, Spec, Step, TabularModel,
+    options,
+};
+use std::sync::Arc;
+
+options! {
+    /// The options of [`Wrapped`].
+    pub struct WrapperOptions {
+        /// The discount. "auto" is the environment's own.
+        discount: Option<f64> = None => (0, 1),
+        /// The step limit of an evaluation episode. "auto" is the environment's own.
+        max_steps: Option<usize> = None => (1, 100_000_000),
+        /// The length of a training episode. "auto" is the environment's own.
+        train_episode_steps: Option<usize> = None => (1, 100_000_000),
+        /// The chance that a symbol is redrawn uniformly; for reals, or bytes as 0…1, a Gaussian's standard deviation.
+        observation_noise: f64 = 0.0 => (0, 1e6),
+        /// The chance that an observation is blank: zeros, or an extra symbol named "blank".
+        flicker: f64 = 0.0 => (0, 1),
+        /// The components of a real or byte observation that are always 0, counted from 0.
+        mask: Vec<usize> = Vec::new(),
+        /// The chance that the previous action is repeated instead of the chosen one.
+        sticky_actions: f64 = 0.0 => (0, 1),
+    }
+}
+
+/// An environment with [`WrapperOptions`] applied. Noise, flicker and sticky actions make it
+/// another problem, so it then offers no true model.
+pub struct Wrapped {
+    inner: Box<dyn Environment>,
+    options: WrapperOptions,
+    spec: Spec,
+    model: Option<Arc<TabularModel>>,
+    last_action: Option<usize>,
+}
+
+impl Wrapped {
+    /// Applies `options` to `inner`.
+    pub fn new(inner: Box<dyn Environment>, options: WrapperOptions) -> Result<Self> {
+        options.validate()?;
+        let mut wrapped = Self { spec: inner.spec().clone(), inner, options, model: None, last_action: None };
+        wrapped.derive_spec().map(|()| wrapped)
+    }
+
+    fn derive_spec(&mut self) -> Result<()> {
+        let (options, mut spec) = (&self.options, self.inner.spec().clone());
+        spec.problem.validate()?;
+        let size = spec.problem.observations.size();
+        if let Space::Discrete(names) = &mut spec.problem.observations {
+            if !options.mask.is_empty() {
+                return Err(Error::option(
+                    "mask",
+                    "needs observations with components, and these are symbols; use `flicker`",
+                ));
+            }
+            if options.observation_noise > 1.0 {
+                return Err(Error::option("observation_noise", "is a probability for symbols; give one from 0 to 1"));
+            }
+            if options.flicker > 0.0 {
+                let blank = (0..).map(|marks| format!("blank{}", "_".repeat(marks))).find(|name| !names.contains(name));
+                names.extend(blank);
+            }
+        } else if let Some(component) = options.mask.iter().find(|&&component| component >= size) {
+            return Err(Error::option("mask", format!("names component {component}; use 0 to {}", size - 1)));
+        }
+        let mut model = self.inner.model();
+        if let Some(discount) = options.discount.filter(|&discount| discount != spec.problem.discount) {
+            if spec.max_steps == Spec::horizon(spec.problem.discount) {
+                spec.max_steps = Spec::horizon(discount);
+            }
+            spec.problem.discount = discount;
+            model = model.map(|model| Arc::unwrap_or_clone(model).with_discount(discount).map(Arc::new)).transpose()?;
+        }
+        spec.max_steps = options.max_steps.unwrap_or(spec.max_steps);
+        spec.train_episode_steps = options.train_episode_steps.unwrap_or(spec.train_episode_steps);
+        self.model = model.filter(|_| options.observation_noise + options.flicker + options.sticky_actions == 0.0);
+        self.spec = spec;
+        Ok(())
+    }
+
+    #[inline]
+    fn degrade(&self, observation: &mut Observation, rng: &mut Rng) -> Result<()> {
+        let WrapperOptions { observation_noise: noise, flicker, ref mask, .. } = self.options;
+        if noise + flicker == 0.0 && mask.is_empty() {
+            return Ok(());
+        }
+        let space = &self.inner.spec().problem.observations;
+        space.check(observation.view())?;
+        let blank = flicker > 0.0 && rng.chance(flicker);
+        match observation {
+            Observation::Discrete(symbol) if blank => *symbol = space.size(),
+            Observation::Discrete(symbol) if rng.chance(noise) => *symbol = rng.below(space.size()),
+            Observation::Real(values) => self.disturb(values, blank, |value| value + (noise * rng.normal()) as f32),
+            Observation::Bytes(values) => {
+                self.disturb(values, blank, |value| (f64::from(value) + 255.0 * noise * rng.normal()).round() as u8);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn disturb<T: Copy + Default>(&self, values: &mut [T], blank: bool, mut noisy: impl FnMut(T) -> T) {
+        if blank {
+            values.fill(T::default());
+        } else if self.options.observation_noise > 0.0 {
+            values.iter_mut().for_each(|value| *value = noisy(*value));
+        }
+        self.options.mask.iter().for_each(|&component| values[component] = T::default());
+    }
+}
+
+impl Environment for Wrapped {
+    fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    fn reset(&mut self, rng: &mut Rng) -> Result<Option<Observation>> {
+        self.last_action = None;
+        let mut first = self.inner.reset(rng)?;
+        first.iter_mut().try_for_each(|observation| self.degrade(observation, rng))?;
+        Ok(first)
+    }
+
+    fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
+        let sticks = self.options.sticky_actions > 0.0 && rng.chance(self.options.sticky_actions);
+        let action = self.last_action.filter(|_| sticks).unwrap_or(action);
+        self.last_action = Some(action);
+        let mut step = self.inner.step(action, rng)?;
+        self.degrade(&mut step.observation, rng)?;
+        Ok(step)
+    }
+
+    fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {
+        self.inner.select_instance(rng)?;
+        self.derive_spec()
+    }
+
+    fn model(&self) -> Option<Arc<TabularModel>> {
+        self.model.clone()
+    }
+
+    fn shortest_path(&self) -> Option<usize> {
+        self.inner.shortest_path()
+    }
+
+    fn picture(&self) -> Option<Image> {
+        self.inner.picture()
+    }
+
+    fn position(&self) -> Option<Pose> {
+        self.inner.position()
+    }
+
+    fn floor_plan(&self) -> Option<FloorPlan> {
+        self.inner.floor_plan()
+    }
+}
