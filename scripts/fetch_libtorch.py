@@ -9,6 +9,7 @@ either nothing or a complete copy.
 from __future__ import annotations
 
 import argparse
+import contextlib
 import fcntl
 import os
 import platform
@@ -34,8 +35,9 @@ def download(folder: Path) -> None:
     requirements.write_text("".join(f"{name} --hash=sha256:{digest}\n" for name, digest in WHEELS.items()))
     command = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary=:all:"]
     command += ["--python-version", "3.11", "--require-hashes", "-r", str(requirements), "-d", str(folder)]
-    if subprocess.run(command, stdout=sys.stderr, check=False).returncode != 0:
-        sys.exit(f"error: pip could not download libtorch. It needs pip, a network and glibc 2.28. {OWN_COPY}")
+    pip = subprocess.run(command, capture_output=True, text=True, check=False)
+    if pip.returncode != 0:
+        sys.exit(f"{pip.stderr}error: pip could not download libtorch. It needs pip, a network and glibc 2.28. {OWN_COPY}")
 
 
 def destination(member: str) -> Path | None:
@@ -75,7 +77,9 @@ def fetch() -> Path:
     with (cache / "fetch.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (final / "build-version").is_file():
-            print(f"Fetching libtorch {VERSION} (550 MB) into {final}", file=sys.stderr)
+            # Not to standard error, which Cargo would replay on every later build.
+            with contextlib.suppress(OSError):
+                Path("/dev/tty").write_text(f"\nFetching libtorch {VERSION} (550 MB) into {final}\n")
             scratch = cache / "partial"
             for leftover in (scratch, final):
                 shutil.rmtree(leftover, ignore_errors=True)

@@ -1,1 +1,45 @@
-//! x
+//! Learning to act under partial observability.
+//!
+//! One [`Environment`] and [`Agent`] interface holds a vision robot arena and the classic POMDPs.
+//! The lead agent learns a transformed predictive state representation ([`spectral`]) and plans in
+//! it ([`planning`]). To add an environment or an agent, extend the [`registry`] and call [`main`]:
+//! your program then has the whole command line.
+//!
+//! ```
+//! use psr_gym::{Seed, Silent, Table, Training, evaluate};
+//! let registry = psr_gym::registry();
+//! let mut tiger = registry.env("tiger")?.build(&Table::new())?;
+//! let agent = registry.agent("tpsr")?.build(&Table::new(), None)?;
+//! let mut policy = agent.train(&mut Training::live(tiger.as_mut(), 50_000, Seed::new(0), &mut Silent))?;
+//! let metrics = evaluate(tiger.as_mut(), policy.as_mut(), 1_000, Seed::new(0))?;
+//! assert!(metrics.discounted_return > Some(10.0));
+//! # Ok::<(), psr_gym::Error>(())
+//! ```
+
+mod cli;
+mod config;
+pub mod data;
+mod evaluation;
+mod figures;
+mod files;
+mod report;
+mod runner;
+mod store;
+
+pub use cli::main;
+pub use evaluation::{Metrics, evaluate};
+pub use psr_gym_agents::{ModelPolicy, planning, spectral};
+pub use psr_gym_core::{
+    Agent, AgentEntry, Dataset, Distribution, EnvEntry, Environment, Episode, Error, FloorPlan, Image, NoOptions, Observation,
+    ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose, Prediction, Problem, RandomPolicy, Recorder, Registry, Result, Rng,
+    Seed, Silent, Space, Spec, Step, Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice, collect, options,
+};
+pub use psr_gym_envs as envs;
+
+/// The built-in environments and agents.
+pub fn registry() -> Registry {
+    let mut registry = Registry::default();
+    psr_gym_envs::register(&mut registry);
+    psr_gym_agents::register(&mut registry);
+    registry
+}

@@ -1,0 +1,71 @@
+//! From a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
+
+use crate::encoding::{Encoder, Sequences};
+use crate::knob;
+use crate::model::{Belief, Model};
+use crate::planning::{PlanOptions, Planner, plan_over};
+use crate::policy::{Acting, Member, ModelPolicy};
+use crate::validation::sample_states;
+use psr_gym_core::{Problem, Recorder, Result, Seed, Training, options};
+use std::time::Instant;
+
+/// Rewards far ahead would drown in an approximate model's errors at a lower discount.
+const LEAST_APPROXIMATE_DISCOUNT: f64 = 0.9;
+
+options! {
+    /// How a learning agent plans and acts.
+    pub struct ControlOptions {
+        /// The planner: "perseus", "pbvi", "exact", or for an HMM "qmdp".
+        planner: Planner = Planner::Perseus,
+        /// Plan for exactly this many steps, over training histories alone. "auto" plans for ever.
+        horizon: Option<usize> = None => (1, 100_000),
+        /// The discount to plan with. "auto" is the problem's, but at least 0.9 for real or byte observations.
+        planning_discount: Option<f64> = None => (0, 1),
+        /// The number of training histories to plan for.
+        beliefs: usize = 1000 => (0, 1_000_000),
+        /// The most planning to do, in units of about 0.1 s.
+        planning_effort: f64 = 15.0 => (0.01, 1e6),
+        /// Choose each action by looking one step ahead, rather than by the best vector's action.
+        lookahead: bool = false,
+        /// Leave a loop when the belief repeats without reward. "auto": for real or byte observations.
+        break_loops: Option<bool> = None,
+    }
+}
+
+/// Whether no finite model can be exact.
+pub fn is_approximate(problem: &Problem) -> bool {
+    problem.observations.names().is_none()
+}
+
+impl ControlOptions {
+    pub fn discount(&self, problem: &Problem) -> f64 {
+        let least = if is_approximate(problem) { knob("PD", LEAST_APPROXIMATE_DISCOUNT) } else { 0.0 };
+        self.planning_discount.unwrap_or(problem.discount.max(least))
+    }
+
+    /// Plans for the states that `model` passes through in `sequences`.
+    pub fn member(&self, encoder: &Encoder, model: Model, sequences: &Sequences, discount: f64, seed: Seed, recorder: &mut dyn Recorder) -> Result<Member> {
+        let states = sample_states(model.filter(), sequences, self.beliefs, &mut seed.child("beliefs").rng());
+        self.member_for(encoder.clone(), model, states, discount, seed, recorder)
+    }
+
+    pub fn member_for(&self, encoder: Encoder, model: Model, states: Vec<Belief>, discount: f64, seed: Seed, recorder: &mut dyn Recorder) -> Result<Member> {
+        let Self { planner, horizon, planning_effort: effort, .. } = *self;
+        let (clock, options) = (Instant::now(), PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) });
+        let plan = plan_over(model.filter(), states, &options, recorder)?;
+        recorder.planned(clock.elapsed().as_secs_f64());
+        recorder.choice("planned_value", &format!("{:.6}", plan.value()));
+        let most = model.filter().best_reward().max(0.0) / (1.0 - discount);
+        if plan.value() > most + 0.05 * most.abs() + 1e-6 {
+            let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
+            recorder.warning(&format!("the planned value {:.4} is impossible, since the best reward for ever is {most:.4}: {fix}", plan.value()));
+        }
+        Ok(Member { encoder, model, vectors: plan.vectors })
+    }
+
+    pub fn policy(&self, training: &Training, members: Vec<Member>) -> ModelPolicy {
+        let problem = training.problem();
+        let break_loops = self.break_loops.unwrap_or(is_approximate(problem));
+        ModelPolicy::new(problem.clone(), members, Acting { discount: self.discount(problem), lookahead: self.lookahead, break_loops })
+    }
+}

@@ -1,0 +1,165 @@
+//! The expectation step, one episode at a time, with a row of states in vector registers.
+//!
+//! With `uₜ = αₜ ⊙ R(rₜ)` the forward step is `αₜ₊₁ = (Tᵀuₜ) ⊙ O(oₜ) / cₜ`. With `wₜ = βₜ₊₁ ⊙ O(oₜ) / cₜ`
+//! the backward step is `βₜ = R(rₜ) ⊙ T wₜ`, and the expected transitions are `T ⊙ uₜ wₜᵀ`.
+
+use super::{Parameters, Tables};
+use crate::encoding::Track;
+use crate::simd::{add_scaled, dot, total};
+use std::array::from_fn;
+
+/// Counts move from single to double precision after about this many steps.
+const FLUSH_STEPS: usize = 32_768;
+/// Smaller probabilities become 0 before they can become denormal numbers, which are slow.
+const TINY: f32 = 1e-14;
+
+/// The log-likelihood of `tracks`. Their expected counts are added to `counts`.
+pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Option<&mut Tables<f64>>) -> f64 {
+    macro_rules! dispatch {
+        ($($width:literal)*) => {
+            match model.width {
+                $($width if $width > 16 && (threshold > 0.0 || $width > 64) => run::<$width, true>(model, tracks, threshold.max(TINY), counts),)*
+                8 => run::<8, false>(model, tracks, TINY, counts),
+                16 => run::<16, false>(model, tracks, TINY, counts),
+                24 => run::<24, false>(model, tracks, TINY, counts),
+                32 => run::<32, false>(model, tracks, TINY, counts),
+                48 => run::<48, false>(model, tracks, TINY, counts),
+                _ => run::<64, false>(model, tracks, TINY, counts),
+            }
+        };
+    }
+    dispatch!(24 32 48 64 96 128 160 192 256 320 384 512)
+}
+
+#[inline(always)]
+fn sum<const WIDTH: usize>(row: &[f32; WIDTH]) -> f32 {
+    total(row.as_chunks::<8>().0.iter().fold([0.0; 8], |sums, eight| from_fn(|lane| sums[lane] + eight[lane])))
+}
+
+#[inline(always)]
+fn times<const WIDTH: usize>(left: &[f32; WIDTH], right: &[f32; WIDTH], scale: f32) -> [f32; WIDTH] {
+    let mut product = [0.0; WIDTH];
+    for at in 0..WIDTH {
+        product[at] = left[at] * right[at] * scale;
+    }
+    product
+}
+
+/// `Σᵢ scalesᵢ · rowsᵢ`, in two halves so that the additions overlap.
+#[inline(always)]
+fn combine<const WIDTH: usize>(scales: &[f32; WIDTH], rows: &[[f32; WIDTH]; WIDTH]) -> [f32; WIDTH] {
+    let (mut even, mut odd) = ([0.0; WIDTH], [0.0; WIDTH]);
+    for pair in 0..WIDTH / 2 {
+        add_scaled(&mut even, scales[2 * pair], &rows[2 * pair]);
+        add_scaled(if WIDTH <= 32 { &mut odd } else { &mut even }, scales[2 * pair + 1], &rows[2 * pair + 1]);
+    }
+    add_scaled(&mut even, 1.0, &odd);
+    even
+}
+
+/// If `SPARSE`, each step visits only the states above `threshold`; once a model has learned anything, they are few.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn run<const WIDTH: usize, const SPARSE: bool>(model: &Parameters, tracks: &[Track], threshold: f32, mut counts: Option<&mut Tables<f64>>) -> f64 {
+    let states = model.states;
+    let [starts, transitions, emissions, outcomes, _] = model.tables.parts().map(|part| part.as_chunks::<WIDTH>().0);
+    // For the dense pass: `[actions, 2, WIDTH, WIDTH]`, each T and its transpose, padded.
+    let mut square = vec![[0.0; WIDTH]; if SPARSE { 0 } else { model.actions * 2 * WIDTH }];
+    for (row, next) in (0..square.len().min(transitions.len())).flat_map(|row| (0..states).map(move |next| (row, next))) {
+        square[row / states * 2 * WIDTH + row % states][next] = transitions[row][next];
+        square[(row / states * 2 + 1) * WIDTH + next][row % states] = transitions[row][next];
+    }
+    let square = square.as_chunks::<WIDTH>().0;
+    let mut recent: Option<Tables<f32>> = counts.as_ref().map(|counts| counts.zeros());
+    // Each step's u: whole if dense, else its entries, which end at `ends`. And each step's 1 / c.
+    let (mut rows, mut entries, mut ends, mut scales) = (Vec::new(), Vec::<(u32, f32)>::new(), Vec::new(), Vec::new());
+    let (mut likelihood, mut product, mut unflushed) = (0.0, 1.0f64, 0);
+
+    for (track, number) in tracks.iter().zip(1..) {
+        let start_row = usize::from(!track.from_reset);
+        let first_row = track.first_symbol.map(|symbol| model.emission_row(model.actions, symbol));
+        let mut alpha = first_row.map_or(starts[start_row], |row| times(&starts[start_row], &emissions[row], 1.0));
+        let mut scale = 1.0 / sum(&alpha).max(1e-30);
+        product *= f64::from(scale);
+        rows.clear();
+        entries.clear();
+        ends.clear();
+        scales.clear();
+        for event in track.events {
+            let action = usize::from(event.action);
+            let mut leaving = times(&alpha, &outcomes[event.outcome as usize], scale);
+            let mut arriving = [0.0; WIDTH];
+            if SPARSE {
+                let (floor, first) = (threshold * sum(&leaving), entries.len());
+                for (eight, block) in leaving.as_chunks::<8>().0.iter().zip(0..) {
+                    let mut mask = (0..8).fold(0u32, |mask, lane| mask | u32::from(eight[lane] > floor) << lane);
+                    while mask != 0 {
+                        entries.push((8 * block + mask.trailing_zeros(), eight[mask.trailing_zeros() as usize % 8]));
+                        mask &= mask - 1;
+                    }
+                }
+                let table = &transitions[action * states..][..states];
+                entries[first..].iter().for_each(|&(state, mass)| add_scaled(&mut arriving, mass, &table[state as usize]));
+                ends.push(entries.len());
+            } else {
+                leaving.iter_mut().for_each(|mass| *mass = if *mass > 1e-20 { *mass } else { 0.0 });
+                arriving = combine(&leaving, &square[2 * action]);
+                rows.push(leaving);
+            }
+            alpha = times(&arriving, &emissions[model.emission_row(action, event.symbol)], 1.0);
+            scale = 1.0 / sum(&alpha).max(1e-30);
+            scales.push(scale);
+            product *= f64::from(scale);
+            if product > 1e200 {
+                likelihood -= std::mem::replace(&mut product, 1.0).ln();
+            }
+        }
+
+        let (Some(recent), Some(counts)) = (&mut recent, &mut counts) else { continue };
+        // `posterior` is that of the state after the step at hand.
+        let (mut beta, mut posterior) = ([1.0; WIDTH], times(&alpha, &[1.0; WIDTH], scale));
+        for (step, event) in track.events.iter().enumerate().rev() {
+            let [_, pairs, emitted, classes, rewards] = recent.parts_mut().map(|part| part.as_chunks_mut::<WIDTH>().0);
+            let (action, outcome) = (usize::from(event.action), event.outcome as usize);
+            let (row, pairs) = (model.emission_row(action, event.symbol), &mut pairs[action * states..][..states]);
+            add_scaled(&mut emitted[row], 1.0, &posterior);
+            let mut arriving = times(&beta, &emissions[row], scales[step]);
+            arriving.iter_mut().for_each(|weight| *weight = if *weight > TINY { *weight } else { 0.0 });
+            if SPARSE {
+                (beta, posterior) = ([0.0; WIDTH], [0.0; WIDTH]);
+                for &(state, mass) in &entries[if step == 0 { 0 } else { ends[step - 1] }..ends[step]] {
+                    let state = state as usize;
+                    let onward = dot(&transitions[action * states + state], &arriving);
+                    add_scaled(&mut pairs[state], mass, &arriving);
+                    (beta[state], posterior[state]) = (outcomes[outcome][state] * onward, mass * onward);
+                    classes[outcome][state] += mass * onward;
+                }
+            } else {
+                let onward = combine(&arriving, &square[2 * action + 1]);
+                pairs.iter_mut().zip(&rows[step]).for_each(|(pair, &mass)| add_scaled(pair, mass, &arriving));
+                (beta, posterior) = (times(&outcomes[outcome], &onward, 1.0), times(&rows[step], &onward, 1.0));
+                add_scaled(&mut classes[outcome], 1.0, &posterior);
+            }
+            if event.reward != 0.0 {
+                add_scaled(&mut rewards[action], event.reward, &posterior);
+            }
+            unflushed += 1;
+            if unflushed == FLUSH_STEPS {
+                unflushed = 0;
+                flush(model, recent, counts);
+            }
+        }
+        add_scaled(&mut recent.starts[start_row * WIDTH..], 1.0, &posterior);
+        first_row.into_iter().for_each(|row| add_scaled(&mut recent.emissions[row * WIDTH..], 1.0, &posterior));
+        if number == tracks.len() {
+            flush(model, recent, counts);
+        }
+    }
+    likelihood - product.ln()
+}
+
+fn flush(model: &Parameters, recent: &mut Tables<f32>, counts: &mut Tables<f64>) {
+    recent.transitions.iter_mut().zip(&model.tables.transitions).for_each(|(pair, p)| *pair *= p);
+    for (total, recent) in counts.parts_mut().into_iter().zip(recent.parts_mut()) {
+        total.iter_mut().zip(recent).for_each(|(total, recent)| *total += f64::from(std::mem::take(recent)));
+    }
+}

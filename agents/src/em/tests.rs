@@ -1,0 +1,80 @@
+use super::*;
+use psr_gym_core::{Dataset, ObservationRef::Discrete, Problem, Space};
+
+/// Episodes of uneven length from a noisy counter, some with a first observation and some that end.
+fn sequences(episodes: usize, longest: usize, seed: u64) -> Sequences {
+    let rng = &mut Seed::new(seed).rng();
+    let mut data = Dataset::new(Problem::new(["a", "b"], Space::named(0..3), 0.9)).unwrap();
+    for episode in 0..episodes {
+        data.begin_episode((episode % 2 == 0).then_some(Discrete(0))).unwrap();
+        let (mut count, length) = (0, 1 + rng.below(longest));
+        for step in 1..=length {
+            let action = rng.below(2);
+            count += action;
+            let symbol = if rng.chance(0.2) { rng.below(3) } else { count % 3 };
+            data.push(action, Discrete(symbol), f64::from(count % 4 == 3), step == length && episode % 3 == 0).unwrap();
+        }
+    }
+    Sequences::new(&data).unwrap()
+}
+
+struct Curve(Vec<f64>);
+
+impl Recorder for Curve {
+    fn scalar(&mut self, _: &str, _: usize, value: f64) {
+        self.0.push(value);
+    }
+}
+
+#[test]
+fn em_never_lowers_its_objective() {
+    for (seed, states) in [(0, 2), (1, 5), (2, 12), (3, 20)] {
+        let sequences = sequences(100, 30, seed);
+        for engine in [Engine::Streaming(0.0), Engine::Streaming(1e-5), Engine::Batched(Device::Cpu)] {
+            let mut model = Parameters::random(&sequences, states, seed % 2 == 0, &mut Seed::new(seed).rng());
+            let mut curve = Curve(Vec::new());
+            Fitter { sequences: &sequences, engine }.converge(&mut model, &sequences.tracks(), 25, f64::MIN, &mut curve);
+            assert!(curve.0.windows(2).all(|pair| pair[1] > pair[0] - 1e-5), "{engine:?}: {:?}", curve.0);
+            assert!(curve.0[24] > curve.0[0] + 0.05);
+        }
+    }
+}
+
+#[test]
+fn the_likelihood_is_the_sum_over_all_state_paths() {
+    fn paths(model: &Parameters, state: usize, events: &[crate::encoding::Event]) -> f64 {
+        let [event, rest @ ..] = events else { return 1.0 };
+        let (tables, width, action) = (&model.tables, model.width, usize::from(event.action));
+        let step = |next| {
+            let moved = tables.transitions[(action * model.states + state) * width + next];
+            let shown = tables.emissions[model.emission_row(action, event.symbol) * width + next];
+            f64::from(moved * shown * tables.outcomes[event.outcome as usize * width + state]) * paths(model, next, rest)
+        };
+        (0..model.states).map(step).sum()
+    }
+    let sequences = sequences(12, 6, 4);
+    let model = Parameters::random(&sequences, 3, false, &mut Seed::new(4).rng());
+    let of_track = |track: &Track| {
+        let first = |state| track.first_symbol.map_or(1.0, |symbol| model.tables.emissions[model.emission_row(2, symbol) * model.width + state]);
+        (0..3).map(|state| f64::from(model.tables.starts[state] * first(state)) * paths(&model, state, track.events)).sum::<f64>().ln()
+    };
+    let expected: f64 = sequences.tracks().iter().map(of_track).sum();
+    let (_, found) = Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) }.expect(&model, &sequences.tracks());
+    assert!((found - expected).abs() < 1e-4, "{found} against {expected}");
+}
+
+#[test]
+fn both_engines_give_the_same_counts_at_every_width() {
+    let sequences = sequences(20, 12, 5);
+    for states in parameters::WIDTHS.map(|width| width - 3) {
+        let model = Parameters::random(&sequences, states, states % 3 == 0, &mut Seed::new(5).rng());
+        let expect = |engine| Fitter { sequences: &sequences, engine }.expect(&model, &sequences.tracks());
+        let (batched, likelihood) = expect(Engine::Batched(Device::Cpu));
+        for (streamed, other) in [0.0, 1e-9].map(|threshold| expect(Engine::Streaming(threshold))) {
+            assert!((likelihood - other).abs() < 1e-3);
+            for (left, right) in batched.parts().into_iter().zip(streamed.parts()) {
+                assert!(left.iter().zip(right).all(|(left, right)| (left - right).abs() < 1e-4), "{states} states");
+            }
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The models that agents filter and plan in. A TPSR, a learned HMM and a true POMDP are all a start
+//! state `b₁`, a normaliser `b∞`, operators `B_ao` and rewards `η_a`.
+
+mod hmm;
+mod operator;
+mod tabular;
+mod tpsr;
+
+pub use hmm::Hmm;
+pub use operator::{Belief, OperatorModel, Successors};
+pub use tpsr::Tpsr;
+
+/// An observation as weights on a model's symbols, which sum to 1.
+pub type Weights = [(u32, f32)];
+
+/// Tracking a model's state along an episode. The last symbol of a model means that the episode ended.
+pub trait Filter: OperatorModel {
+    /// The state at reset, given the first observation if there is one.
+    fn first_state(&self, observation: Option<&Weights>) -> Belief;
+
+    /// The state after an action and observation. It is finite whatever the model thinks of them.
+    fn next_state(&self, state: &Belief, action: usize, observation: &Weights) -> Belief;
+
+    /// The probability of each symbol after `action`: positive, and summing to 1.
+    fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>);
+}
+
+/// Either kind of learned model.
+#[derive(Clone, Debug)]
+pub enum Model {
+    Tpsr(Tpsr),
+    Hmm(Hmm),
+}
+
+impl Model {
+    pub fn filter(&self) -> &dyn Filter {
+        match self {
+            Self::Tpsr(model) => model,
+            Self::Hmm(model) => model,
+        }
+    }
+}
+
+/// Thresholds estimates at a small positive probability and rescales them (Boots et al., section 3).
+fn threshold(probabilities: &mut [f64]) {
+    let floor = 2e-4 / probabilities.len() as f64;
+    probabilities.iter_mut().for_each(|p| *p = if *p > floor { p.min(1e6) } else { floor });
+    let scale = 1.0 / probabilities.iter().sum::<f64>();
+    probabilities.iter_mut().for_each(|p| *p *= scale);
+}

@@ -1,0 +1,99 @@
+//! What a planner needs from a model.
+
+use psr_gym_core::{Result, TabularModel};
+use std::ops::Range;
+
+/// A state of a model, stored sparsely. A TPSR's has every coordinate, in order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Belief {
+    pub support: Vec<u32>,
+    pub values: Vec<f64>,
+}
+
+impl Belief {
+    pub fn dense(values: Vec<f64>) -> Self {
+        Self { support: (0..values.len() as u32).collect(), values }
+    }
+
+    pub fn sparse(entries: impl IntoIterator<Item = (usize, f64)>) -> Self {
+        let (support, values) = entries.into_iter().map(|(index, value)| (index as u32, value)).unzip();
+        Self { support, values }
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.support.iter().zip(&self.values).map(|(&index, &value)| (index as usize, value))
+    }
+
+    pub fn dot(&self, vector: &[f64]) -> f64 {
+        self.entries().map(|(index, value)| value * vector[index]).sum()
+    }
+
+    pub fn to_dense(&self, dimension: usize) -> Vec<f64> {
+        let mut dense = vec![0.0; dimension];
+        self.entries().for_each(|(index, value)| dense[index] = value);
+        dense
+    }
+}
+
+/// The outcomes of one action from one belief, with the space to compute them in.
+#[derive(Default)]
+pub struct Successors {
+    pub outcomes: Vec<Outcome>,
+    /// The entries of each `B_ao b`, not normalised, end to end.
+    pub entries: Vec<(u32, f32)>,
+    pub dense: Vec<f64>,
+    pub touched: Vec<usize>,
+    pub by_observation: Vec<(f64, Vec<(u32, f32)>)>,
+    /// Multiplications so far, roughly.
+    pub work: usize,
+}
+
+pub struct Outcome {
+    pub observation: usize,
+    pub probability: f64,
+    /// Empty for an outcome too unlikely or too strange to trust, which is judged by its observation's anchor.
+    pub entries: Range<usize>,
+}
+
+impl Successors {
+    /// The normalised state after a trusted outcome.
+    pub fn belief(&self, outcome: &Outcome, sparse: bool) -> Belief {
+        let entries = self.entries[outcome.entries.clone()].iter();
+        let entries = entries.map(|&(index, value)| (index as usize, f64::from(value) / outcome.probability));
+        Belief::sparse(entries.filter(|entry| !sparse || entry.1 > 1e-6))
+    }
+}
+
+/// A controlled linear system: `b₁`, operators `B_ao` and rewards `η_a`. An ended episode has no
+/// operator, so the outcomes' probabilities may sum to less than 1.
+pub trait OperatorModel {
+    fn dimension(&self) -> usize;
+    fn action_count(&self) -> usize;
+    fn observation_count(&self) -> usize;
+
+    /// `b₁`
+    fn start_belief(&self) -> Belief;
+
+    /// `η_a`
+    fn reward_vector(&self, action: usize) -> &[f64];
+
+    /// For each observation, the typical state after it.
+    fn anchors(&self) -> Vec<Belief>;
+
+    /// `B_ao b` for every observation of positive probability.
+    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors);
+
+    /// `Σ_o B_aoᵀ α_o`, and the work that it took.
+    fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize);
+
+    /// Vectors that no optimal value is below, each with an action.
+    fn floor_vectors(&self, discount: f64) -> Result<Vec<(usize, Vec<f64>)>>;
+
+    /// The most that one step can earn.
+    fn best_reward(&self) -> f64;
+
+    /// The tables, if the state is a distribution.
+    fn tabular(&self) -> Option<&TabularModel> {
+        None
+    }
+}

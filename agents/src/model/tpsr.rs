@@ -1,0 +1,264 @@
+//! The transformed predictive state representation (Boots, Siddiqi and Gordon 2010, section 2.1).
+
+use super::operator::Outcome;
+use super::{Belief, Filter, OperatorModel, Successors, Weights, threshold};
+use crate::simd::{add_dots, add_rows, add_scaled, dot};
+use crate::tensor;
+use psr_gym_core::{Error, Result};
+use tch::Device;
+
+/// A learned TPSR. Observations are its symbols, `0..symbols()`; a state is `rank()` reals.
+///
+/// Methods panic if an action, symbol or state is out of range, as slices do.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tpsr {
+    pub(crate) rank: usize,
+    pub(crate) actions: usize,
+    pub(crate) symbols: usize,
+    /// `b₁`: `[rank]`
+    pub(crate) start: Vec<f64>,
+    /// `b∞`: `[rank]`
+    pub(crate) normalizer: Vec<f64>,
+    /// Each `B_ao` transposed: `[actions, symbols, rank, rank]`
+    pub(crate) operators: Vec<f64>,
+    /// `b∞ᵀ B_ao`, then the probability that the episode ends: `[actions, rank, symbols + 1]`
+    pub(crate) emissions: Vec<f64>,
+    /// `η_a`: `[actions, rank]`
+    pub(crate) rewards: Vec<f64>,
+    /// The least and greatest reward in the data.
+    pub(crate) reward_range: [f64; 2],
+    /// The state after each symbol at reset: `[symbols, rank]`
+    pub(crate) first_states: Vec<f64>,
+    /// The mean state after each symbol: `[symbols, rank]`
+    pub(crate) anchors: Vec<f64>,
+    /// How far from its anchor a state is still believed: `[symbols]`
+    pub(crate) radii: Vec<f64>,
+}
+
+/// Below this, divided by the number of symbols, an estimated probability is mostly error.
+const NEGLIGIBLE: f64 = 0.01;
+
+impl Tpsr {
+    /// The dimension of the state.
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    /// The number of observation symbols, or of observation kernels.
+    pub fn symbols(&self) -> usize {
+        self.symbols
+    }
+
+    /// `b₁`, the state at reset (Eq. 5a).
+    pub fn start(&self) -> &[f64] {
+        &self.start
+    }
+
+    /// `ηₐᵀ b`, the expected reward (Eq. 11).
+    pub fn reward(&self, state: &[f64], action: usize) -> f64 {
+        dot(self.reward_vector(action), state)
+    }
+
+    /// `b∞ᵀ B_aₜoₜ … B_a₁o₁ b₁`, the probability of the observations given the actions (Eq. 6).
+    /// It is not thresholded, so an estimate may be negative.
+    pub fn sequence_probability(&self, steps: &[(usize, usize)]) -> f64 {
+        self.test_probability(&self.start, steps)
+    }
+
+    /// The same from any state: the prediction of a test.
+    pub fn test_probability(&self, state: &[f64], steps: &[(usize, usize)]) -> f64 {
+        let apply = |state: Vec<f64>, &(action, symbol): &(usize, usize)| self.apply(&state, action, &[(symbol as u32, 1.0)]);
+        dot(&self.normalizer, &steps.iter().fold(state.to_vec(), apply))
+    }
+
+    /// The logarithm of Eq. 6 as a sum of thresholded one-step predictions, finite at any length.
+    pub fn sequence_log_probability(&self, steps: &[(usize, usize)]) -> f64 {
+        let mut state = self.start.clone();
+        let mut log_probability = 0.0;
+        for &(action, symbol) in steps {
+            log_probability += self.predict(&state, action)[symbol].ln();
+            state = self.filter(&state, action, &[(symbol as u32, 1.0)]);
+        }
+        log_probability
+    }
+
+    /// The thresholded probability of each symbol after `action`, and last that of the episode's end.
+    pub fn predict(&self, state: &[f64], action: usize) -> Vec<f64> {
+        let mut probabilities = Vec::new();
+        self.emit(state, action, &mut probabilities);
+        threshold(&mut probabilities);
+        probabilities
+    }
+
+    /// `B_ao b / b∞ᵀ B_ao b` (Eq. 8), where `B_ao` is the convex combination of base operators with
+    /// the weights in `observation` (section 3.2).
+    ///
+    /// Estimates can make the denominator tiny or negative. The result is then, or if it lies
+    /// farther from the observation's mean state than training states did, drawn back to that mean.
+    pub fn filter(&self, state: &[f64], action: usize, observation: &[(u32, f32)]) -> Vec<f64> {
+        let mut next = self.apply(state, action, observation);
+        let (mut anchor, mut radius) = (vec![0.0; self.rank], 0.0);
+        for &(symbol, weight) in observation {
+            add_scaled(&mut anchor, weight.into(), self.row(&self.anchors, symbol as usize));
+            radius += f64::from(weight) * self.radii[symbol as usize];
+        }
+        let probability = dot(&self.normalizer, &next);
+        let distance = distance(&next, probability, &anchor);
+        if !(probability > 1e-12 && distance.is_finite()) {
+            return anchor;
+        }
+        let kept = if distance > radius { radius / distance } else { 1.0 };
+        next.iter_mut().zip(&anchor).for_each(|(next, anchor)| *next = kept * *next / probability + (1.0 - kept) * anchor);
+        next
+    }
+
+    /// The same system as a PSR, whose state is the predictions of `core_tests` (section 2.1).
+    /// There must be `rank()` of them, linearly independent.
+    pub fn to_psr(&self, core_tests: &[Vec<(usize, usize)>]) -> Result<Self> {
+        let rank = self.rank;
+        let unit = |axis| (0..rank).map(|at| f64::from(at == axis)).collect::<Vec<_>>();
+        let rows: Vec<f64> =
+            core_tests.iter().flat_map(|test| (0..rank).map(|axis| self.test_probability(&unit(axis), test))).collect();
+        tensor::guarded(|| {
+            let rotation = tensor::matrix(&rows, rank, Device::Cpu);
+            let spectrum: Vec<f64> = tensor::values(&rotation.svd(true, false).1);
+            if core_tests.len() != rank || spectrum[rank - 1] <= 1e-9 * spectrum[0] {
+                return Err(Error::Input(format!("a PSR of this system needs {rank} linearly independent core tests; choose others")));
+            }
+            let inverse = rotation.inverse();
+            let rows = |values: &[f64]| tensor::matrix(values, rank, Device::Cpu);
+            let states = |values: &[f64]| tensor::values(&rows(values).matmul(&rotation.tr()));
+            let functionals = |values: &[f64]| tensor::values(&rows(values).matmul(&inverse));
+            let operators = rows(&self.operators).view([-1, rank as i64, rank as i64]);
+            let emissions = tch::Tensor::from_slice(&self.emissions).view([self.actions as i64, rank as i64, -1]);
+            Ok(Self {
+                start: states(&self.start),
+                normalizer: functionals(&self.normalizer),
+                operators: tensor::values(&inverse.tr().matmul(&operators).matmul(&rotation.tr())),
+                emissions: tensor::values(&inverse.tr().matmul(&emissions)),
+                rewards: functionals(&self.rewards),
+                first_states: states(&self.first_states),
+                anchors: states(&self.anchors),
+                radii: self.radii.iter().map(|radius| radius * spectrum[0]).collect(),
+                ..*self
+            })
+        })
+    }
+
+    /// `B_ao b`
+    fn apply(&self, state: &[f64], action: usize, observation: &Weights) -> Vec<f64> {
+        let mut next = vec![0.0; self.rank];
+        if let [(symbol, 1.0)] = *observation {
+            add_rows(&mut next, state, self.operator(action, symbol as usize));
+            return next;
+        }
+        let mut operator = vec![0.0; self.rank * self.rank];
+        observation.iter().for_each(|&(symbol, weight)| add_scaled(&mut operator, weight.into(), self.operator(action, symbol as usize)));
+        add_rows(&mut next, state, &operator);
+        next
+    }
+
+    fn emit(&self, state: &[f64], action: usize, probabilities: &mut Vec<f64>) {
+        let size = self.rank * (self.symbols + 1);
+        probabilities.clear();
+        probabilities.resize(self.symbols + 1, 0.0);
+        add_rows(probabilities, state, &self.emissions[action * size..][..size]);
+    }
+
+    fn operator(&self, action: usize, symbol: usize) -> &[f64] {
+        assert!(symbol < self.symbols, "symbol {symbol} is out of range");
+        &self.operators[(action * self.symbols + symbol) * self.rank * self.rank..][..self.rank * self.rank]
+    }
+
+    fn row<'a>(&self, table: &'a [f64], index: usize) -> &'a [f64] {
+        &table[index * self.rank..][..self.rank]
+    }
+}
+
+/// `‖state / probability − anchor‖`
+fn distance(state: &[f64], probability: f64, anchor: &[f64]) -> f64 {
+    let scale = 1.0 / probability;
+    state.iter().zip(anchor).map(|(value, anchor)| (value * scale - anchor).powi(2)).sum::<f64>().sqrt()
+}
+
+impl Filter for Tpsr {
+    fn first_state(&self, observation: Option<&Weights>) -> Belief {
+        let Some(weights) = observation else { return self.start_belief() };
+        let mut state = vec![0.0; self.rank];
+        weights.iter().for_each(|&(symbol, weight)| add_scaled(&mut state, weight.into(), self.row(&self.first_states, symbol as usize)));
+        Belief::dense(state)
+    }
+
+    fn next_state(&self, state: &Belief, action: usize, observation: &Weights) -> Belief {
+        Belief::dense(self.filter(&state.values, action, observation))
+    }
+
+    fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>) {
+        self.emit(&state.values, action, probabilities);
+        threshold(probabilities);
+    }
+}
+
+impl OperatorModel for Tpsr {
+    fn dimension(&self) -> usize {
+        self.rank
+    }
+
+    fn action_count(&self) -> usize {
+        self.actions
+    }
+
+    fn observation_count(&self) -> usize {
+        self.symbols
+    }
+
+    fn start_belief(&self) -> Belief {
+        Belief::dense(self.start.clone())
+    }
+
+    fn reward_vector(&self, action: usize) -> &[f64] {
+        self.row(&self.rewards, action)
+    }
+
+    fn anchors(&self) -> Vec<Belief> {
+        self.anchors.chunks(self.rank).map(|anchor| Belief::dense(anchor.to_vec())).collect()
+    }
+
+    /// A successor of tiny probability or strange direction is not trusted: the maximum over
+    /// vectors would feed on its error, and values would grow far past what can be earned.
+    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
+        self.emit(&belief.values, action, &mut out.dense);
+        out.outcomes.clear();
+        out.entries.clear();
+        out.work += self.symbols * (self.rank + 20);
+        let mut next = vec![0.0; self.rank];
+        for (observation, &probability) in out.dense[..self.symbols].iter().enumerate().filter(|(_, p)| **p != 0.0) {
+            let first = out.entries.len();
+            if probability > NEGLIGIBLE / self.symbols as f64 {
+                next.fill(0.0);
+                add_rows(&mut next, &belief.values, self.operator(action, observation));
+                out.work += 3 * self.rank * self.rank + 100;
+                if distance(&next, probability, self.row(&self.anchors, observation)) <= self.radii[observation] {
+                    out.entries.extend(next.iter().zip(0..).map(|(&value, index)| (index, value as f32)));
+                }
+            }
+            out.outcomes.push(Outcome { observation, probability, entries: first..out.entries.len() });
+        }
+    }
+
+    fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize) {
+        let mut projected = vec![0.0; self.rank];
+        vectors.iter().enumerate().for_each(|(symbol, vector)| add_dots(&mut projected, self.operator(action, symbol), vector));
+        (projected, self.symbols * (3 * self.rank * self.rank + 100))
+    }
+
+    /// `R_min / (1 − γ) · b∞`. An episode may end, after which it earns 0.
+    fn floor_vectors(&self, discount: f64) -> Result<Vec<(usize, Vec<f64>)>> {
+        let floor = self.reward_range[0].min(0.0) / (1.0 - discount);
+        Ok(vec![(0, self.normalizer.iter().map(|value| value * floor).collect())])
+    }
+
+    fn best_reward(&self) -> f64 {
+        self.reward_range[1]
+    }
+}

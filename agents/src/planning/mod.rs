@@ -1,0 +1,172 @@
+//! Planners. Each is written once, and works on true POMDPs, learned HMMs and TPSRs alike.
+//!
+//! ```
+//! use psr_gym_agents::planning::{PlanOptions, plan};
+//! use psr_gym_core::{Problem, Silent, Space, TabularModel};
+//! let problem = Problem::new(["idle", "work"], Space::named(["nothing"]), 0.5);
+//! let stay = |_, _| vec![(0, 1.0)];
+//! let model = TabularModel::builder(["only"], problem).build(stay, stay, |action, _, _| action as f64)?;
+//! let found = plan(&model, &PlanOptions::new(0.5), &mut Silent)?;
+//! assert!((found.value() - 2.0).abs() < 1e-9 && found.action(&[1.0]) == 1);
+//! # Ok::<(), psr_gym_core::Error>(())
+//! ```
+
+mod backup;
+mod budget;
+mod exact;
+mod horizon;
+mod point_based;
+mod points;
+mod trials;
+mod vectors;
+
+pub(crate) use backup::Backup;
+pub(crate) use vectors::Vectors;
+
+use crate::model::{Belief, OperatorModel, Tpsr};
+use budget::Budget;
+use psr_gym_core::{Error, Recorder, Result, Seed, TabularModel, choice};
+use std::time::Duration;
+
+choice! {
+    /// A planning algorithm.
+    pub enum Planner {
+        /// Randomised point-based value iteration (Spaan and Vlassis 2005).
+        Perseus = "perseus",
+        /// Point-based value iteration, which backs up every point (Pineau, Gordon and Thrun 2003).
+        Pbvi = "pbvi",
+        /// Value iteration with incremental pruning (Cassandra, Littman and Zhang 1997).
+        Exact = "exact",
+        /// The action values of the fully observed problem; an upper bound. Tabular models only.
+        Qmdp = "qmdp",
+    }
+}
+
+/// A model that [`plan`] accepts: a [`TabularModel`] or a [`Tpsr`].
+pub trait Plannable: OperatorModel {}
+impl Plannable for TabularModel {}
+impl Plannable for Tpsr {}
+
+/// How to plan.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PlanOptions {
+    /// The algorithm.
+    pub planner: Planner,
+    /// γ. It overrides a tabular model's own.
+    pub discount: f64,
+    /// Plan for exactly this many steps, rather than for ever.
+    pub horizon: Option<usize>,
+    /// The most work to do, in units of about 0.1 s. Unlike a time limit, it gives the same plan everywhere.
+    pub effort: f64,
+    /// The most time to take. It replaces `effort`.
+    pub time: Option<Duration>,
+    /// Stop as soon as the value at the start reaches this.
+    pub target: Option<f64>,
+    /// The planner's randomness.
+    pub seed: Seed,
+}
+
+impl PlanOptions {
+    /// Perseus, for ever, with an effort of about ten seconds at most.
+    pub fn new(discount: f64) -> Self {
+        Self { planner: Planner::Perseus, discount, horizon: None, effort: 100.0, time: None, target: None, seed: Seed::new(0) }
+    }
+}
+
+/// Why a planner stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// More work would change nothing.
+    Converged,
+    /// It has planned for the whole horizon.
+    Horizon,
+    /// The effort or the time ran out.
+    Budget,
+    /// The value reached the target.
+    Target,
+}
+
+/// A piecewise linear value function, and the greedy policy that goes with it.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub(crate) vectors: Vectors,
+    value: f64,
+    stop: Stop,
+}
+
+impl Plan {
+    /// The value at the start. From `perseus` or `pbvi` on a tabular model, a lower bound on the optimum.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// Why the planner stopped.
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
+    /// Each α-vector, after its action.
+    pub fn vectors(&self) -> impl ExactSizeIterator<Item = (usize, &[f64])> {
+        self.vectors.iter()
+    }
+
+    /// The greedy action in a belief or TPSR state.
+    pub fn action(&self, state: &[f64]) -> usize {
+        self.vectors.action(self.vectors.best_at(&Belief::dense(state.to_vec()), 0).0)
+    }
+}
+
+/// Plans from the model's start state. Progress goes to `recorder` as `plan/value` and `plan/vectors`.
+pub fn plan(model: &impl Plannable, options: &PlanOptions, recorder: &mut dyn Recorder) -> Result<Plan> {
+    plan_over(model, Vec::new(), options, recorder)
+}
+
+/// Like [`plan`], and also for `states`, such as embedded histories. With a horizon, for those alone.
+pub fn plan_for(model: &impl Plannable, states: &[Vec<f64>], options: &PlanOptions, recorder: &mut dyn Recorder) -> Result<Plan> {
+    if states.iter().any(|state| state.len() != model.dimension()) {
+        return Err(Error::Input(format!("every state to plan for must have {} values", model.dimension())));
+    }
+    plan_over(model, states.iter().cloned().map(Belief::dense).collect(), options, recorder)
+}
+
+pub(crate) fn plan_over(
+    model: &dyn OperatorModel,
+    seeds: Vec<Belief>,
+    options: &PlanOptions,
+    recorder: &mut dyn Recorder,
+) -> Result<Plan> {
+    if !(0.0..=1.0).contains(&options.discount) {
+        return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", options.discount)));
+    }
+    if options.discount == 1.0 && options.horizon.is_none() {
+        return Err(Error::Input("the discount is 1 or missing, so values are unbounded; give a discount below 1, or a horizon".into()));
+    }
+    if options.horizon.is_some_and(|steps| !(1..=100_000).contains(&steps)) {
+        return Err(Error::Input("the horizon must be from 1 to 100000 steps".to_owned()));
+    }
+    if let Some(tables) = model.tabular().filter(|tables| tables.problem().discount != options.discount) {
+        return plan_over(&tables.clone().with_discount(options.discount)?, seeds, options, recorder);
+    }
+    let budget = Budget::start(options);
+    let (vectors, stop) = match (options.planner, options.horizon) {
+        (Planner::Qmdp, _) => (qmdp(model, options)?, Stop::Converged),
+        (Planner::Exact, _) => exact::solve(model, seeds, options, budget, recorder)?,
+        (_, Some(horizon)) => horizon::solve(model, seeds, horizon, options, budget, recorder)?,
+        (_, None) => point_based::solve(model, seeds, options, budget, recorder)?,
+    };
+    if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
+        return Err(Error::Learning("planning diverged: the model is too inaccurate; use more data or a lower rank".into()));
+    }
+    let start = model.start_belief();
+    let value = vectors.iter().map(|(_, vector)| start.dot(vector)).fold(f64::MIN, f64::max);
+    Ok(Plan { vectors, value, stop })
+}
+
+/// QMDP (Littman, Cassandra and Kaelbling 1995): one vector per action.
+fn qmdp(model: &dyn OperatorModel, options: &PlanOptions) -> Result<Vectors> {
+    let refusal = || Error::option("planner", "is \"qmdp\", which needs a tabular model; use \"perseus\" for a TPSR");
+    let values = model.tabular().ok_or_else(refusal)?.mdp_action_values(options.horizon)?;
+    Ok(Vectors::from_list(model.dimension(), values.into_iter().enumerate()))
+}

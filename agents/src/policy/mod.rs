@@ -1,0 +1,149 @@
+//! Acting in a learned model: filter the observations, and follow the plan.
+
+mod file;
+mod loops;
+
+use crate::encoding::Encoder;
+use crate::model::{Belief, Hmm, Model};
+use crate::planning::{Backup, Plan, Vectors};
+use crate::simd::argmax;
+use loops::LoopBreaker;
+use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
+use std::sync::Arc;
+
+/// A model, the map from observations to its symbols, and a plan in it.
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub encoder: Encoder,
+    pub model: Model,
+    pub vectors: Vectors,
+}
+
+/// What a policy does beyond following its plan.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Acting {
+    /// The discount that the plans are for.
+    pub discount: f64,
+    pub lookahead: bool,
+    pub break_loops: bool,
+}
+
+/// The policy of every built-in agent but `random`, and the content of a model file.
+pub struct ModelPolicy {
+    problem: Problem,
+    /// With several, their action values are averaged.
+    members: Arc<[Member]>,
+    acting: Acting,
+    states: Vec<Belief>,
+    backups: Vec<Backup>,
+    loops: LoopBreaker,
+}
+
+impl ModelPolicy {
+    pub(crate) fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
+        let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
+        let backups = members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect();
+        Self { problem, members: members.into(), acting, states, backups, loops: LoopBreaker::default() }
+    }
+
+    /// The greedy policy of a plan that was made in `model`, with exact filtering. After an
+    /// observation of probability 0, its belief is the one that this observation alone suggests.
+    pub fn from_plan(model: &TabularModel, plan: Plan) -> Result<Self> {
+        let problem = model.problem().clone();
+        if plan.vectors().any(|(action, vector)| action >= problem.actions.len() || vector.len() != model.states().len()) {
+            return Err(Error::Input("the plan was made in another model; plan in this one".to_owned()));
+        }
+        let (encoder, acting) = (Encoder::identity(problem.observations.size()), Acting { discount: problem.discount, ..Acting::default() });
+        let member = Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors };
+        Ok(Self::new(problem, vec![member], acting))
+    }
+
+    /// The actions, observations and discount that the model was learned for.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// A learned HMM as a POMDP. Its observations are the model's symbols, and one more for an ended episode.
+    pub fn to_tabular(&self) -> Result<TabularModel> {
+        let Member { model: Model::Hmm(hmm), encoder, .. } = &self.members[0] else {
+            return Err(Error::Input("this model is a TPSR, which has no states to write; fit `em-hmm` instead".to_owned()));
+        };
+        let (model, symbols) = (&hmm.model, hmm.model.problem().observations.names().unwrap_or_default());
+        let mut names = symbols.to_vec();
+        if let (Encoder::Table(table), Some(own)) = (encoder, self.problem.observations.names()) {
+            table.iter().zip(own).for_each(|(&symbol, name)| names[symbol as usize].clone_from(name));
+            while names.len() > encoder.symbols() && own.contains(&names[names.len() - 1]) {
+                names[encoder.symbols()].push('_');
+            }
+        }
+        let problem = Problem::new(&self.problem.actions, Space::Discrete(names), self.problem.discount);
+        TabularModel::builder(model.states(), problem).start(model.start().to_vec()).build(
+            |action, state| model.transitions(action, state).to_vec(),
+            |action, next| model.observations(action, next).to_vec(),
+            |action, state, _| model.expected_rewards(action)[state],
+        )
+    }
+
+    /// The mean over members of `Q(b, a)`, by one step of lookahead (Eq. 12).
+    fn action_values(&mut self) -> Vec<f64> {
+        let mut values = vec![0.0; self.problem.actions.len()];
+        for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
+            for (action, value) in values.iter_mut().enumerate() {
+                *value += backup.action_value(member.model.filter(), &member.vectors, state, action) / self.members.len() as f64;
+            }
+        }
+        values
+    }
+}
+
+impl Policy for ModelPolicy {
+    fn reset(&mut self, observation: Option<ObservationRef>) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            *state = member.model.filter().first_state(observation.map(|seen| member.encoder.encode(seen)).as_deref());
+        }
+        self.loops = LoopBreaker::default();
+    }
+
+    fn act(&mut self, rng: &mut Rng) -> usize {
+        if !self.acting.lookahead && !self.acting.break_loops && self.members.len() == 1 {
+            let vectors = &self.members[0].vectors;
+            return vectors.action(vectors.best_at(&self.states[0], 0).0);
+        }
+        let values = self.action_values();
+        if !self.acting.break_loops {
+            return argmax(values);
+        }
+        let model = self.members[0].model.filter();
+        let rewards: Vec<f64> = (0..values.len()).map(|action| self.states[0].dot(model.reward_vector(action))).collect();
+        self.loops.choose(&self.states[0], &values, &rewards, self.acting.discount, rng)
+    }
+
+    fn observe(&mut self, action: usize, observation: ObservationRef) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            *state = member.model.filter().next_state(state, action, &member.encoder.encode(observation));
+        }
+    }
+
+    fn predict(&self, action: usize) -> Option<Prediction> {
+        let mut probabilities = Vec::new();
+        self.members[0].model.filter().symbol_probabilities(&self.states[0], action, &mut probabilities);
+        Some(self.members[0].encoder.decode(&probabilities))
+    }
+
+    fn state(&self) -> Option<Vec<f64>> {
+        Some(self.states[0].to_dense(self.members[0].model.filter().dimension()))
+    }
+
+    fn embedding(&self) -> Option<Vec<f64>> {
+        matches!(self.members[0].model, Model::Tpsr(_)).then(|| self.states[0].values.clone())
+    }
+
+    fn value(&self) -> Option<f64> {
+        let values = self.members.iter().zip(&self.states).map(|(member, state)| member.vectors.best_at(state, 0).1);
+        Some(values.sum::<f64>() / self.members.len() as f64)
+    }
+
+    fn to_bytes(&self) -> Option<Vec<u8>> {
+        file::encode(self)
+    }
+}

@@ -1,0 +1,177 @@
+//! Choosing features, rank and smoothing on held-out episodes.
+
+use super::rewards::RewardRegression;
+use super::subspace::Subspace;
+use super::substrings::{Design, Substrings};
+use super::windows::{Projected, Windows};
+use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track};
+use crate::knob;
+use crate::validation::{Score, replay};
+use psr_gym_core::{Recorder, Result};
+use tch::Device;
+
+/// The most steps that candidates are fitted to, screened on and judged on. The winner learns from all.
+const FIT_STEPS: usize = 400_000;
+const SCREEN_STEPS: usize = 2_500;
+const JUDGE_STEPS: usize = 30_000;
+const FINALISTS: usize = 4;
+const SMOOTHINGS: [f64; 3] = [0.0, 0.05, 1.0];
+/// A cap on the numbers in all operators.
+const MOST_PARAMETERS: usize = 8_000_000;
+
+/// What the user has fixed. The rest is chosen.
+#[derive(Clone, Debug)]
+pub struct Search {
+    pub base: SpectralOptions,
+    pub rank: Option<usize>,
+    pub smoothing: Option<f64>,
+    /// Use the paper's discrete tests and events rather than substrings.
+    pub events: bool,
+    pub substrings: Option<usize>,
+    pub history_steps: Option<usize>,
+    pub test_steps: Option<usize>,
+    pub device: Device,
+}
+
+/// The best candidate, which has not yet seen the held-out episodes.
+pub struct Selected {
+    pub model: Tpsr,
+    pub score: Score,
+    options: SpectralOptions,
+    design: Design,
+    features: Box<dyn Features>,
+    subspace: Subspace,
+}
+
+impl Search {
+    pub fn select(&self, sequences: &Sequences) -> Result<Selected> {
+        let (training, held_out) = sequences.split();
+        let (training, held_out) = (Track::thinned(&training, FIT_STEPS), Track::thinned(&held_out, JUDGE_STEPS));
+        let mut best: Option<Result<Selected>> = None;
+        for design in self.designs(sequences, &training) {
+            let candidate = self.best_of(design, sequences, &training, &held_out);
+            if knob("V", 0.0) > 0.0 && let Ok(c) = &candidate { eprintln!("{design:?} of {} rank {} s {} {:?} {:.4}", c.subspace.rank(), c.options.rank, c.options.smoothing, c.score, c.score.total()); }
+            best = Some(match (best, candidate) {
+                (Some(Ok(best)), Ok(new)) if merit(new.score, &new.options) > merit(best.score, &best.options) => Ok(new),
+                (Some(Ok(best)), _) => Ok(best),
+                (_, candidate) => candidate,
+            });
+        }
+        best.expect("there is always a design")
+    }
+
+    fn designs(&self, sequences: &Sequences, tracks: &[Track]) -> Vec<Design> {
+        let mut lengths: Vec<usize> = tracks.iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
+        lengths.sort_unstable();
+        // Tests must leave most of an episode to be histories.
+        let room = if lengths.len() * 20 < tracks.len() { 32 } else { (lengths[lengths.len() / 2] / 3).max(1) };
+        let blind = sequences.events.iter().all(|event| event.weight == 1.0);
+        let step_width = sequences.symbols() + sequences.actions() * sequences.classes.len();
+        let design = |substrings, steps: usize, lags: usize, trace_steps| Design {
+            substrings: self.substrings.unwrap_or(substrings).min(Track::total_steps(tracks) / 20 + 4),
+            history_steps: self.history_steps.unwrap_or(steps),
+            test_steps: self.test_steps.unwrap_or(steps.min(room)),
+            lags: lags.min(600 / step_width).max(usize::from(step_width < 2000)),
+            trace_steps,
+        };
+        let mut designs = match self.events {
+            true => (1..=3).map(|steps| design(0, steps, 0, 0)).collect(),
+            false => vec![design(60, 4, 2, 0), design(knob("K2", 300.0) as usize, 8, 6, 0)],
+        };
+        if !self.events && blind && room >= 8 && sequences.symbols() <= 24 && step_width <= 80 && self.test_steps.is_none() {
+            designs.push(design(knob("K3", 200.0) as usize, 8, 3, room.min(32)));
+        }
+        if knob("K4", 0.0) > 0.0 { designs.push(design(knob("K4", 0.0) as usize, 8, 4, 0)); }
+        designs.dedup();
+        designs
+    }
+
+    fn best_of(&self, design: Design, sequences: &Sequences, training: &[Track], held_out: &[Track]) -> Result<Selected> {
+        let features: Box<dyn Features> = match self.events {
+            true => Box::new(Events::new(sequences, design.history_steps, design.test_steps)),
+            false => Box::new(Substrings::new(sequences, training, design)),
+        };
+        let windows = Windows::new(sequences, features.as_ref(), self.base.sampling)?;
+        let moments = windows.moments(training, self.device)?;
+        let pairs = sequences.actions() * (sequences.symbols() + 1);
+        let affordable = (MOST_PARAMETERS / pairs).isqrt().clamp(1, knob("MR", 64.0) as usize);
+        let mut subspace = Subspace::top(&moments, self.rank.unwrap_or(affordable), &self.base)?;
+        let ranks = match self.rank {
+            Some(rank) => {
+                psr_gym_core::limits::check("operator entries (actions × symbols × rank²)", pairs * rank * rank, 8 * MOST_PARAMETERS)?;
+                subspace.require(rank).map(|()| vec![rank])?
+            }
+            None => {
+                // Independent features would give canonical correlations up to about this.
+                let sizes = [features.history_size(), features.test_size()].map(|size| (size as f64 / moments.windows as f64).sqrt());
+                let signal = subspace.singular_values.iter().filter(|&&value| value > sizes[0] + sizes[1]).count();
+                subspace.truncate(signal + signal / 4 + 4);
+                let mut ranks: Vec<usize> = std::iter::successors(Some(subspace.rank()), |rank| rank.checked_sub(1 + rank / 12)).collect();
+                ranks.retain(|&rank| rank > 0);
+                ranks
+            }
+        };
+        let mut projected = Projected::new(sequences, &subspace);
+        projected.add(&windows, training)?;
+        let regressions = projected.regressions(self.device);
+
+        let screen = Track::thinned(held_out, SCREEN_STEPS);
+        let mut finalists: Vec<(Score, SpectralOptions, Tpsr)> = Vec::new();
+        let mut failure = None;
+        for smoothing in self.smoothing.as_ref().map_or(&SMOOTHINGS[..], std::slice::from_ref) {
+            let (mut peak, mut declines) = (f64::NEG_INFINITY, 0);
+            for &rank in &ranks {
+                let options = SpectralOptions { rank, smoothing: *smoothing, ..self.base.clone() };
+                let solved = regressions.solve(&options, &subspace.singular_values, sequences.reward_range);
+                let Ok(model) = solved.map_err(|error| failure = Some(error)) else { continue };
+                let score = Score::of(&model, sequences, &screen);
+                (peak, declines) = (peak.max(score.total()), if score.total() < peak - 0.03 { declines + 1 } else { 0 });
+                finalists.push((score, options, model));
+                finalists.sort_by(|a, b| merit(b.0, &b.1).total_cmp(&merit(a.0, &a.1)));
+                finalists.truncate(FINALISTS);
+                if declines == 3 {
+                    break;
+                }
+            }
+        }
+        let judged = finalists.into_iter().map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
+        match judged.max_by(|a, b| merit(a.0, &a.1).total_cmp(&merit(b.0, &b.1))) {
+            Some((score, options, model)) => Ok(Selected { model, score, options, design, features, subspace }),
+            None => Err(failure.expect("every rank gave a model or an error")),
+        }
+    }
+}
+
+/// Between models that predict alike, the smaller plans better.
+fn merit(score: Score, options: &SpectralOptions) -> f64 {
+    score.total() - 1e-4 * options.rank as f64
+}
+
+impl Selected {
+    /// The same model with operators from all the data, and rewards regressed on its own filtered states.
+    pub fn refit(mut self, sequences: &Sequences, device: Device, recorder: &mut dyn Recorder) -> Result<Tpsr> {
+        record_spectrum(&self.subspace.singular_values, recorder);
+        let Design { substrings, history_steps, test_steps, trace_steps, .. } = self.design;
+        let sizes = [("rank", self.options.rank), ("history_steps", history_steps), ("test_steps", test_steps)];
+        for (name, size) in sizes.into_iter().chain([("substrings", substrings), ("trace_steps", trace_steps)]) {
+            recorder.choice(name, &size.to_string());
+        }
+        recorder.choice("smoothing", &self.options.smoothing.to_string());
+
+        let tracks = sequences.tracks();
+        self.subspace.truncate(self.options.rank);
+        let mut projected = Projected::new(sequences, &self.subspace);
+        projected.add(&Windows::new(sequences, self.features.as_ref(), self.options.sampling)?, &tracks)?;
+        let mut model = projected.regressions(device).solve(&self.options, &self.subspace.singular_values, sequences.reward_range)?;
+        let mut rewards = RewardRegression::new(&model);
+        for track in Track::thinned(&tracks, 1_000_000) {
+            replay(&model, &track, sequences.symbols(), |state, event| rewards.add(&state.values, event.action.into(), event.reward.into()));
+        }
+        if knob("RR", 1.0) > 0.0 { rewards.apply(&mut model); }
+        Ok(model)
+    }
+}
+
+pub fn record_spectrum(singular_values: &[f64], recorder: &mut dyn Recorder) {
+    singular_values.iter().zip(1..).for_each(|(&value, index)| recorder.scalar("fit/singular_value", index, value));
+}

@@ -1,0 +1,101 @@
+//! Judging a model on held-out episodes, filtered as at run time: from observations alone.
+
+use crate::encoding::{Event, Sequences, Track};
+use crate::model::{Belief, Filter};
+use psr_gym_core::Rng;
+
+/// Calls `visit` with the state before each step of `track`, and gives the state after the last.
+pub fn replay(model: &dyn Filter, track: &Track, end: usize, mut visit: impl FnMut(&Belief, &Event)) -> Belief {
+    let first = track.first_symbol.map(|symbol| [(symbol.into(), 1.0)]);
+    let mut state = model.first_state(first.as_ref().map(|weights| &weights[..]));
+    for event in track.events {
+        visit(&state, event);
+        if usize::from(event.symbol) != end {
+            state = model.next_state(&state, event.action.into(), &[(event.symbol.into(), 1.0)]);
+        }
+    }
+    state
+}
+
+/// About `count` of the states that `model` passes through in the data.
+pub fn sample_states(model: &dyn Filter, sequences: &Sequences, count: usize, rng: &mut Rng) -> Vec<Belief> {
+    let tracks = Track::thinned(&sequences.tracks(), 4 * count);
+    let (share, mut states) = (count as f64 / Track::total_steps(&tracks) as f64, Vec::new());
+    for track in &tracks {
+        replay(model, track, sequences.symbols(), |state, _| states.extend(rng.chance(share).then(|| state.clone())));
+    }
+    states
+}
+
+/// One-step prediction, per step.
+#[derive(Clone, Copy, Debug)]
+pub struct Score {
+    pub log_likelihood: f64,
+    /// The squared error of the reward, as a share of its variance.
+    pub reward_error: f64,
+}
+
+impl Score {
+    pub fn of(model: &dyn Filter, sequences: &Sequences, tracks: &[Track]) -> Self {
+        let (mut probabilities, mut sums) = (Vec::new(), Sums::default());
+        for track in tracks {
+            replay(model, track, sequences.symbols(), |state, event| {
+                model.symbol_probabilities(state, event.action.into(), &mut probabilities);
+                let [least, most] = sequences.reward_range;
+                let reward = state.dot(model.reward_vector(event.action.into())).clamp(2.0 * least - most, 2.0 * most - least);
+                sums.add(probabilities[usize::from(event.symbol)], reward, event);
+            });
+        }
+        sums.score()
+    }
+
+    /// The score of predicting from the action alone.
+    pub fn of_constant(sequences: &Sequences, tracks: &[Track]) -> Self {
+        let events = || tracks.iter().flat_map(|track| track.events);
+        let mut actions = vec![(0.0, 0.0, vec![0.0; sequences.symbols() + 1]); sequences.actions()];
+        for event in events() {
+            let (count, reward, symbols) = &mut actions[usize::from(event.action)];
+            (*count, *reward) = (*count + 1.0, *reward + f64::from(event.reward));
+            symbols[usize::from(event.symbol)] += 1.0;
+        }
+        let mut sums = Sums::default();
+        for event in events() {
+            let (count, reward, symbols) = &actions[usize::from(event.action)];
+            sums.add(symbols[usize::from(event.symbol)] / count, reward / count, event);
+        }
+        sums.score()
+    }
+
+    /// The log-likelihood of observations and of Gaussian rewards. The floor keeps a reward that is
+    /// predicted almost perfectly from outweighing everything else.
+    pub fn total(self) -> f64 {
+        let total = self.log_likelihood - 0.5 * (self.reward_error + 0.02).ln();
+        if total.is_nan() { f64::NEG_INFINITY } else { total }
+    }
+}
+
+#[derive(Default)]
+struct Sums {
+    steps: f64,
+    log_likelihood: f64,
+    error: f64,
+    reward: f64,
+    square: f64,
+}
+
+impl Sums {
+    fn add(&mut self, probability: f64, expected_reward: f64, event: &Event) {
+        let reward = f64::from(event.reward);
+        self.steps += 1.0;
+        self.log_likelihood += probability.ln();
+        self.error += (expected_reward - reward).powi(2);
+        self.reward += reward;
+        self.square += reward * reward;
+    }
+
+    fn score(self) -> Score {
+        let spread = self.square - self.reward * self.reward / self.steps;
+        let reward_error = if spread > 1e-9 * self.square { self.error / spread } else { 0.0 };
+        Score { log_likelihood: self.log_likelihood / self.steps, reward_error }
+    }
+}

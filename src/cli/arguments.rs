@@ -1,0 +1,263 @@
+//! The command line.
+
+use clap::{Args, Parser};
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+/// Learn to act under partial observability: spectral PSRs, POMDP planners and benchmark suites.
+#[derive(Parser)]
+#[command(name = "psr-gym", version, after_help = "Example:\n  psr-gym run\n\nExit status: 0 done, 1 a job or check failed, 2 bad input.")]
+pub enum Command {
+    /// Run a suite, or go on with its unfinished jobs
+    #[command(after_help = "Example:\n  psr-gym run classic --set seeds=2 --set agent.tpsr.rank=10 --out runs/rank-10")]
+    Run(Run),
+    /// Rebuild the table, results.csv and report.html from finished jobs
+    #[command(after_help = "Example:\n  psr-gym report runs/classic runs/arena --out runs/both")]
+    Report(Report),
+    /// Run a suite on Slurm
+    #[command(after_help = "Example:\n  psr-gym submit classic --wait -- --cpus-per-task=4 --time=1:00:00")]
+    Submit(Submit),
+    /// List environments, agents and suites, or the options of one
+    #[command(after_help = "Example:\n  psr-gym list tpsr")]
+    List(List),
+    /// Write a commented starter config
+    #[command(after_help = "Example:\n  psr-gym init my-suite.toml")]
+    Init {
+        /// The config to create
+        file: PathBuf,
+    },
+    /// Test an environment against its contract
+    #[command(after_help = "Example:\n  psr-gym check maze.pomdp --json")]
+    Check(Check),
+    /// Plan in an environment's true model
+    #[command(after_help = "Example:\n  psr-gym solve hallway --time 10 --out hallway.alpha")]
+    Solve(Solve),
+    /// Write a tabular environment or a learned HMM as a .pomdp file
+    #[command(after_help = "Example:\n  psr-gym export tiger --out tiger.pomdp")]
+    Export(Export),
+    /// Record random actions in an environment
+    #[command(after_help = "Example:\n  psr-gym collect cheese --steps 100000 --out cheese.csv")]
+    Collect(Collect),
+    /// Learn and plan from logged data
+    #[command(after_help = "Example:\n  psr-gym fit cheese.csv --agent tpsr --out cheese.safetensors")]
+    Fit(Fit),
+    /// Evaluate a saved model in an environment
+    #[command(after_help = "Example:\n  psr-gym eval cheese.safetensors cheese --episodes 500")]
+    Eval(Eval),
+    /// Filter logged data: state, prediction and advised action per step
+    #[command(after_help = "Example:\n  psr-gym predict cheese.safetensors cheese.csv --out steps.csv")]
+    Predict(Predict),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  psr-gym completions bash > ~/.local/share/bash-completion/completions/psr-gym")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub struct SuiteChoice {
+    /// A config file, or the name of a built-in suite
+    #[arg(default_value = "quickstart")]
+    pub config: PathBuf,
+    /// The output folder [default: runs/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Override a key: seeds=5, env.NAME.KEY=VALUE or agent.NAME.KEY=VALUE
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub suite: SuiteChoice,
+    /// Jobs to run at once [default: the cores allotted]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub jobs: Option<u16>,
+    /// Run only share I of N, counted from 0
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(usize, usize)>,
+    /// Check the config and list the jobs that would run
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Replace the folder's results for this suite's environments and agents
+    #[arg(long, conflicts_with = "shard")]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// Run folders
+    #[arg(required = true, value_name = "DIR")]
+    pub runs: Vec<PathBuf>,
+    /// Where to write [default: the run's own folder, or runs/merged for several]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Submit {
+    #[command(flatten)]
+    pub suite: SuiteChoice,
+    /// The most tasks in the job array. The cluster's own limit also holds
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u16).range(1..))]
+    pub shards: u16,
+    /// Wait for the report, and print its table
+    #[arg(long)]
+    pub wait: bool,
+    /// Arguments for sbatch
+    #[arg(last = true, value_name = "SBATCH_ARGS")]
+    pub sbatch: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct List {
+    /// An environment, agent or suite
+    pub id: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct EnvChoice {
+    /// A built-in id, FILE.pomdp or gym:ID
+    pub env: String,
+    /// Set an option of the environment
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// perseus, pbvi, exact or qmdp
+    #[arg(long, value_name = "P", default_value = "perseus")]
+    pub planner: String,
+    /// The most time to take [default: about 10 s of work, the same on every machine]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time: Option<f64>,
+    /// Plan for exactly this many steps
+    #[arg(long, value_name = "H")]
+    pub horizon: Option<usize>,
+    /// Replace the model's discount
+    #[arg(long, value_name = "G")]
+    pub discount: Option<f64>,
+    /// Stop as soon as the value reaches this
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    pub target: Option<f64>,
+    /// Also simulate the plan for this many episodes
+    #[arg(long, value_name = "N", value_parser = count::<10_000_000>)]
+    pub simulate: Option<usize>,
+    /// Write the vectors in pomdp-solve's .alpha format
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+#[command(mut_arg("env", |arg| arg.value_name("ENV_OR_MODEL").help("A tabular environment, or the file of a learned HMM")))]
+pub struct Export {
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// The file to write
+    #[arg(long, value_name = "FILE.pomdp")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Collect {
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// The number of steps
+    #[arg(long, value_name = "N", value_parser = count::<100_000_000>)]
+    pub steps: usize,
+    /// The data is what a suite's jobs with this seed learn from
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: usize,
+    /// A .csv or .npz file
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// A .csv or .npz dataset
+    pub data: PathBuf,
+    /// The agent
+    #[arg(long, value_name = "ID", default_value = "tpsr-em")]
+    pub agent: String,
+    /// The discount [default: the dataset's, or else 0.95]
+    #[arg(long, value_name = "G")]
+    pub discount: Option<f64>,
+    /// Set an option of the agent
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// The agent's randomness
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: usize,
+    /// The model file to write
+    #[arg(long, value_name = "MODEL")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Eval {
+    /// A model file
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// The number of episodes
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count::<10_000_000>)]
+    pub episodes: usize,
+    /// The episodes are those of a suite's jobs with this seed
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: usize,
+    /// Animate the first episodes: the world, the camera and the belief
+    #[arg(long, value_name = "FILE")]
+    pub gif: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Predict {
+    /// A model file
+    pub model: PathBuf,
+    /// A .csv or .npz dataset
+    pub data: PathBuf,
+    /// Write one row per step
+    #[arg(long, value_name = "FILE.csv")]
+    pub out: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    numbers.filter(|(index, count)| index < count).ok_or_else(|| "write I/N with I from 0 to N − 1, such as 0/3".to_owned())
+}
+
+fn seconds(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e9).ok_or_else(|| "give a number of seconds above 0".to_owned())
+}
+
+fn count<const MOST: usize>(text: &str) -> Result<usize, String> {
+    let number = text.replace('_', "").parse().ok().filter(|number: &f64| number.fract() == 0.0 && (1.0..=MOST as f64).contains(number));
+    number.map(|number| number as usize).ok_or_else(|| format!("give a whole number from 1 to {MOST}"))
+}

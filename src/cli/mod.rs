@@ -1,0 +1,78 @@
+//! The commands. Only this module talks to the terminal.
+
+mod arguments;
+mod catalogue;
+mod logs;
+mod models;
+mod slurm;
+mod suites;
+mod terminal;
+
+use crate::config::{EnvSetup, parse_setting};
+use arguments::{Command, EnvChoice};
+use clap::{CommandFactory, Parser};
+use psr_gym_core::{Registry, Result, Table};
+use std::path::Path;
+use std::process::ExitCode;
+
+/// How a command that ran to its end went.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Done = 0,
+    Failed = 1,
+    BadInput = 2,
+}
+
+/// Runs the `psr-gym` command line with the environments and agents in `registry`.
+pub fn main(registry: Registry) -> ExitCode {
+    // A panic in a job or in libtorch is reported as that job's error, so it is not also printed as a crash.
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let handled = rayon::current_thread_index().is_some() || panic.location().is_some_and(|place| place.file().contains("/tch-"));
+        if !handled || std::env::var_os("RUST_BACKTRACE").is_some() {
+            print_panic(panic);
+        }
+    }));
+    let status = dispatch(Command::parse(), &registry).unwrap_or_else(|error| {
+        terminal::tell(format!("error: {error}"));
+        if error.is_bad_input() { Status::BadInput } else { Status::Failed }
+    });
+    ExitCode::from(status as u8)
+}
+
+fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
+    match command {
+        Command::Run(arguments) => return suites::run(&arguments, registry),
+        Command::Report(arguments) => return suites::report(&arguments),
+        Command::Submit(arguments) => return slurm::submit(&arguments, registry),
+        Command::Check(arguments) => return models::check(&arguments, registry),
+        Command::List(arguments) => catalogue::list(&arguments, registry)?,
+        Command::Init { file } => catalogue::init(&file)?,
+        Command::Solve(arguments) => models::solve(&arguments, registry)?,
+        Command::Export(arguments) => models::export(&arguments, registry)?,
+        Command::Collect(arguments) => logs::collect(&arguments, registry)?,
+        Command::Fit(arguments) => logs::fit(&arguments, registry)?,
+        Command::Eval(arguments) => logs::eval(&arguments, registry)?,
+        Command::Predict(arguments) => logs::predict(&arguments)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "psr-gym", &mut script);
+            terminal::say(String::from_utf8_lossy(&script));
+        }
+    }
+    Ok(Status::Done)
+}
+
+fn settings(settings: &[String]) -> Result<Table> {
+    settings.iter().map(|setting| parse_setting(setting).map(|(key, value)| (key.to_owned(), value))).collect()
+}
+
+impl EnvChoice {
+    fn setup(&self, discount: Option<f64>, registry: &Registry) -> Result<EnvSetup> {
+        let mut options = settings(&self.set)?;
+        options.extend(discount.map(|discount| ("discount".to_owned(), discount.into())));
+        let setup = EnvSetup::new(&self.env, &options, Path::new(""), registry)?;
+        terminal::warn(&setup.warnings);
+        Ok(setup)
+    }
+}

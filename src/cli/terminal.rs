@@ -1,0 +1,104 @@
+//! What the program says. A closed pipe is no error: the reader has seen enough.
+
+use crate::runner::Progress;
+use crate::store::Record;
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use psr_gym_core::Error;
+use std::collections::HashMap;
+use std::fmt::Display;
+use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+/// Text from files and child processes must not steer the terminal.
+fn printable(text: impl Display) -> String {
+    text.to_string().replace(|character: char| character.is_control() && !"\n\t".contains(character), "\u{fffd}")
+}
+
+/// A result, on standard output.
+pub fn say(text: impl Display) {
+    writeln!(std::io::stdout().lock(), "{}", printable(text)).ok();
+}
+
+/// Progress, a warning or an error, on standard error.
+pub fn tell(text: impl Display) {
+    writeln!(std::io::stderr().lock(), "{}", printable(text)).ok();
+}
+
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell(format!("warning: {warning}")));
+}
+
+/// One JSON value, or one `key: value` line for each key that applies.
+pub fn report(value: &serde_json::Value, json: bool) {
+    if json {
+        return say(format!("{value:#}"));
+    }
+    for (key, value) in value.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
+        say(format!("{key}: {}", value.as_str().map_or_else(|| value.to_string(), str::to_owned)));
+    }
+}
+
+/// A word that a shell takes as it is.
+pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
+    let word = word.as_ref().to_string_lossy();
+    let plain = !word.is_empty() && word.chars().all(|character| character.is_ascii_alphanumeric() || "/._-".contains(character));
+    if plain { word.into_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
+/// Bars on a terminal, and one line per job anywhere else.
+pub struct Bars {
+    all: MultiProgress,
+    total: ProgressBar,
+    running: Mutex<HashMap<String, ProgressBar>>,
+    pub failed: AtomicUsize,
+    /// Jobs that failed on an option that their data cannot honour.
+    pub refused: AtomicUsize,
+}
+
+impl Bars {
+    pub fn new(jobs: usize) -> Self {
+        let all = MultiProgress::new();
+        let total = all.add(ProgressBar::new(jobs as u64).with_style(style("{bar:40} {pos}/{len} jobs, {elapsed}")));
+        Self { all, total, running: Mutex::default(), failed: AtomicUsize::new(0), refused: AtomicUsize::new(0) }
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).expect("the templates are fixed")
+}
+
+impl Progress for Bars {
+    fn started(&self, job: &Record) {
+        if !self.all.is_hidden() {
+            let bar = self.all.add(ProgressBar::new_spinner().with_style(style("{spinner} {wide_msg} {elapsed}")).with_message(job.title()));
+            bar.enable_steady_tick(Duration::from_millis(150));
+            self.total.tick();
+            self.running.lock().unwrap_or_else(PoisonError::into_inner).insert(job.title(), bar);
+        }
+    }
+
+    fn finished(&self, job: &Record, failure: Option<&Error>) {
+        self.failed.fetch_add(failure.is_some().into(), Relaxed);
+        self.refused.fetch_add(failure.is_some_and(Error::is_bad_input).into(), Relaxed);
+        let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
+        self.total.inc(1);
+        if let Some(bar) = running.remove(&job.title()) {
+            bar.finish_and_clear();
+            return self.all.remove(&bar);
+        }
+        let outcome = match (failure, job.metrics.score) {
+            (Some(_), _) => "failed".to_owned(),
+            (None, Some(score)) => format!("score {score:.3}"),
+            (None, None) => format!("return {:.3}", job.metrics.discounted_return.unwrap_or_default()),
+        };
+        tell(format!("[{}/{}] {}: {outcome}", self.total.position(), self.total.length().unwrap_or_default(), job.title()));
+    }
+}
+
+impl Drop for Bars {
+    fn drop(&mut self) {
+        self.total.finish_and_clear();
+    }
+}

@@ -1,0 +1,2 @@
+//! x
+pub fn spreadsheet_text(s: &str) -> String { s.into() }

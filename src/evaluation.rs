@@ -1,0 +1,212 @@
+//! Measuring a policy.
+
+use psr_gym_core::{
+    Dataset, Environment, Error, Observation, Policy, Prediction, RandomPolicy, Result, Seed, Step, collect,
+};
+use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
+
+/// The fresh random-action steps on which predictions are judged.
+const PREDICTION_STEPS: usize = 10_000;
+
+/// The measured columns of `results.csv`. Each is `None` where it does not apply.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Metrics {
+    /// The mean discounted return.
+    #[serde(rename = "return")]
+    pub discounted_return: Option<f64>,
+    /// Its standard error.
+    pub return_se: Option<f64>,
+    /// 0 is the random policy and 1 the ceiling. Only a suite or `psr-gym eval` computes it.
+    pub score: Option<f64>,
+    /// The share of episodes with a success.
+    pub success_rate: Option<f64>,
+    /// The mean steps to the first success, over the episodes that had one.
+    pub steps: Option<f64>,
+    /// The mean shortest path of those episodes.
+    pub shortest_steps: Option<f64>,
+    /// The mean of success × shortest ÷ max(steps, shortest).
+    pub spl: Option<f64>,
+    /// One-step prediction of discrete observations, in nats per step.
+    pub log_likelihood: Option<f64>,
+    /// One-step prediction of real or byte observations: the error per value.
+    pub prediction_rmse: Option<f64>,
+    /// Wall time in the environment during training.
+    pub collect_seconds: Option<f64>,
+    /// Wall time fitting.
+    pub fit_seconds: Option<f64>,
+    /// Wall time planning.
+    pub plan_seconds: Option<f64>,
+    /// Wall time evaluating.
+    pub eval_seconds: Option<f64>,
+    /// The mean undiscounted sum of rewards.
+    pub total_reward: Option<f64>,
+    /// The mean length of an episode.
+    pub episode_steps: Option<f64>,
+}
+
+impl Metrics {
+    /// Each column's name, its TensorBoard group and its value.
+    pub(crate) fn columns(&self) -> [(&'static str, &'static str, Option<f64>); 15] {
+        [
+            ("return", "eval", self.discounted_return),
+            ("return_se", "eval", self.return_se),
+            ("score", "eval", self.score),
+            ("success_rate", "eval", self.success_rate),
+            ("steps", "eval", self.steps),
+            ("shortest_steps", "eval", self.shortest_steps),
+            ("spl", "eval", self.spl),
+            ("log_likelihood", "model", self.log_likelihood),
+            ("prediction_rmse", "model", self.prediction_rmse),
+            ("collect_seconds", "time", self.collect_seconds),
+            ("fit_seconds", "time", self.fit_seconds),
+            ("plan_seconds", "time", self.plan_seconds),
+            ("eval_seconds", "time", self.eval_seconds),
+            ("total_reward", "eval", self.total_reward),
+            ("episode_steps", "eval", self.episode_steps),
+        ]
+    }
+}
+
+/// Runs `policy` for `episodes` episodes, and judges its predictions on fresh random-action data.
+/// Every policy meets the same start states for the same seed.
+pub fn evaluate(env: &mut dyn Environment, policy: &mut dyn Policy, episodes: usize, seed: Seed) -> Result<Metrics> {
+    let max_steps = env.spec().max_steps;
+    Trials { episodes, max_steps, seed, shortest_paths: &[] }.measure(env, policy)
+}
+
+/// One seed's evaluation episodes.
+#[derive(Clone, Copy)]
+pub(crate) struct Trials<'a> {
+    pub episodes: usize,
+    pub max_steps: usize,
+    pub seed: Seed,
+    /// Each episode's shortest path, found once for all agents.
+    pub shortest_paths: &'a [OnceLock<Option<usize>>],
+}
+
+#[derive(Default)]
+pub(crate) struct Outcome {
+    discounted: f64,
+    total: f64,
+    steps: usize,
+    pub steps_to_success: Option<usize>,
+    shortest: Option<usize>,
+}
+
+/// Called after the warm-up, and after every step.
+pub(crate) type Watcher<'a> = dyn FnMut(&dyn Environment, &dyn Policy, Option<&Observation>) + 'a;
+
+impl Trials<'_> {
+    pub fn measure(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
+        let mut metrics = self.returns(env, policy)?;
+        if policy.predict(0).is_some() {
+            let steps = PREDICTION_STEPS.min(100 * self.episodes).min(100_000_000 / env.spec().problem.observations.size());
+            let mut random = RandomPolicy::new(env.spec().problem.actions.len());
+            let data = collect(env, &mut random, steps, self.seed.child("prediction"))?;
+            (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, &data);
+        }
+        Ok(metrics)
+    }
+
+    pub fn returns(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
+        let all: Vec<Outcome> = (0..self.episodes).map(|index| self.episode(env, policy, index, &mut |_, _, _| {})).collect::<Result<_>>()?;
+        let over = |value: &dyn Fn(&Outcome) -> Option<f64>| mean(all.iter().filter_map(value));
+        let discounted_return = over(&|episode| Some(episode.discounted));
+        let variance = over(&|episode| Some((episode.discounted - discounted_return?).powi(2)));
+        let has_goal = env.spec().goal || all.iter().any(|episode| episode.steps_to_success.is_some());
+        let efficiency = |episode: &Outcome| match (episode.steps_to_success, episode.shortest) {
+            (Some(steps), Some(shortest)) if steps > shortest => shortest as f64 / steps as f64,
+            (success, _) => f64::from(success.is_some()),
+        };
+        Ok(Metrics {
+            discounted_return,
+            return_se: variance.filter(|_| all.len() > 1).map(|variance| (variance / (all.len() - 1) as f64).sqrt()),
+            success_rate: over(&|episode| has_goal.then(|| f64::from(episode.steps_to_success.is_some()))),
+            steps: over(&|episode| Some(episode.steps_to_success? as f64)),
+            shortest_steps: over(&|episode| Some(episode.steps_to_success.and(episode.shortest)? as f64)),
+            spl: over(&|episode| Some(efficiency(episode))).filter(|_| all.iter().any(|episode| episode.shortest.is_some())),
+            total_reward: over(&|episode| Some(episode.total)),
+            episode_steps: over(&|episode| Some(episode.steps as f64)),
+            ..Metrics::default()
+        })
+    }
+
+    pub fn episode(self, env: &mut dyn Environment, policy: &mut dyn Policy, index: usize, watch: &mut Watcher) -> Result<Outcome> {
+        let seed = self.seed.child("evaluation").index(index as u64);
+        let (mut world, mut choices) = (seed.index(0).rng(), seed.index(1).rng());
+        let spec = env.spec();
+        let (actions, discount, goal, warmup_steps) = (spec.problem.actions.len(), spec.problem.discount, spec.goal, spec.warmup_steps);
+        let mut seen = env.reset(&mut world)?;
+        seen.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
+        policy.reset(seen.as_ref().map(Observation::view));
+        let mut advance = |env: &mut dyn Environment, policy: &mut dyn Policy, action: usize| -> Result<Step> {
+            if action >= actions {
+                return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
+            }
+            let step = env.step(action, &mut world)?;
+            env.spec().problem.observations.check(step.observation.view())?;
+            if !step.reward.is_finite() {
+                return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
+            }
+            if !step.terminated {
+                policy.observe(action, step.observation.view());
+            }
+            Ok(step)
+        };
+        let mut outcome = Outcome::default();
+        for _ in 0..warmup_steps {
+            let step = advance(env, policy, choices.below(actions))?;
+            if step.terminated || step.truncated {
+                return Ok(outcome);
+            }
+            seen = Some(step.observation);
+        }
+        watch(env, policy, seen.as_ref());
+        outcome.shortest = self.shortest_paths.get(index).map_or_else(|| env.shortest_path(), |path| *path.get_or_init(|| env.shortest_path()));
+        outcome.steps_to_success = outcome.shortest.filter(|&steps| steps == 0);
+        let mut weight = 1.0;
+        while outcome.steps < self.max_steps && !(goal && outcome.steps_to_success.is_some()) {
+            let action = policy.act(&mut choices);
+            let step = advance(env, policy, action)?;
+            watch(env, policy, Some(&step.observation));
+            outcome.discounted += weight * step.reward;
+            outcome.total += step.reward;
+            outcome.steps += 1;
+            outcome.steps_to_success = outcome.steps_to_success.or(step.success.then_some(outcome.steps));
+            weight *= discount;
+            if step.terminated || step.truncated {
+                break;
+            }
+        }
+        Ok(outcome)
+    }
+}
+
+/// The log-likelihood per step of discrete observations, or the root mean squared error of real
+/// ones. A step that ends its episode is not predicted.
+pub(crate) fn prediction_errors(policy: &mut dyn Policy, data: &Dataset) -> (Option<f64>, Option<f64>) {
+    let (mut logs, mut squares, mut actual) = (Vec::new(), Vec::new(), Vec::new());
+    for episode in data.episodes() {
+        policy.reset(episode.first_observation());
+        for step in episode.transitions().filter(|step| !step.terminated) {
+            match (policy.predict(step.action), step.observation.symbol()) {
+                (Some(Prediction::Probabilities(odds)), Some(symbol)) => logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(1e-12).ln()),
+                (Some(Prediction::Mean(values)), None) => {
+                    actual.clear();
+                    step.observation.append_to(&mut actual);
+                    squares.extend(mean(values.iter().zip(&actual).map(|(&predicted, &actual)| f64::from(predicted - actual).powi(2))));
+                }
+                _ => {}
+            }
+            policy.observe(step.action, step.observation);
+        }
+    }
+    (mean(logs), mean(squares).map(f64::sqrt))
+}
+
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let (count, sum) = values.into_iter().fold((0usize, 0.0), |(count, sum), value| (count + 1, sum + value));
+    (count > 0).then(|| sum / count as f64)
+}

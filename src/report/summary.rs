@@ -1,0 +1,158 @@
+//! Records, grouped and compared.
+
+use super::statistics::{Estimate, interquartile_mean, mean_estimate, probability_of_improvement};
+use super::table::{Table, bracketed, plus_minus};
+use crate::evaluation::Metrics;
+use crate::store::Record;
+use std::collections::BTreeMap;
+
+/// Pairwise comparisons and charts show at most this many agents, the best first.
+pub const MOST_SHOWN: usize = 10;
+
+pub type Measure = fn(&Metrics) -> Option<f64>;
+
+/// The seeds of one environment, agent and budget.
+pub struct Cell<'a> {
+    pub env: &'a str,
+    pub agent: String,
+    pub train_steps: usize,
+    pub records: Vec<&'a Record>,
+}
+
+impl Cell<'_> {
+    pub fn values(&self, measure: Measure) -> Vec<f64> {
+        self.records.iter().filter_map(|record| measure(&record.metrics)).collect()
+    }
+
+    pub fn estimate(&self, measure: Measure) -> Option<Estimate> {
+        mean_estimate(&self.values(measure))
+    }
+
+    fn failed(&self) -> usize {
+        self.records.iter().filter(|record| record.error.is_some()).count()
+    }
+}
+
+pub const SCORE: Measure = |metrics| metrics.score;
+pub const SECONDS: Measure = |metrics| Some(metrics.fit_seconds? + metrics.plan_seconds?);
+
+/// An agent's scores at each environment's largest budget.
+pub struct Standing<'a> {
+    pub agent: String,
+    pub scores: BTreeMap<&'a str, Vec<f64>>,
+    pub overall: Estimate,
+    failed: usize,
+}
+
+pub struct Summary<'a> {
+    pub name: &'a str,
+    pub records: &'a [Record],
+    /// Jobs that a config asks for and that have no record.
+    pub unfinished: usize,
+    /// By environment, then agent, then budget.
+    pub cells: Vec<Cell<'a>>,
+    /// Best first.
+    pub standings: Vec<Standing<'a>>,
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(name: &'a str, records: &'a [Record], unfinished: usize) -> Self {
+        let (mut groups, mut largest) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
+        for record in records {
+            groups.entry((record.env.name.as_str(), record.agent_label(), record.train_steps)).or_default().push(record);
+            largest.entry(record.env.name.as_str()).and_modify(|most| *most = record.train_steps.max(*most)).or_insert(record.train_steps);
+        }
+        let cells: Vec<Cell> = groups.into_iter().map(|((env, agent, train_steps), records)| Cell { env, agent, train_steps, records }).collect();
+        let mut by_agent: BTreeMap<&str, (BTreeMap<&str, Vec<f64>>, usize)> = BTreeMap::new();
+        for cell in cells.iter().filter(|cell| cell.train_steps == largest[cell.env]) {
+            let (scores, failed) = by_agent.entry(&cell.agent).or_default();
+            scores.extend(Some((cell.env, cell.values(SCORE))).filter(|(_, values)| !values.is_empty()));
+            *failed += cell.failed();
+        }
+        let standing = |(agent, (scores, failed)): (&str, (BTreeMap<&'a str, Vec<f64>>, usize))| {
+            let overall = (!scores.is_empty()).then(|| interquartile_mean(&scores.values().cloned().collect::<Vec<_>>()))?;
+            Some(Standing { agent: agent.to_owned(), scores, overall, failed })
+        };
+        let mut standings: Vec<Standing> = by_agent.into_iter().filter_map(standing).collect();
+        standings.sort_by(|a, b| b.overall.value.total_cmp(&a.overall.value));
+        Self { name, records, unfinished, cells, standings }
+    }
+
+    pub fn results(&self) -> Table {
+        let header = ["env", "agent", "train steps", "seeds", "score", "return", "success", "SPL", "total reward", "fit + plan s", "failed"];
+        let mut table = Table::new(&header, 2);
+        for cell in &self.cells {
+            let shown = |measure: Measure| cell.estimate(measure).map(plus_minus).unwrap_or_default();
+            let unscored: Measure = |metrics| metrics.total_reward.filter(|_| metrics.score.or(metrics.spl).is_none());
+            let measures = [SCORE, |metrics| metrics.discounted_return, |metrics| metrics.success_rate, |metrics| metrics.spl, unscored];
+            let mut row = vec![cell.env.to_owned(), cell.agent.clone(), cell.train_steps.to_string(), (cell.records.len() - cell.failed()).to_string()];
+            row.extend(measures.map(shown));
+            row.push(cell.estimate(SECONDS).map(|seconds| format!("{:.1}", seconds.value)).unwrap_or_default());
+            row.push(count(cell.failed()));
+            table.rows.push(row);
+        }
+        table.without_empty_columns()
+    }
+
+    pub fn ranking(&self) -> Table {
+        let mut table = Table::new(&["agent", "IQM of score [95% interval]", "envs", "failed"], 1);
+        let row = |standing: &Standing| vec![standing.agent.clone(), bracketed(standing.overall), standing.scores.len().to_string(), count(standing.failed)];
+        table.rows = self.standings.iter().map(row).collect();
+        table.without_empty_columns()
+    }
+
+    /// The probability that the row's agent beats the column's, on the environments that both ran.
+    pub fn improvements(&self) -> Table {
+        let shown = &self.standings[..self.standings.len().min(MOST_SHOWN)];
+        let mut table = Table::new(&std::iter::once("row beats column").chain(shown.iter().map(|other| other.agent.as_str())).collect::<Vec<_>>(), 1);
+        for ours in shown {
+            let against = |theirs: &Standing| {
+                let shared = ours.scores.iter().filter_map(|(env, scores)| Some([scores.clone(), theirs.scores.get(env)?.clone()]));
+                let strata: Vec<Vec<f64>> = shared.flatten().collect();
+                if strata.is_empty() || ours.agent == theirs.agent { String::new() } else { bracketed(probability_of_improvement(&strata)) }
+            };
+            table.rows.push(std::iter::once(ours.agent.clone()).chain(shown.iter().map(against)).collect());
+        }
+        table
+    }
+
+    /// What a reader must know to read the tables rightly.
+    pub fn notes(&self) -> Vec<String> {
+        let seeds = |cell: &Cell| cell.records.len() - cell.failed();
+        let uneven = self.standings.windows(2).any(|pair| !pair[0].scores.keys().eq(pair[1].scores.keys()));
+        [
+            (self.cells.iter().any(|cell| seeds(cell) > 1), "± is half the width of a 95% t interval over seeds.".to_owned()),
+            (self.cells.iter().any(|cell| seeds(cell) == 1), "One seed gives no interval; run more seeds to get one.".to_owned()),
+            (uneven, "The agents were scored on different environments, so their IQMs do not compare directly.".to_owned()),
+            (self.records.iter().any(|record| record.privileged), "A privileged agent is given the true model.".to_owned()),
+            (self.unfinished > 0, format!("{} jobs of the config have not finished; run it again to go on.", self.unfinished)),
+        ]
+        .into_iter()
+        .filter_map(|(applies, note)| applies.then_some(note))
+        .collect()
+    }
+
+    /// Failures, then warnings. Seeds with the same message share a line.
+    pub fn problems(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+        for failures in [true, false] {
+            for cell in &self.cells {
+                let mut seeds: BTreeMap<&String, Vec<String>> = BTreeMap::new();
+                for record in &cell.records {
+                    let messages = if failures { record.error.as_slice() } else { &record.warnings };
+                    messages.iter().for_each(|message| seeds.entry(message).or_default().push(record.seed.to_string()));
+                }
+                for (message, seeds) in seeds {
+                    let seeds = if seeds.len() > 10 { format!("{} seeds", seeds.len()) } else { format!("seed {}", seeds.join(", ")) };
+                    let kind = if failures { "failed" } else { "warning" };
+                    lines.push(format!("{kind}: {} / {} / {seeds} / {} steps: {message}", cell.env, cell.agent, cell.train_steps));
+                }
+            }
+        }
+        lines
+    }
+}
+
+fn count(count: usize) -> String {
+    if count == 0 { String::new() } else { count.to_string() }
+}

@@ -1,0 +1,61 @@
+//! The floor and ceiling of each score: computed once, and never typed in.
+
+use crate::evaluation::{Metrics, Trials};
+use crate::files;
+use crate::store::{self, FORMAT, References};
+use psr_gym_agents::planning::{PlanOptions, plan};
+use psr_gym_core::{Environment, RandomPolicy, Result, Silent, TabularModel};
+use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    format: u64,
+    references: References,
+}
+
+/// Tabular references take a planner, so they are kept by model: in memory, and in `folder` if there is one.
+#[derive(Default)]
+pub struct ReferenceCache {
+    pub folder: Option<PathBuf>,
+    known: Mutex<HashMap<String, Arc<Mutex<Option<References>>>>>,
+}
+
+impl ReferenceCache {
+    pub fn in_folder(folder: PathBuf) -> Self {
+        Self { folder: Some(folder), ..Self::default() }
+    }
+
+    /// The references for `metrics`, which were measured in `trials`; `None` with neither a model nor shortest paths.
+    pub fn of(&self, env: &mut dyn Environment, trials: Trials, metrics: &Metrics) -> Result<Option<References>> {
+        let spec = env.spec();
+        // The model's values are of whole episodes from the start distribution.
+        if let Some(model) = env.model().filter(|_| !spec.goal && spec.warmup_steps == 0) {
+            return self.tabular(&model, trials.max_steps).map(Some);
+        }
+        if metrics.spl.is_none() {
+            return Ok(None);
+        }
+        let mut random = RandomPolicy::new(spec.problem.actions.len());
+        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References { floor, ceiling: 1.0, blind: None }))
+    }
+
+    fn tabular(&self, model: &TabularModel, max_steps: usize) -> Result<References> {
+        let key = format!("{}-{max_steps}", files::model_digest(model));
+        let slot = self.known.lock().unwrap_or_else(PoisonError::into_inner).entry(key.clone()).or_default().clone();
+        let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
+        let path = self.folder.as_ref().map(|folder| folder.join(format!("{key}.json")));
+        let stored = || store::read_json::<Stored>(path.as_ref()?).ok()?.map(|stored| stored.references);
+        if let Some(references) = slot.or_else(stored) {
+            return Ok(*slot.insert(references));
+        }
+        let mut options = PlanOptions::new(model.problem().discount);
+        options.horizon = (options.discount.powf(max_steps as f64) > 1e-3).then_some(max_steps);
+        let (floor, blind) = (model.random_value(options.horizon)?, model.blind_value(options.horizon)?);
+        let references = References { floor, ceiling: plan(model, &options, &mut Silent)?.value().max(blind), blind: Some(blind) };
+        path.iter().try_for_each(|path| store::write_json(path, &Stored { format: FORMAT, references }))?;
+        Ok(*slot.insert(references))
+    }
+}
