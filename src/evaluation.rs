@@ -171,6 +171,7 @@ impl Trials<'_> {
             let action = policy.act(&mut choices);
             let step = advance(env, policy, action)?;
             watch(env, policy, Some(&step.observation));
+            if TRACE.with(|t| *t) { let p = env.position().unwrap(); if outcome.steps == 0 { eprint!("\nS{:?} ", outcome.shortest.unwrap()); } if outcome.steps % 15 == 0 { eprint!("({:.0},{:.0},{:.0})", p.x, p.y, p.heading.to_degrees()); } eprint!("{}{}", ["r",".","l","R","F","L"][action], if step.reward < 0.0 {"!"} else {""}); if step.success { eprint!(" OK{}", outcome.steps + 1); } } //DBG
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;
             outcome.steps += 1;
@@ -210,3 +211,4 @@ pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (count, sum) = values.into_iter().fold((0usize, 0.0), |(count, sum), value| (count + 1, sum + value));
     (count > 0).then(|| sum / count as f64)
 }
+thread_local! { static TRACE: bool = std::env::var("TRACE").is_ok(); } //DBG

@@ -22,6 +22,7 @@ pub mod data;
 mod evaluation;
 mod figures;
 mod files;
+mod fitted;
 mod report;
 mod runner;
 mod store;

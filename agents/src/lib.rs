@@ -2,8 +2,7 @@
 //! crate that uses libtorch.
 
 mod agents;
-#[doc(hidden)]
-pub mod em;
+mod em;
 mod encoding;
 mod model;
 pub mod planning;
@@ -11,6 +10,8 @@ mod policy;
 mod simd;
 pub mod spectral;
 mod tensor;
+#[doc(hidden)]
+pub mod timings;
 mod validation;
 
 pub use agents::register;

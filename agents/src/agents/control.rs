@@ -3,10 +3,11 @@
 use crate::encoding::{Encoder, Sequences};
 use crate::knob;
 use crate::model::{Belief, Model};
-use crate::planning::{PlanOptions, Planner, plan_over};
+use crate::planning::{PlanOptions, Planner, Stop, plan_over};
 use crate::policy::{Acting, Member, ModelPolicy};
 use crate::validation::sample_states;
-use psr_gym_core::{Problem, Recorder, Result, Seed, Training, options};
+use super::simulation::best_in_simulation;
+use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, Training, options};
 use std::time::Instant;
 
 /// Rewards far ahead would drown in an approximate model's errors at a lower discount.
@@ -15,8 +16,8 @@ const LEAST_APPROXIMATE_DISCOUNT: f64 = 0.9;
 options! {
     /// How a learning agent plans and acts.
     pub struct ControlOptions {
-        /// The planner: "perseus", "pbvi", "exact", or for an HMM "qmdp".
-        planner: Planner = Planner::Perseus,
+        /// "perseus", "pbvi", "exact", or for an HMM "qmdp". "auto" is Perseus, or in a large HMM QMDP if that does better in simulation.
+        planner: Option<Planner> = None,
         /// Plan for exactly this many steps, over training histories alone. "auto" plans for ever.
         horizon: Option<usize> = None => (1, 100_000),
         /// The discount to plan with. "auto" is the problem's, but at least 0.9 for real or byte observations.
@@ -24,7 +25,7 @@ options! {
         /// The number of training histories to plan for.
         beliefs: usize = 1000 => (0, 1_000_000),
         /// The most planning to do, in units of about 0.1 s.
-        planning_effort: f64 = 15.0 => (0.01, 1e6),
+        planning_effort: f64 = 6.0 => (0.01, 1e6),
         /// Choose each action by looking one step ahead, rather than by the best vector's action.
         lookahead: bool = false,
         /// Leave a loop when the belief repeats without reward. "auto": for real or byte observations.
@@ -50,17 +51,26 @@ impl ControlOptions {
     }
 
     pub fn member_for(&self, encoder: Encoder, model: Model, states: Vec<Belief>, discount: f64, seed: Seed, recorder: &mut dyn Recorder) -> Result<Member> {
-        let Self { planner, horizon, planning_effort: effort, .. } = *self;
+        let Self { horizon, planning_effort: effort, .. } = *self;
+        let planner = self.planner.unwrap_or(Planner::Perseus);
         let (clock, options) = (Instant::now(), PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) });
         let plan = plan_over(model.filter(), states, &options, recorder)?;
-        recorder.planned(clock.elapsed().as_secs_f64());
         recorder.choice("planned_value", &format!("{:.6}", plan.value()));
         let most = model.filter().best_reward().max(0.0) / (1.0 - discount);
         if plan.value() > most + 0.05 * most.abs() + 1e-6 {
             let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
             recorder.warning(&format!("the planned value {:.4} is impossible, since the best reward for ever is {most:.4}: {fix}", plan.value()));
         }
-        Ok(Member { encoder, model, vectors: plan.vectors })
+        let unfinished = plan.stop() == Stop::Budget;
+        let mut members = vec![Member { encoder, model, vectors: plan.vectors }];
+        if self.planner.is_none() && unfinished && members[0].model.filter().tabular().is_some() {
+            let optimistic = plan_over(members[0].model.filter(), Vec::new(), &PlanOptions { planner: Planner::Qmdp, ..options }, &mut Silent)?;
+            members.push(Member { vectors: optimistic.vectors, ..members[0].clone() });
+        }
+        let best = best_in_simulation(&members, 1, discount, [f64::MIN, f64::MAX], seed.child("simulation"));
+        recorder.choice("planner", if best == 0 { planner } else { Planner::Qmdp }.to_value().as_str().unwrap_or_default());
+        recorder.planned(clock.elapsed().as_secs_f64());
+        Ok(members.swap_remove(best))
     }
 
     pub fn policy(&self, training: &Training, members: Vec<Member>) -> ModelPolicy {

@@ -40,7 +40,7 @@ impl Agent for MemorylessAgent {
         diagnosis::check_data(&[&data], training.recorder());
         // The state is visible in this model, so QMDP is exact.
         let planning_discount = self.options.planning_discount;
-        let control = ControlOptions { planner: Planner::Qmdp, break_loops: Some(false), planning_discount, ..ControlOptions::default() };
+        let control = ControlOptions { planner: Some(Planner::Qmdp), break_loops: Some(false), planning_discount, ..ControlOptions::default() };
         let member = tensor::guarded(|| {
             let encoder = Encoder::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng())?;
             let discount = control.discount(data.problem());

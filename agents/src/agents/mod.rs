@@ -1,11 +1,13 @@
 //! The built-in agents.
 
 mod control;
+mod deferred;
 mod diagnosis;
 mod em_hmm;
 mod memoryless;
 mod oracle;
 mod random;
+mod simulation;
 mod tpsr;
 mod tpsr_em;
 

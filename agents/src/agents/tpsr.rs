@@ -1,7 +1,9 @@
 //! The paper's agent: a TPSR learned in closed form, and a greedy policy from planning in it.
 
 use super::control::ControlOptions;
+use super::deferred::Deferred;
 use super::diagnosis;
+use super::simulation::best_in_simulation;
 use crate::encoding::{Encoder, EncodingOptions, Sequences};
 use crate::model::{Belief, Model};
 use crate::policy::Member;
@@ -9,6 +11,7 @@ use crate::spectral::selection::{Search, record_spectrum};
 use crate::spectral::{Decomposition, KernelOptions, Sampling, SpectralOptions, behaviour, learn_kernels};
 use crate::tensor;
 use psr_gym_core::{Agent, Dataset, Policy, Result, Seed, Training, choice, options};
+use std::time::Instant;
 use tch::Device;
 
 /// The rank with kernel features, unless one is given.
@@ -42,7 +45,7 @@ options! {
         /// The subspace: "cca", or the paper's plain "svd".
         decomposition: Decomposition = Decomposition::Cca,
         /// The regularisation of CCA, in multiples of the covariance's trace per window.
-        ridge: f64 = 0.3 => (0, 1e6),
+        ridge: Option<f64> = None => (0, 1e6),
         /// Where histories end: at every step ("suffixes"), or once per episode ("resets").
         sampling: Sampling = Sampling::Suffixes,
         /// Regress each action's operators on that action's own histories, rather than on all.
@@ -55,8 +58,8 @@ options! {
 impl SearchOptions {
     pub fn search(&self, events: bool, seed: Seed, device: Device) -> Search {
         let Self { rank, substrings, history_steps, test_steps, smoothing, decomposition, ridge, sampling, per_action, guard } = *self;
-        let base = SpectralOptions { sampling, decomposition, ridge, per_action, guard, seed, ..SpectralOptions::new(1) };
-        Search { base, rank, smoothing, events, substrings, history_steps, test_steps, device }
+        let base = SpectralOptions { sampling, decomposition, ridge: ridge.unwrap_or(0.3), per_action, guard, seed, ..SpectralOptions::new(1) };
+        Search { base, rank, smoothing, ridge, events, substrings, history_steps, test_steps, device }
     }
 }
 
@@ -95,9 +98,20 @@ impl TpsrAgent {
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }
-        let model = search.select(&sequences)?.refit(&sequences, self.device, training.recorder())?;
-        diagnosis::check_model(&model, &sequences, training.recorder());
-        control.member(&encoder, Model::Tpsr(model), &sequences, control.discount(data.problem()), seed, training.recorder())
+        let (discount, mut members, mut logs) = (control.discount(data.problem()), Vec::new(), Vec::new());
+        for selected in search.select(&sequences)? {
+            let mut log = Deferred::default();
+            let model = selected.refit(&sequences, self.device, &mut log)?;
+            diagnosis::check_model(&model, &sequences, &mut log);
+            members.push(control.member(&encoder, Model::Tpsr(model), &sequences, discount, seed, &mut log)?);
+            training.recorder().planned(log.plan_seconds);
+            logs.push(log);
+        }
+        let clock = Instant::now();
+        let best = best_in_simulation(&members, members.len(), discount, sequences.reward_range, seed.child("simulation"));
+        training.recorder().planned(clock.elapsed().as_secs_f64());
+        logs.swap_remove(best).replay(training.recorder());
+        Ok(members.swap_remove(best))
     }
 
     fn with_kernels(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {

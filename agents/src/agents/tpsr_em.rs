@@ -1,11 +1,13 @@
 //! The strongest agent: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
 use super::control::{ControlOptions, is_approximate};
+use super::deferred::Deferred;
 use super::diagnosis;
 use super::em_hmm::EmOptions;
 use super::tpsr::SearchOptions;
-use crate::em::restarts::{Candidate, Contest, WORTHWHILE};
+use crate::em::restarts::{Candidate, Contest};
 use crate::encoding::{Encoder, EncodingOptions, Sequences, Track};
+use crate::encoding::MANY_SYMBOLS;
 use crate::knob;
 use crate::model::Model;
 use crate::policy::{Member, ModelPolicy};
@@ -71,10 +73,16 @@ impl TpsrEmAgent {
 
     fn learn(&self, training: &mut Training) -> Result<Vec<Member>> {
         let (options, budget) = (&self.options, training.remaining());
-        let rounds = if training.can_explore() && budget >= LEAST_EXPLORING_BUDGET { options.rounds } else { 0 };
+        let mut rounds = if training.can_explore() && budget >= LEAST_EXPLORING_BUDGET { options.rounds } else { 0 };
         let explored = if rounds > 0 { (budget as f64 * options.exploration_share) as usize } else { 0 };
         let mut data = training.first_steps(budget - explored)?;
         diagnosis::require_steps(&data)?;
+        // In episodes too short for a plan to unfold, a policy reaches nothing that random actions miss.
+        let longest = data.episodes().map(|episode| episode.transitions().len()).max().unwrap_or(0);
+        let cut_short = data.episodes().filter(|episode| episode.transitions().len() == longest).count() * 10 > 9 * data.episodes().len();
+        if cut_short && (longest as f64) < 0.8 / (1.0 - options.control.discount(training.problem())) && longest < 30 {
+            (data, rounds) = (training.data()?, 0);
+        }
         let mut first = self.start(&data, 0, training)?;
         if first.tpsr.is_some() && rounds > 0 {
             // Spectral learning is at its best on random actions.
@@ -98,7 +106,9 @@ impl TpsrEmAgent {
         for index in 1..size {
             let mut learner = self.start(&data, index, training)?;
             self.update(&mut learner, &later, true);
-            members.push(self.finish(learner, discount, &mut TimeOnly(training.recorder()))?);
+            let mut log = Deferred::default();
+            members.push(self.finish(learner, discount, &mut log)?);
+            training.recorder().planned(log.plan_seconds);
         }
         Ok(members)
     }
@@ -110,7 +120,8 @@ impl TpsrEmAgent {
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }
-        let selected = options.spectral_start.then(|| options.spectral.search(false, seed, self.device).select(&sequences)).transpose()?;
+        let selected = options.spectral_start.then(|| options.spectral.search(false, seed, self.device).select(&sequences)).transpose()?.map(|mut best| best.swap_remove(0));
+        if knob("KIND", 0.0) > 0.0 && index >= knob("NH", 0.0) as usize { return Ok(Learner { hmm: Candidate { model: crate::em::Parameters::blank(&sequences, 1, true), likelihood: 0.0 }, encoder, sequences, tpsr: selected, seed }); }
         let (contest, rng) = (Contest::new(options.em.fitter(&sequences, self.device)), &mut seed.child("start").rng());
         let hmm = match &selected {
             Some(selected) => contest.spectral_start(&selected.model, options.em.states, rng),
@@ -136,12 +147,11 @@ impl TpsrEmAgent {
         let contest = Contest::new(self.options.em.fitter(&learner.sequences, self.device));
         let rng = &mut learner.seed.index(learner.sequences.events.len() as u64).rng();
         learner.hmm.model.admit_outcomes(&learner.sequences);
-        let updates = if learner.sequences.symbols() > 40 { knob("U3", 10.0) } else { 40.0 } as usize;
+        let updates = if learner.sequences.symbols() > MANY_SYMBOLS { knob("U3", 10.0) } else { 40.0 } as usize;
         learner.hmm = contest.train(learner.hmm.model.clone(), updates, rng);
         if grow || knob("GA", 0.0) > 0.0 {
             learner.hmm = self.grow(&contest, learner.hmm.clone(), rng);
         }
-        let _ = WORTHWHILE;
     }
 
     /// A quickly planned policy to explore with.
@@ -149,7 +159,9 @@ impl TpsrEmAgent {
         let control = ControlOptions { planning_effort: self.options.control.planning_effort / 3.0, ..self.options.control.clone() };
         let discount = control.discount(training.problem());
         let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, discount)?);
-        let member = control.member(&learner.encoder, model, &learner.sequences, discount, learner.seed, &mut TimeOnly(training.recorder()))?;
+        let mut log = Deferred::default();
+        let member = control.member(&learner.encoder, model, &learner.sequences, discount, learner.seed, &mut log)?;
+        training.recorder().planned(log.plan_seconds);
         Ok(control.policy(training, vec![member]))
     }
 
@@ -168,15 +180,6 @@ impl Agent for TpsrEmAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let members = tensor::guarded(|| self.learn(training))?;
         Ok(Box::new(self.options.control.policy(training, members)))
-    }
-}
-
-/// Keeps drafts and further members out of the curves, but not out of the times.
-struct TimeOnly<'a>(&'a mut dyn Recorder);
-
-impl Recorder for TimeOnly<'_> {
-    fn planned(&mut self, seconds: f64) {
-        self.0.planned(seconds);
     }
 }
 

@@ -15,20 +15,22 @@ const TINY: f32 = 1e-14;
 
 /// The log-likelihood of `tracks`. Their expected counts are added to `counts`.
 pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Option<&mut Tables<f64>>) -> f64 {
-    macro_rules! dispatch {
-        ($($width:literal)*) => {
-            match model.width {
-                $($width if $width > 16 && (threshold > 0.0 || $width > 64) => run::<$width, true>(model, tracks, threshold.max(TINY), counts),)*
-                8 => run::<8, false>(model, tracks, TINY, counts),
-                16 => run::<16, false>(model, tracks, TINY, counts),
-                24 => run::<24, false>(model, tracks, TINY, counts),
-                32 => run::<32, false>(model, tracks, TINY, counts),
-                48 => run::<48, false>(model, tracks, TINY, counts),
-                _ => run::<64, false>(model, tracks, TINY, counts),
-            }
-        };
-    }
-    dispatch!(24 32 48 64 96 128 160 192 256 320 384 512)
+    // Up to 32 states, skipping the improbable ones costs more than it saves.
+    let pass = match (model.width, threshold > 0.0) {
+        (8, _) => run::<8, false>,
+        (16, _) => run::<16, false>,
+        (24, _) => run::<24, false>,
+        (32, _) => run::<32, false>,
+        (48, _) => run::<48, true>,
+        (64, false) => run::<64, false>,
+        (64, true) => run::<64, true>,
+        (96, _) => run::<96, true>,
+        (128, _) => run::<128, true>,
+        (224, _) => run::<224, true>,
+        (320, _) => run::<320, true>,
+        _ => run::<512, true>,
+    };
+    pass(model, tracks, threshold.max(TINY), counts)
 }
 
 #[inline(always)]

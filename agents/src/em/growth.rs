@@ -4,6 +4,7 @@ use super::Parameters;
 use super::restarts::{Candidate, Contest, WORTHWHILE};
 use crate::encoding::Track;
 use crate::encoding::clusters::{k_means, nearest};
+use crate::encoding::MANY_SYMBOLS;
 use crate::knob;
 use crate::model::Tpsr;
 use crate::tensor;
@@ -41,23 +42,23 @@ impl Contest<'_> {
         };
         let size = |wanted: usize| states.unwrap_or(wanted.min(self.most_states()));
         let mut starts = Vec::new();
-        let by_symbol = size(if end > 40 { (knob("CS", 2.5) * end as f64) as usize } else { 2 * tpsr.rank().max(end) + 4 });
+        let by_symbol = size(if end > MANY_SYMBOLS { (knob("CS", 2.5) * end as f64) as usize } else { 2 * tpsr.rank().max(end) + 4 });
         if by_symbol > end + 1 {
             let mut shares = self.share_states(by_symbol - 1);
             shares.push(1);
             starts.push((labels(&|symbol| symbol.unwrap_or(end + 1), &shares), true));
         }
-        if end <= 40 || starts.is_empty() {
+        if end <= MANY_SYMBOLS || starts.is_empty() {
             let can_end = usize::from(symbols.contains(&Some(end)));
             for wanted in [tpsr.rank() + 1, 2 * tpsr.rank() + 4] {
                 let shares = [size(wanted).saturating_sub(can_end).max(1), can_end.min(size(wanted) - 1)];
                 let labels = labels(&|symbol| usize::from(symbol == Some(end)), &shares);
-                starts.extend((end <= 40).then(|| (labels.clone(), false)));
+                starts.extend((end <= MANY_SYMBOLS).then(|| (labels.clone(), false)));
                 starts.push((labels, true));
             }
         }
         let models = starts.iter().map(|(labels, tied)| Parameters::from_labels(sequences, &tracks, labels, *tied, knob("DB", 0.02) as f32));
-        self.race(models, if end > 40 { knob("U0", 10.0) as usize } else { knob("U1", 50.0) as usize }, rng)
+        self.race(models, if end > MANY_SYMBOLS { knob("U0", 10.0) as usize } else { knob("U1", 50.0) as usize }, rng)
     }
 
     /// Splits every state in two for as long as that predicts held-out data better.

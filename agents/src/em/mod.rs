@@ -14,7 +14,7 @@ pub(crate) use parameters::{Parameters, Tables};
 
 use crate::encoding::{Sequences, Track};
 use crate::knob;
-use psr_gym_core::{Recorder, Result, Rng, Seed};
+use psr_gym_core::{Recorder, Rng};
 use tch::Device;
 
 /// The most states of a model.
@@ -96,17 +96,6 @@ impl Fitter<'_> {
             previous = objective;
         }
     }
-}
-
-/// Runs exactly `iterations` iterations of exact Baum-Welch from a random start, each episode whole.
-/// It is what the benchmarks time.
-#[doc(hidden)]
-pub fn baum_welch(sequences: &Sequences, states: usize, iterations: usize, recorder: &mut dyn Recorder) -> Result<()> {
-    psr_gym_core::limits::check("states", states, MOST_STATES)?;
-    let mut model = Parameters::random(sequences, states.max(1), true, &mut Seed::new(0).rng());
-    let fitter = Fitter { sequences, engine: Engine::Streaming(0.0) };
-    fitter.converge(&mut model, &sequences.episodes(), iterations, f64::NEG_INFINITY, recorder);
-    Ok(())
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use crate::knob;
 use psr_gym_core::Rng;
 
 /// The widths that the forward-backward pass is compiled for. Rows are padded with zeros to one of them.
-pub const WIDTHS: [usize; 14] = [8, 16, 24, 32, 48, 64, 96, 128, 160, 192, 256, 320, 384, 512];
+pub const WIDTHS: [usize; 11] = [8, 16, 24, 32, 48, 64, 96, 128, 224, 320, 512];
 
 /// Every distribution has this many imaginary observations, spread as in the data as a whole.
 const PRIOR: f64 = 0.05;

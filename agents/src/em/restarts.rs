@@ -2,6 +2,7 @@
 
 use super::{Fitter, Parameters};
 use crate::encoding::Track;
+use crate::encoding::MANY_SYMBOLS;
 use crate::knob;
 use psr_gym_core::{Rng, Silent};
 
@@ -55,8 +56,8 @@ impl<'a> Contest<'a> {
         let symbols = sequences.symbols() + 1;
         let sizes = match states {
             Some(states) => vec![states],
-            None if symbols > 40 => vec![symbols.min(self.most_states()), (2 * symbols).min(self.most_states())],
-            None => SIZES.into_iter().filter(|&size| size == SIZES[0] || size <= self.most_states()).collect(),
+            None if symbols > MANY_SYMBOLS => vec![symbols.min(self.most_states()), (2 * symbols).min(self.most_states())],
+            None => SIZES.into_iter().filter(|&size| size == SIZES[0] || size < self.most_states()).collect(),
         };
         let (mut best, mut misses): (Option<Candidate>, _) = (None, 0);
         for size in sizes {
@@ -64,9 +65,9 @@ impl<'a> Contest<'a> {
             rng.bits();
             // With so many symbols, only a start in which states already tell them apart gets anywhere.
             let start = |restart: usize| match restart % 3 {
-                _ if symbols > 40 && size >= symbols => self.cloned(size, &mut seeds),
+                _ if symbols > MANY_SYMBOLS && size >= symbols => self.cloned(size, &mut seeds),
                 2 if size >= symbols => self.cloned(size, &mut seeds),
-                kind => Parameters::random(sequences, size, kind == 1 || symbols > 40, &mut seeds),
+                kind => Parameters::random(sequences, size, kind == 1 || symbols > MANY_SYMBOLS, &mut seeds),
             };
             let restarts = restarts.unwrap_or(if size > 64 { 2 } else { 6 });
             let candidate = self.race((0..restarts).map(start), if size > 64 { 30 } else { 100 }, rng);
@@ -83,8 +84,11 @@ impl<'a> Contest<'a> {
 
     /// More states than this could not be estimated from the data.
     pub fn most_states(&self) -> usize {
-        let per_action = self.fitter.sequences.events.len() / self.fitter.sequences.actions();
-        (per_action / knob("SPS", 25.0) as usize).clamp(2, knob("MS", 320.0) as usize)
+        let sequences = self.fitter.sequences;
+        let steps = sequences.events.len();
+        // Many symbols pin the states down. With few, every state is a possible successor of every other.
+        let most = if sequences.symbols() > MANY_SYMBOLS { steps / sequences.actions() / knob("SPS", 20.0) as usize } else { (steps / 24).isqrt().min(128) };
+        most.clamp(2, knob("MS", 320.0) as usize)
     }
 
     /// How many of `states` states each symbol gets: one each while they last, and more for the common.

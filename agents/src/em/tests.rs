@@ -1,5 +1,5 @@
 use super::*;
-use psr_gym_core::{Dataset, ObservationRef::Discrete, Problem, Space};
+use psr_gym_core::{Dataset, ObservationRef::Discrete, Problem, Seed, Space};
 
 /// Episodes of uneven length from a noisy counter, some with a first observation and some that end.
 fn sequences(episodes: usize, longest: usize, seed: u64) -> Sequences {

@@ -13,6 +13,8 @@ use crate::tensor;
 use psr_gym_core::{Dataset, ObservationRef, Prediction, Result, Rng, choice, options};
 use tch::Device;
 
+/// Beyond this many symbols, each is too rare for methods that treat all of them alike.
+pub const MANY_SYMBOLS: usize = 40;
 /// Rarer observations than this many share one symbol.
 const MOST_SYMBOLS: usize = 500;
 /// The observations that centres are placed among, and a cap on the values in them.
@@ -62,7 +64,7 @@ impl EncodingOptions {
 
     pub(crate) fn kernel_count(&self, data: &Dataset) -> usize {
         let by_data = (data.steps() as f64 / data.problem().actions.len() as f64).sqrt();
-        self.observation_kernels.unwrap_or((by_data as usize).clamp(2, 160))
+        self.observation_kernels.unwrap_or(((2.0 * by_data) as usize).min(data.steps() / 20).clamp(2, 240))
     }
 }
 

@@ -228,13 +228,14 @@ impl OperatorModel for Tpsr {
     /// vectors would feed on its error, and values would grow far past what can be earned.
     fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
         self.emit(&belief.values, action, &mut out.dense);
+        let negligible = crate::knob("NL", NEGLIGIBLE);
         out.outcomes.clear();
         out.entries.clear();
         out.work += self.symbols * (self.rank + 20);
         let mut next = vec![0.0; self.rank];
         for (observation, &probability) in out.dense[..self.symbols].iter().enumerate().filter(|(_, p)| **p != 0.0) {
             let first = out.entries.len();
-            if probability > NEGLIGIBLE / self.symbols as f64 {
+            if probability > negligible / self.symbols as f64 {
                 next.fill(0.0);
                 add_rows(&mut next, &belief.values, self.operator(action, observation));
                 out.work += 3 * self.rank * self.rank + 100;

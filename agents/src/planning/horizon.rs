@@ -4,6 +4,7 @@ use super::budget::Budget;
 use super::points::{Point, fingerprint};
 use super::trials::{Guide, Trial};
 use super::{Backup, PlanOptions, Planner, Stop, Vectors};
+use crate::knob;
 use crate::model::{Belief, OperatorModel, Successors};
 use psr_gym_core::{Error, Recorder, Result, Rng};
 use rustc_hash::FxHashSet;
@@ -34,7 +35,7 @@ pub fn solve(
         for index in order {
             let point = &mut points[index];
             point.refresh(&next);
-            if !every_point && point.value > before[index] {
+            if !every_point && point.value >= before[index] + knob("HE", 0.0) && (stage > 1 || next.len() > knob("HF", 30.0) as usize) {
                 continue;
             }
             // Out of time, the start alone is backed up: a poorer plan, but still one for the whole horizon.

@@ -1,56 +1,65 @@
 //! Leaving loops.
 //!
 //! A learned model merges situations that differ, so a plan can promise progress from actions that
-//! cancel out, or push at an obstacle that is out of view. The sign of it is a belief that comes
-//! back without the reward that its value promised.
+//! cancel out, or push at an obstacle that is out of view. The sign of it is a belief that keeps
+//! coming back while the value stands still and the promised reward never comes. The way out is a
+//! few random actions, each held for some steps, since single random steps are simply undone.
 
 use crate::knob;
-use crate::model::Belief;
-use crate::simd::argmax;
+use crate::model::{Belief, OperatorModel, Successors};
 use psr_gym_core::Rng;
-use std::collections::VecDeque;
-
-const MEMORY: usize = 40;
 
 #[derive(Default)]
 pub struct LoopBreaker {
-    /// Each recent belief, with the action taken and the reward expected of it. Latest first.
-    recent: VecDeque<(Belief, usize, f64)>,
-    /// A random action, and how many more steps to hold it.
+    /// The beliefs since the last sign of progress, and the best value among them.
+    stalled: Vec<Belief>,
+    best_value: f64,
+    escapes: usize,
+    holds_left: usize,
+    /// The action being held, and for how many more steps.
     holding: (usize, usize),
 }
 
 impl LoopBreaker {
-    pub fn choose(&mut self, belief: &Belief, values: &[f64], rewards: &[f64], discount: f64, rng: &mut Rng) -> usize {
-        let best = argmax(values.iter().copied());
-        // How often each action has been taken from this belief to no avail.
-        let mut repeats = vec![0.0; values.len()];
-        let (mut earned, mut weight) = (0.0, 1.0);
-        for (earlier, action, reward) in &self.recent {
-            (earned, weight) = (reward + discount * earned, weight * discount);
-            let promised = (1.0 - weight) * values[best];
-            if earned < promised - 0.5 * promised.abs() && similarity(earlier, belief) > knob("SIM", 0.99) {
-                repeats[*action] += 1.0;
+    /// The action to take, where the plan says `planned` and expects `value`.
+    pub fn choose(&mut self, model: &dyn OperatorModel, belief: &Belief, planned: usize, value: f64, discount: f64, rng: &mut Rng) -> usize {
+        if self.holds_left + self.holding.1 == 0 {
+            let promised = (1.0 - discount) * value;
+            let earning = belief.dot(model.reward_vector(planned)) >= promised - 0.5 * promised.abs();
+            if earning || self.stalled.is_empty() || value > self.best_value + knob("UP", 0.2) * promised.abs() {
+                self.stalled.clear();
+                self.best_value = value;
             }
+            let repeats = self.stalled.iter().filter(|earlier| similarity(earlier, belief) > knob("SIM", 0.9)).count();
+            self.stalled.push(belief.clone());
+            if (self.stalled.len() < knob("ST", 8.0) as usize || repeats < knob("REP", 2.0) as usize) && self.stalled.len() < knob("S2", 30.0) as usize {
+                return planned;
+            }
+            self.stalled.clear();
+            self.escapes += 1;
+            self.holds_left = (knob("N0", 1.0) + self.escapes as f64 * knob("N1", 0.5)).min(knob("NM", 3.0)) as usize;
         }
-        let penalty = knob("PEN", 0.0) * (1.0 - discount) * values[best].abs();
-        let mut action = argmax(values.iter().zip(&repeats).map(|(value, repeats)| value - penalty * repeats));
-        if self.holding.1 == 0 && repeats[action] >= knob("REP", 2.0) {
-            self.holding = (rng.below(values.len()), knob("H0", 2.0) as usize + rng.below(knob("H1", 4.0) as usize));
-            if knob("CL", 1.0) > 0.0 { self.recent.clear(); }
+        if self.holding.1 == 0 {
+            self.holds_left -= 1;
+            let changes: Vec<f64> = (0..model.action_count()).map(|action| change(model, belief, action).powf(knob("PW", 0.5)) + 1e-3).collect();
+            self.holding = (rng.weighted(changes.into_iter()), knob("H0", 2.0) as usize + rng.below(knob("H1", 3.0) as usize));
         }
-        if self.holding.1 > 0 {
-            (action, self.holding.1) = (self.holding.0, self.holding.1 - 1);
-        }
-        self.recent.truncate(MEMORY);
-        self.recent.push_front((belief.clone(), action, rewards[action]));
-        action
+        self.holding.1 -= 1;
+        self.holding.0
     }
+}
+
+/// How much an action is expected to change the belief: 0 for one that does nothing.
+fn change(model: &dyn OperatorModel, belief: &Belief, action: usize) -> f64 {
+    let (mut successors, mut mean) = (Successors::default(), vec![0.0; model.dimension()]);
+    model.successors(belief, action, &mut successors);
+    successors.entries.iter().for_each(|&(index, value)| mean[index as usize] += f64::from(value));
+    (1.0 - similarity(belief, &Belief::dense(mean))).max(0.0)
 }
 
 /// The cosine of the angle between two beliefs.
 fn similarity(left: &Belief, right: &Belief) -> f64 {
     let shared = |(index, value): (usize, f64)| right.support.binary_search(&(index as u32)).map_or(0.0, |at| value * right.values[at]);
     let norm = |belief: &Belief| belief.values.iter().map(|value| value * value).sum::<f64>().sqrt();
-    left.entries().map(shared).sum::<f64>() / (norm(left) * norm(right))
+    left.entries().map(shared).sum::<f64>() / (norm(left) * norm(right)).max(1e-300)
 }

@@ -31,7 +31,7 @@ pub(crate) struct Acting {
 /// The policy of every built-in agent but `random`, and the content of a model file.
 pub struct ModelPolicy {
     problem: Problem,
-    /// With several, their action values are averaged.
+    /// With several, they vote; with lookahead, their action values are averaged.
     members: Arc<[Member]>,
     acting: Acting,
     states: Vec<Belief>,
@@ -84,6 +84,17 @@ impl ModelPolicy {
         )
     }
 
+    /// The action of most members' best vectors, earlier members settling ties, and the mean value.
+    fn vote(&self) -> (usize, f64) {
+        let best = |(member, state): (&Member, &Belief)| {
+            let (index, value) = member.vectors.best_at(state, 0);
+            (member.vectors.action(index), value)
+        };
+        let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
+        let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
+        (votes[winner].0, votes.iter().map(|vote| vote.1).sum::<f64>() / votes.len() as f64)
+    }
+
     /// The mean over members of `Q(b, a)`, by one step of lookahead (Eq. 12).
     fn action_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.problem.actions.len()];
@@ -105,17 +116,17 @@ impl Policy for ModelPolicy {
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
-        if !self.acting.lookahead && !self.acting.break_loops && self.members.len() == 1 {
-            let vectors = &self.members[0].vectors;
-            return vectors.action(vectors.best_at(&self.states[0], 0).0);
-        }
-        let values = self.action_values();
+        let (planned, value) = if self.acting.lookahead {
+            let values = self.action_values();
+            let best = argmax(values.iter().copied());
+            (best, values[best])
+        } else {
+            self.vote()
+        };
         if !self.acting.break_loops {
-            return argmax(values);
+            return planned;
         }
-        let model = self.members[0].model.filter();
-        let rewards: Vec<f64> = (0..values.len()).map(|action| self.states[0].dot(model.reward_vector(action))).collect();
-        self.loops.choose(&self.states[0], &values, &rewards, self.acting.discount, rng)
+        self.loops.choose(self.members[0].model.filter(), &self.states[0], planned, value, self.acting.discount, rng)
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {

@@ -19,7 +19,7 @@ pub(crate) mod behaviour;
 mod dictionary;
 mod events;
 mod kernels;
-mod products;
+pub(crate) mod products;
 mod regressions;
 pub(crate) mod rewards;
 pub(crate) mod selection;

@@ -5,16 +5,18 @@ use super::subspace::Subspace;
 use super::substrings::{Design, Substrings};
 use super::windows::{Projected, Windows};
 use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track};
+use crate::encoding::MANY_SYMBOLS;
 use crate::knob;
 use crate::validation::{Score, replay};
 use psr_gym_core::{Recorder, Result};
+use std::rc::Rc;
 use tch::Device;
 
 /// The most steps that candidates are fitted to, screened on and judged on. The winner learns from all.
 const FIT_STEPS: usize = 400_000;
 const SCREEN_STEPS: usize = 2_500;
 const JUDGE_STEPS: usize = 30_000;
-const FINALISTS: usize = 4;
+const FINALISTS: usize = 2;
 const SMOOTHINGS: [f64; 3] = [0.0, 0.05, 1.0];
 /// A cap on the numbers in all operators.
 const MOST_PARAMETERS: usize = 8_000_000;
@@ -25,6 +27,7 @@ pub struct Search {
     pub base: SpectralOptions,
     pub rank: Option<usize>,
     pub smoothing: Option<f64>,
+    pub ridge: Option<f64>,
     /// Use the paper's discrete tests and events rather than substrings.
     pub events: bool,
     pub substrings: Option<usize>,
@@ -39,25 +42,28 @@ pub struct Selected {
     pub score: Score,
     options: SpectralOptions,
     design: Design,
-    features: Box<dyn Features>,
+    features: Rc<dyn Features>,
     subspace: Subspace,
 }
 
 impl Search {
-    pub fn select(&self, sequences: &Sequences) -> Result<Selected> {
+    /// The best predictor, then the best fully smoothed model if that is another. Its states are
+    /// averages of states in the data, so a planner has less error in it to exploit.
+    pub fn select(&self, sequences: &Sequences) -> Result<Vec<Selected>> {
         let (training, held_out) = sequences.split();
         let (training, held_out) = (Track::thinned(&training, FIT_STEPS), Track::thinned(&held_out, JUDGE_STEPS));
-        let mut best: Option<Result<Selected>> = None;
+        let (mut candidates, mut failure) = (Vec::new(), None);
         for design in self.designs(sequences, &training) {
-            let candidate = self.best_of(design, sequences, &training, &held_out);
-            if knob("V", 0.0) > 0.0 && let Ok(c) = &candidate { eprintln!("{design:?} of {} rank {} s {} {:?} {:.4}", c.subspace.rank(), c.options.rank, c.options.smoothing, c.score, c.score.total()); }
-            best = Some(match (best, candidate) {
-                (Some(Ok(best)), Ok(new)) if merit(new.score, &new.options) > merit(best.score, &best.options) => Ok(new),
-                (Some(Ok(best)), _) => Ok(best),
-                (_, candidate) => candidate,
-            });
+            match self.best_of(design, sequences, &training, &held_out) {
+                Ok(found) => candidates.extend(found),
+                Err(error) => failure = Some(error),
+            }
         }
-        best.expect("there is always a design")
+        candidates.sort_by(|a, b| merit(b.score, &b.options).total_cmp(&merit(a.score, &a.options)));
+        if knob("V", 0.0) > 0.0 { for c in &candidates { eprintln!("{} {} of {} rank {} s {} {:?} {:.4}", c.design.substrings, c.design.test_steps, c.subspace.rank(), c.options.rank, c.options.smoothing, c.score, c.score.total()); } }
+        let smoothed = candidates.iter().position(|candidate| candidate.options.smoothing == 1.0);
+        let kept: Vec<Selected> = candidates.into_iter().zip(0..).filter(|&(_, at)| at == 0 || Some(at) == smoothed).map(|(kept, _)| kept).collect();
+        failure.filter(|_| kept.is_empty()).map_or(Ok(kept), Err)
     }
 
     fn designs(&self, sequences: &Sequences, tracks: &[Track]) -> Vec<Design> {
@@ -67,35 +73,36 @@ impl Search {
         let room = if lengths.len() * 20 < tracks.len() { 32 } else { (lengths[lengths.len() / 2] / 3).max(1) };
         let blind = sequences.events.iter().all(|event| event.weight == 1.0);
         let step_width = sequences.symbols() + sequences.actions() * sequences.classes.len();
-        let design = |substrings, steps: usize, lags: usize, trace_steps| Design {
+        let design = |substrings, steps: usize, lags: usize, trace_steps, ridge| Design {
             substrings: self.substrings.unwrap_or(substrings).min(Track::total_steps(tracks) / 20 + 4),
             history_steps: self.history_steps.unwrap_or(steps),
             test_steps: self.test_steps.unwrap_or(steps.min(room)),
             lags: lags.min(600 / step_width).max(usize::from(step_width < 2000)),
             trace_steps,
+            ridge: self.ridge.unwrap_or(ridge),
         };
         let mut designs = match self.events {
-            true => (1..=3).map(|steps| design(0, steps, 0, 0)).collect(),
-            false => vec![design(60, 4, 2, 0), design(knob("K2", 300.0) as usize, 8, 6, 0)],
+            true => (1..=3).map(|steps| design(0, steps, 0, 0, 0.3)).collect(),
+            false if sequences.symbols() > MANY_SYMBOLS => vec![design(knob("K2", 300.0) as usize, 8, knob("LG", 6.0) as usize, 0, 2.0)],
+            false => vec![design(60, 4, 2, 0, 1.0), design(300, 8, 6, 0, 0.3)],
         };
         if !self.events && blind && room >= 8 && sequences.symbols() <= 24 && step_width <= 80 && self.test_steps.is_none() {
-            designs.push(design(knob("K3", 200.0) as usize, 8, 3, room.min(32)));
+            designs.push(design(200, 8, 3, room.min(32), 0.3));
         }
-        if knob("K4", 0.0) > 0.0 { designs.push(design(knob("K4", 0.0) as usize, 8, 4, 0)); }
         designs.dedup();
         designs
     }
 
-    fn best_of(&self, design: Design, sequences: &Sequences, training: &[Track], held_out: &[Track]) -> Result<Selected> {
-        let features: Box<dyn Features> = match self.events {
-            true => Box::new(Events::new(sequences, design.history_steps, design.test_steps)),
-            false => Box::new(Substrings::new(sequences, training, design)),
+    fn best_of(&self, design: Design, sequences: &Sequences, training: &[Track], held_out: &[Track]) -> Result<Vec<Selected>> {
+        let features: Rc<dyn Features> = match self.events {
+            true => Rc::new(Events::new(sequences, design.history_steps, design.test_steps)),
+            false => Rc::new(Substrings::new(sequences, training, design)),
         };
         let windows = Windows::new(sequences, features.as_ref(), self.base.sampling)?;
         let moments = windows.moments(training, self.device)?;
         let pairs = sequences.actions() * (sequences.symbols() + 1);
-        let affordable = (MOST_PARAMETERS / pairs).isqrt().clamp(1, knob("MR", 64.0) as usize);
-        let mut subspace = Subspace::top(&moments, self.rank.unwrap_or(affordable), &self.base)?;
+        let affordable = (MOST_PARAMETERS / pairs).isqrt().clamp(1, if sequences.symbols() > MANY_SYMBOLS { knob("MR", 40.0) as usize } else { 64 });
+        let mut subspace = Subspace::top(&moments, self.rank.unwrap_or(affordable), &SpectralOptions { ridge: design.ridge, ..self.base.clone() })?;
         let ranks = match self.rank {
             Some(rank) => {
                 psr_gym_core::limits::check("operator entries (actions × symbols × rank²)", pairs * rank * rank, 8 * MOST_PARAMETERS)?;
@@ -107,7 +114,8 @@ impl Search {
                 let signal = subspace.singular_values.iter().filter(|&&value| value > sizes[0] + sizes[1]).count();
                 subspace.truncate(signal + signal / 4 + 4);
                 let mut ranks: Vec<usize> = std::iter::successors(Some(subspace.rank()), |rank| rank.checked_sub(1 + rank / 12)).collect();
-                ranks.retain(|&rank| rank > 0);
+                // When signal is left beyond the largest rank, a smaller one cannot be better.
+                ranks.truncate(if signal > subspace.rank() && sequences.symbols() > MANY_SYMBOLS { 1 } else { ranks.len() - 1 });
                 ranks
             }
         };
@@ -116,12 +124,13 @@ impl Search {
         let regressions = projected.regressions(self.device);
 
         let screen = Track::thinned(held_out, SCREEN_STEPS);
-        let mut finalists: Vec<(Score, SpectralOptions, Tpsr)> = Vec::new();
-        let mut failure = None;
-        for smoothing in self.smoothing.as_ref().map_or(&SMOOTHINGS[..], std::slice::from_ref) {
-            let (mut peak, mut declines) = (f64::NEG_INFINITY, 0);
+        let (mut winners, mut failure) = (Vec::new(), None);
+        // With many symbols, tests are too sparse to regress on at the ranks that are needed.
+        let smoothings = if sequences.symbols() > MANY_SYMBOLS { &SMOOTHINGS[2..] } else { &SMOOTHINGS[..] };
+        for &smoothing in self.smoothing.as_ref().map_or(smoothings, std::slice::from_ref) {
+            let (mut finalists, mut peak, mut declines) = (Vec::new(), f64::NEG_INFINITY, 0);
             for &rank in &ranks {
-                let options = SpectralOptions { rank, smoothing: *smoothing, ..self.base.clone() };
+                let options = SpectralOptions { rank, smoothing, ..self.base.clone() };
                 let solved = regressions.solve(&options, &subspace.singular_values, sequences.reward_range);
                 let Ok(model) = solved.map_err(|error| failure = Some(error)) else { continue };
                 let score = Score::of(&model, sequences, &screen);
@@ -129,16 +138,15 @@ impl Search {
                 finalists.push((score, options, model));
                 finalists.sort_by(|a, b| merit(b.0, &b.1).total_cmp(&merit(a.0, &a.1)));
                 finalists.truncate(FINALISTS);
-                if declines == 3 {
+                if declines == 2 {
                     break;
                 }
             }
+            let judged = finalists.into_iter().map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
+            let best = judged.max_by(|a, b| merit(a.0, &a.1).total_cmp(&merit(b.0, &b.1)));
+            winners.extend(best.map(|(score, options, model)| Selected { model, score, options, design, features: features.clone(), subspace: subspace.share() }));
         }
-        let judged = finalists.into_iter().map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
-        match judged.max_by(|a, b| merit(a.0, &a.1).total_cmp(&merit(b.0, &b.1))) {
-            Some((score, options, model)) => Ok(Selected { model, score, options, design, features, subspace }),
-            None => Err(failure.expect("every rank gave a model or an error")),
-        }
+        failure.filter(|_| winners.is_empty()).map_or(Ok(winners), Err)
     }
 }
 
@@ -156,6 +164,7 @@ impl Selected {
         for (name, size) in sizes.into_iter().chain([("substrings", substrings), ("trace_steps", trace_steps)]) {
             recorder.choice(name, &size.to_string());
         }
+        recorder.choice("ridge", &self.design.ridge.to_string());
         recorder.choice("smoothing", &self.options.smoothing.to_string());
 
         let tracks = sequences.tracks();

@@ -59,6 +59,11 @@ impl Subspace {
         self.history.size()[1] as usize
     }
 
+    /// A copy that shares the tensors.
+    pub fn share(&self) -> Self {
+        Self { history: self.history.shallow_clone(), test: self.test.shallow_clone(), singular_values: self.singular_values.clone() }
+    }
+
     /// Keeps only the first `rank` directions.
     pub fn truncate(&mut self, rank: usize) {
         let rank = rank.min(self.rank()) as i64;

@@ -22,6 +22,8 @@ pub struct Design {
     pub lags: usize,
     /// How far ahead the traces look; 0 for no traces.
     pub trace_steps: usize,
+    /// The regularisation that goes with these features.
+    pub ridge: f64,
 }
 
 /// Three kinds of feature:

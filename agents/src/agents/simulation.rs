@@ -1,0 +1,41 @@
+//! Choosing among plans by trying each in every candidate's model. No real step is spent.
+//!
+//! A plan that feeds on one model's errors looks superb to that model's planner, but earns little in
+//! a simulation, where probabilities are thresholded, and less still in another model.
+
+use crate::model::Filter;
+use crate::policy::Member;
+use crate::simd::argmax;
+use psr_gym_core::Seed;
+
+const STEPS: usize = 30_000;
+
+/// The members must share their symbols. The models of the first `worlds` of them are simulated.
+pub fn best_in_simulation(members: &[Member], worlds: usize, discount: f64, reward_range: [f64; 2], seed: Seed) -> usize {
+    if members.len() == 1 {
+        return 0;
+    }
+    let total = |member: &Member| members[..worlds].iter().map(|world| simulate(member, world.model.filter(), discount, reward_range, seed)).sum();
+    argmax(members.iter().map(total))
+}
+
+fn simulate(member: &Member, world: &dyn Filter, discount: f64, [least, most]: [f64; 2], seed: Seed) -> f64 {
+    let (own, horizon) = (member.model.filter(), (0.03f64.ln() / discount.ln()).clamp(1.0, 300.0) as usize);
+    let (mut total, mut probabilities) = (0.0, Vec::new());
+    for episode in 0..STEPS / horizon {
+        let mut rng = seed.index(episode as u64).rng();
+        let (mut truth, mut belief, mut weight) = (world.start_belief(), own.start_belief(), 1.0);
+        for _ in 0..horizon {
+            let action = member.vectors.action(member.vectors.best_at(&belief, 0).0);
+            total += weight * truth.dot(world.reward_vector(action)).clamp(least, most);
+            world.symbol_probabilities(&truth, action, &mut probabilities);
+            let symbol = rng.weighted(probabilities.iter().copied());
+            if symbol + 1 == probabilities.len() {
+                break;
+            }
+            let seen = [(symbol as u32, 1.0)];
+            (truth, belief, weight) = (world.next_state(&truth, action, &seen), own.next_state(&belief, action, &seen), weight * discount);
+        }
+    }
+    total
+}

@@ -1,0 +1,89 @@
+"""The steps of `tpsr-rank5`, from data to value function, in plain vectorised NumPy and SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+from scipy.sparse.linalg import svds
+
+RANK, ACTIONS, CENTRE_TRAJECTORIES = 5, 6, 2000
+
+
+def kernels(rows: Any, count: int, bandwidth: float, options: dict[str, Any]) -> Callable[[Any], Any]:
+    """Normalised Gaussian kernels in PCA space, centred by k-means."""
+    mean = rows.mean(axis=0)
+    _, spreads, directions = svds(rows - mean, options["components"], rng=0)
+    basis = directions.T * spreads ** -options["whitening"]
+    basis /= np.sqrt(np.square((rows - mean) @ basis).sum(axis=1).mean())
+    points = (rows - mean) @ basis
+    centres = np.unique(points, axis=0)
+    centres = centres[np.random.default_rng(0).permutation(len(centres))[:count]]
+    for _ in range(10 if 2 * count < len(points) else 0):
+        members = np.eye(len(centres), dtype=np.float32)[(points @ centres.T * 2 - np.square(centres).sum(1)).argmax(1)]
+        centres = (members.T @ points + 1e-6 * centres) / (members.sum(axis=0)[:, None] + 1e-6)
+
+    def features(rows: Any) -> Any:
+        logits = ((rows - mean) @ basis @ centres.T - np.square(centres).sum(axis=1) / 2) / bandwidth**2
+        return special.softmax(np.maximum(logits, logits.max(axis=1, keepdims=True) - 30), axis=1)
+
+    return features
+
+
+def learn(images: Any, actions: Any, rewards: Any, options: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """The operators [actions, kernels, rank, rank], the rewards [actions, rank] and the embedded histories."""
+    early, late = images[:CENTRE_TRAJECTORIES], images[CENTRE_TRAJECTORIES:]
+    actions, rewards = actions[CENTRE_TRAJECTORIES:], rewards[CENTRE_TRAJECTORIES:]
+
+    def window(images: Any, first: int, steps: int = 3) -> Any:
+        return images[:, first : first + steps].reshape(len(images), -1).astype(np.float32) / 255
+
+    indicative = kernels(window(early, 0), options["kernels"], options["bandwidth"], options)
+    characteristic = kernels(window(early, 4), options["kernels"], options["bandwidth"], options)
+    observed = kernels(window(early, 3, 1), options["observation_kernels"], options["observation_bandwidth"], options)
+    history, test = indicative(window(late, 0)), characteristic(window(late, 3))
+
+    def root(features: Any) -> Any:
+        covariance = (features.T @ features).astype(np.float64)
+        ridge = np.trace(covariance) * options["ridge"] / len(features)
+        return linalg.cholesky(covariance + ridge * np.eye(len(covariance)), lower=True)
+
+    test_root, history_root = root(test), root(history)
+    half = linalg.solve_triangular(test_root, test.T @ history, lower=True)
+    left, _, right = svds(linalg.solve_triangular(history_root, half.T, lower=True).T, RANK, rng=0)
+    test_basis = linalg.solve_triangular(test_root.T, left).astype(np.float32)
+    x = history @ linalg.solve_triangular(history_root.T, right.T).astype(np.float32)
+    y, next_y = test @ test_basis, characteristic(window(late, 4)) @ test_basis
+    to_state = x.T @ x @ np.linalg.pinv(y.T @ x)
+    weights = [observed(window(late, step, 1)) for step in range(4)]
+    taken = [actions[:, 3] == action for action in range(ACTIONS)]
+    sums = [np.einsum("no,ni,nj->oij", weights[3][at], next_y[at], x[at], optimize=True) for at in taken]
+    operators = np.stack([to_state @ s @ np.linalg.inv(x[at].T @ x[at]) for s, at in zip(sums, taken, strict=True)])
+
+    normalizer, states = np.linalg.solve(x.T @ x, x.sum(axis=0)), np.tile(x.mean(axis=0), (len(x), 1))
+    for step in range(3):
+        for action in range(ACTIONS):
+            at = actions[:, step] == action
+            states[at] = np.einsum("no,oij,nj->ni", weights[step][at], operators[action], states[at], optimize=True)
+        probability = (states @ normalizer)[:, None]
+        states = np.where(probability > 1e-12, states / np.maximum(probability, 1e-12), x.mean(axis=0))
+    return operators, np.stack([np.linalg.lstsq(states[at], rewards[at, 3])[0] for at in taken]), states
+
+
+def perseus(operators: Any, rewards: Any, states: Any, discount: float = 0.8, horizon: int = 10) -> Any:
+    vectors, order = np.zeros((1, RANK), np.float32), np.random.default_rng(0).permutation(len(states))
+    for _ in range(horizon):
+        before, after, new = (states @ vectors.T).max(axis=1), np.full(len(states), -np.inf), []
+        for point in order:
+            if after[point] > before[point]:
+                continue
+            following = vectors[(operators @ states[point] @ vectors.T).argmax(axis=2)]
+            candidates = rewards + discount * np.einsum("aoi,aoij->aj", following, operators, optimize=True)
+            best = candidates[(candidates @ states[point]).argmax()].astype(np.float32)
+            if best @ states[point] > after[point]:
+                new.append(best)
+                after = np.maximum(after, states @ best)
+        vectors = np.array(new)
+    return vectors

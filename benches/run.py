@@ -1,0 +1,174 @@
+#!/usr/bin/env python3
+"""Measures psr-gym beside its peers, one thread each, and prints the table of docs/performance.md."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+BINARY = str(ROOT / "target/release/psr-gym")
+SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
+Rows = Iterator[tuple[str, str, str, str]]
+
+
+def output(*command: Any) -> str:
+    return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
+
+
+def timings(*arguments: Any) -> Any:
+    manifest = ROOT / "Cargo.toml"
+    command = ["cargo", "bench", "-q", "--manifest-path", manifest, "--bench", "timings", "--", *arguments]
+    return json.loads(subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, cwd=ROOT).stdout)
+
+
+def suite(config: str, jobs: int = 1) -> tuple[list[dict[str, str]], float, float]:
+    """The results of a config, its wall seconds and its peak gigabytes."""
+    folder = Path(tempfile.mkdtemp(dir="."))
+    (folder / "s.toml").write_text(f"figures = false\n{config}")
+    began = time.perf_counter()
+    command = [BINARY, "run", str(folder / "s.toml"), "--out", str(folder / "out"), "--jobs", str(jobs)]
+    # A process that is forked from this one would start with this one's peak, so a fresh one measures.
+    meter = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
+    peak = int(output(sys.executable, "-c", meter, *command).split()[-1]) / 1e6
+    with (folder / "out/results.csv").open() as file:
+        return list(csv.DictReader(file)), time.perf_counter() - began, peak
+
+
+def seconds(rows: list[dict[str, str]], *columns: str) -> float:
+    return sum(float(row[f"{column}_seconds"]) for row in rows for column in columns)
+
+
+def paper(_: argparse.Namespace) -> Rows:
+    import numpy as np
+    import numpy_tpsr
+    import tomllib
+
+    agents = tomllib.loads((ROOT / "configs/paper.toml").read_text())["agent"]
+    entry = next(agent for agent in agents if agent.get("name") == "tpsr-rank5")
+    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in entry.items())
+    rows, _wall, peak = suite(f"seeds = 1\ntrain_steps = 70000\neval_episodes = 1\n[[env]]\nid = 'arena'\n[[agent]]\n{keys}")
+    output(BINARY, "collect", "arena", "--steps", 70_000, "--out", "arena.npz")
+    data = np.load("arena.npz")
+    columns = [data[name].reshape(10_000, 8, -1)[:, 1:] for name in ("observation", "action", "reward")]
+    began = time.perf_counter()
+    options = json.loads(rows[0]["agent_options"])
+    numpy_tpsr.perseus(*numpy_tpsr.learn(columns[0], columns[1][..., 0], columns[2][..., 0], options))
+    ours, theirs = seconds(rows, "fit", "plan"), time.perf_counter() - began
+    yield "`tpsr-rank5`, data to policy", f"{ours:.1f} s, {peak:.2f} GB", f"NumPy {theirs:.1f} s", f"{theirs / ours:.1f}×"
+
+
+def steps(_: argparse.Namespace) -> Rows:
+    import gymnasium
+    import numpy_arena
+
+    ours, theirs = timings(), numpy_arena.steps_per_second()
+    yield "Streamed products of the spectral fit", "", "libtorch's matrix product", f"{ours['products']:.0%} of its rate"
+    rate = ours["arena"]
+    yield "Arena steps with the image", f"{rate / 1e6:.2f} M/s", f"NumPy {theirs / 1e6:.2f} M/s", f"{rate / theirs:.1f}×"
+    lake = gymnasium.make("FrozenLake-v1")
+    lake.reset(seed=0)
+    began = time.perf_counter()
+    for step in range(100_000):
+        if any(lake.step(step % 4)[2:4]):
+            lake.reset()
+    rate, theirs = ours["tabular"], 100_000 / (time.perf_counter() - began)
+    yield "Tabular steps (`4x3`)", f"{rate / 1e6:.0f} M/s", f"FrozenLake {theirs / 1e6:.3f} M/s", f"{rate / theirs:.0f}×"
+
+
+def em(_: argparse.Namespace) -> Rows:
+    import numpy as np
+    from hmmlearn.hmm import CategoricalHMM
+
+    symbols = np.random.default_rng(0).integers(3, size=50_000).cumsum() % 10
+    for length in (20, 50_000):
+        np.savez("em.npz", action=0 * symbols, observation=symbols, episode=np.arange(len(symbols)) // length)
+        for states in (8, 16, 32, 64):
+            peer = CategoricalHMM(states, n_iter=3, tol=-math.inf, implementation="scaling", random_state=0)
+            began = time.perf_counter()
+            peer.fit(symbols[:, None], [length] * (len(symbols) // length))
+            theirs, ours = (time.perf_counter() - began) / 3, timings(Path("em.npz").resolve(), states)
+            work = f"EM iteration, {states} states, episodes of {length:,}"
+            yield work, f"{ours * 1e3:.1f} ms", f"hmmlearn {theirs * 1e3:.0f} ms", f"{theirs / ours:.1f}×"
+
+
+def sarsop_seconds(program: Path, file: Path, target: float) -> float:
+    """By SARSOP's own clock, which leaves out reading the file, as ours does. At least 0.01, its resolution."""
+    with subprocess.Popen([program, file, "--timeout", "60"], stdout=subprocess.PIPE, text=True) as process:
+        for cells in map(str.split, process.stdout or []):
+            if len(cells) == 8 and cells[1].isdigit() and float(cells[3]) >= target:
+                process.kill()
+                return max(float(cells[0]), 0.01)
+    return 60.0
+
+
+def solving(arguments: argparse.Namespace) -> Rows:
+    if not (arguments.sarsop and arguments.pomdp):
+        return
+    with (arguments.pomdp / "reference.tsv").open() as file:
+        bounds = {row["name"]: row["lower"] for row in csv.DictReader(file, delimiter="\t")}
+    ratios = []
+    for name in SOLVED:
+        path, target = arguments.pomdp / f"{name}.pomdp", float(bounds[name]) - 0.02 * abs(float(bounds[name]))
+        ours = json.loads(output(BINARY, "solve", path, "--time", 60, "--target", target, "--json"))["seconds"]
+        theirs = sarsop_seconds(arguments.sarsop, path, target)
+        ratios.append(theirs / ours)
+        yield f"Solving `{name}` to 2%", f"{ours:.3f} s", f"SARSOP {theirs:.2f} s", f"{ratios[-1]:.1f}×"
+    yield "Solving, geometric mean", "", "SARSOP", f"{statistics.geometric_mean(ratios):.1f}×"
+
+
+def fitting(_: argparse.Namespace) -> Rows:
+    agents = "".join(f"[[agent]]\nid = '{agent}'\nplanning_effort = 0.01\n" for agent in ("tpsr", "em-hmm"))
+    for env, budget in [("tiger", 100_000), ("cheese", 100_000), ("4x3", 100_000), ("arena", 70_000)]:
+        rows = suite(f"seeds = 1\ntrain_steps = {budget}\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
+        theirs, ours = (seconds([row], "fit") for row in rows)
+        yield f"Default `tpsr` fit, `{env}`", f"{ours:.1f} s", f"`em-hmm` {theirs:.1f} s", f"{theirs / ours:.1f}×"
+
+
+def scaling(_: argparse.Namespace) -> Rows:
+    config = "seeds = {}\ntrain_steps = {}\neval_episodes = 100\n[[env]]\nid = '{}'\n[[agent]]\nid = 'tpsr'\n"
+    one, two = (suite(config.format(8, 100_000, "paint"), jobs)[1] for jobs in (1, 2))
+    yield "A suite on two cores", f"{two:.1f} s", f"one core {one:.1f} s", f"{one / two:.2f}×"
+    for env, budget in [("arena", 70_000), ("cheese", 1_000_000)]:
+        (_rows, usual, _peak), (_rows, large, peak) = (suite(config.format(1, n, env)) for n in (budget, 10 * budget))
+        work = f"`tpsr` on `{env}` at {10 * budget:,} steps"
+        yield work, f"{large:.0f} s, {peak:.2f} GB", f"a tenth: {usual:.0f} s", f"{large / usual:.1f}× the time"
+
+
+PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
+    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
+    parser.add_argument("--pomdp", type=lambda path: Path(path).resolve(), help="public files, with reference.tsv")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run")
+    arguments = parser.parse_args()
+    python = output(ROOT / "scripts/python-env.sh").strip()
+    if Path(sys.prefix) != Path(python).parents[1]:
+        # OpenBLAS picks its own best kernel, on one thread.
+        variables = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")}
+        os.execve(python, [python, *sys.argv], {**variables, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+    subprocess.run(["cargo", "build", "--release", "--quiet"], check=True, cwd=ROOT)
+    print("| Work | psr-gym | Beside | Ratio |\n|---|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        for row in (row for part in arguments.only for row in PARTS[part](arguments)):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
