@@ -3,7 +3,8 @@
 
 fn main() {
     println!("cargo:rerun-if-changed=build.rs");
-    if let Some(folder) = std::env::var_os("DEP_TCH_LIBTORCH_LIB").and_then(|folder| std::fs::canonicalize(folder).ok()) {
+    if let Some(folder) = std::env::var_os("DEP_TCH_LIBTORCH_LIB").and_then(|folder| std::fs::canonicalize(folder).ok())
+    {
         let linux = std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux");
         if linux {
             println!("cargo:rustc-link-arg=-Wl,--disable-new-dtags,-rpath,$ORIGIN/../lib/psr-gym");

@@ -102,7 +102,8 @@ impl Trials<'_> {
     pub fn measure(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
         let mut metrics = self.returns(env, policy)?;
         if policy.predict(0).is_some() {
-            let steps = PREDICTION_STEPS.min(100 * self.episodes).min(100_000_000 / env.spec().problem.observations.size());
+            let steps =
+                PREDICTION_STEPS.min(100 * self.episodes).min(100_000_000 / env.spec().problem.observations.size());
             let mut random = RandomPolicy::new(env.spec().problem.actions.len());
             let data = collect(env, &mut random, steps, self.seed.child("prediction"))?;
             (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, &data);
@@ -111,7 +112,9 @@ impl Trials<'_> {
     }
 
     pub fn returns(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
-        let all: Vec<Outcome> = (0..self.episodes).map(|index| self.episode(env, policy, index, &mut |_, _, _| {})).collect::<Result<_>>()?;
+        let all: Vec<Outcome> = (0..self.episodes)
+            .map(|index| self.episode(env, policy, index, &mut |_, _, _| {}))
+            .collect::<Result<_>>()?;
         let over = |value: &dyn Fn(&Outcome) -> Option<f64>| mean(all.iter().filter_map(value));
         let discounted_return = over(&|episode| Some(episode.discounted));
         let variance = over(&|episode| Some((episode.discounted - discounted_return?).powi(2)));
@@ -126,18 +129,26 @@ impl Trials<'_> {
             success_rate: over(&|episode| has_goal.then(|| f64::from(episode.steps_to_success.is_some()))),
             steps: over(&|episode| Some(episode.steps_to_success? as f64)),
             shortest_steps: over(&|episode| Some(episode.steps_to_success.and(episode.shortest)? as f64)),
-            spl: over(&|episode| Some(efficiency(episode))).filter(|_| all.iter().any(|episode| episode.shortest.is_some())),
+            spl: over(&|episode| Some(efficiency(episode)))
+                .filter(|_| all.iter().any(|episode| episode.shortest.is_some())),
             total_reward: over(&|episode| Some(episode.total)),
             episode_steps: over(&|episode| Some(episode.steps as f64)),
             ..Metrics::default()
         })
     }
 
-    pub fn episode(self, env: &mut dyn Environment, policy: &mut dyn Policy, index: usize, watch: &mut Watcher) -> Result<Outcome> {
+    pub fn episode(
+        self,
+        env: &mut dyn Environment,
+        policy: &mut dyn Policy,
+        index: usize,
+        watch: &mut Watcher,
+    ) -> Result<Outcome> {
         let seed = self.seed.child("evaluation").index(index as u64);
         let (mut world, mut choices) = (seed.index(0).rng(), seed.index(1).rng());
         let spec = env.spec();
-        let (actions, discount, goal, warmup_steps) = (spec.problem.actions.len(), spec.problem.discount, spec.goal, spec.warmup_steps);
+        let (actions, discount, goal, warmup_steps) =
+            (spec.problem.actions.len(), spec.problem.discount, spec.goal, spec.warmup_steps);
         let mut seen = env.reset(&mut world)?;
         seen.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
         policy.reset(seen.as_ref().map(Observation::view));
@@ -164,14 +175,16 @@ impl Trials<'_> {
             seen = Some(step.observation);
         }
         watch(env, policy, seen.as_ref());
-        outcome.shortest = self.shortest_paths.get(index).map_or_else(|| env.shortest_path(), |path| *path.get_or_init(|| env.shortest_path()));
+        outcome.shortest = self
+            .shortest_paths
+            .get(index)
+            .map_or_else(|| env.shortest_path(), |path| *path.get_or_init(|| env.shortest_path()));
         outcome.steps_to_success = outcome.shortest.filter(|&steps| steps == 0);
         let mut weight = 1.0;
         while outcome.steps < self.max_steps && !(goal && outcome.steps_to_success.is_some()) {
             let action = policy.act(&mut choices);
             let step = advance(env, policy, action)?;
             watch(env, policy, Some(&step.observation));
-            if TRACE.with(|t| *t) { let p = env.position().unwrap(); if outcome.steps == 0 { eprint!("\nS{:?} ", outcome.shortest.unwrap()); } if outcome.steps % 15 == 0 { eprint!("({:.0},{:.0},{:.0})", p.x, p.y, p.heading.to_degrees()); } eprint!("{}{}", ["r",".","l","R","F","L"][action], if step.reward < 0.0 {"!"} else {""}); if step.success { eprint!(" OK{}", outcome.steps + 1); } } //DBG
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;
             outcome.steps += 1;
@@ -193,11 +206,15 @@ pub(crate) fn prediction_errors(policy: &mut dyn Policy, data: &Dataset) -> (Opt
         policy.reset(episode.first_observation());
         for step in episode.transitions().filter(|step| !step.terminated) {
             match (policy.predict(step.action), step.observation.symbol()) {
-                (Some(Prediction::Probabilities(odds)), Some(symbol)) => logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(1e-12).ln()),
+                (Some(Prediction::Probabilities(odds)), Some(symbol)) => {
+                    logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(1e-12).ln())
+                }
                 (Some(Prediction::Mean(values)), None) => {
                     actual.clear();
                     step.observation.append_to(&mut actual);
-                    squares.extend(mean(values.iter().zip(&actual).map(|(&predicted, &actual)| f64::from(predicted - actual).powi(2))));
+                    squares.extend(mean(
+                        values.iter().zip(&actual).map(|(&predicted, &actual)| f64::from(predicted - actual).powi(2)),
+                    ));
                 }
                 _ => {}
             }
@@ -211,4 +228,3 @@ pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (count, sum) = values.into_iter().fold((0usize, 0.0), |(count, sum), value| (count + 1, sum + value));
     (count > 0).then(|| sum / count as f64)
 }
-thread_local! { static TRACE: bool = std::env::var("TRACE").is_ok(); } //DBG

@@ -22,7 +22,8 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Refuses, before any work, a file that could not be written after it.
 pub fn check_writable(path: &Path) -> Result<()> {
-    let refuse = |cause: &dyn std::fmt::Display| Error::file(path, format!("cannot be written: {cause}; choose another place"));
+    let refuse =
+        |cause: &dyn std::fmt::Display| Error::file(path, format!("cannot be written: {cause}; choose another place"));
     match path.symlink_metadata() {
         _ if path.is_dir() => Err(refuse(&"it is a folder")),
         Ok(kind) if !kind.is_file() => Ok(()),
@@ -44,7 +45,9 @@ pub fn digest(bytes: &[u8]) -> String {
 pub fn model_digest(model: &TabularModel) -> String {
     let mut hasher = Sha256::new();
     let mut add = |row: &[(usize, f64)]| {
-        row.iter().for_each(|&(index, value)| hasher.update([(index as u64).to_le_bytes(), value.to_le_bytes()].as_flattened()));
+        row.iter().for_each(|&(index, value)| {
+            hasher.update([(index as u64).to_le_bytes(), value.to_le_bytes()].as_flattened())
+        });
         hasher.update([0xff; 8]);
     };
     add(&[(model.problem().observations.size(), model.problem().discount)]);

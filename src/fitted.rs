@@ -16,9 +16,13 @@ pub struct Fitted {
 impl Fitted {
     /// Matches actions and observations by name, and refuses a model that has one which `problem` lacks.
     pub fn new(policy: ModelPolicy, problem: &Problem) -> Result<Self> {
-        let refuse = |cause: String| Error::Input(format!("the model does not fit this environment: {cause}; fit one on its data"));
+        let refuse = |cause: String| {
+            Error::Input(format!("the model does not fit this environment: {cause}; fit one on its data"))
+        };
         let place = |names: &[String], known: &[String], what: &str| {
-            let found = |(place, name): (Option<usize>, &String)| place.ok_or_else(|| refuse(format!("there is no {what} `{name}` in it")));
+            let found = |(place, name): (Option<usize>, &String)| {
+                place.ok_or_else(|| refuse(format!("there is no {what} `{name}` in it")))
+            };
             match_names(names, known).into_iter().zip(names).map(found).collect::<Result<Vec<usize>>>()
         };
         let actions = place(&policy.problem().actions, &problem.actions, "action")?;
@@ -26,9 +30,13 @@ impl Fitted {
         match (&policy.problem().observations, &problem.observations) {
             (Space::Discrete(own), Space::Discrete(known)) => {
                 symbols = vec![None; known.len()];
-                place(own, known, "observation")?.into_iter().enumerate().for_each(|(symbol, at)| symbols[at] = Some(symbol));
+                place(own, known, "observation")?
+                    .into_iter()
+                    .enumerate()
+                    .for_each(|(symbol, at)| symbols[at] = Some(symbol));
             }
-            (own @ Space::Real(_), other @ Space::Real(_)) | (own @ Space::Bytes(_), other @ Space::Bytes(_)) if own.size() == other.size() => {}
+            (own @ Space::Real(_), other @ Space::Real(_)) | (own @ Space::Bytes(_), other @ Space::Bytes(_))
+                if own.size() == other.size() => {}
             _ => return Err(refuse("their observations differ in kind or size".to_owned())),
         }
         let unseen = symbols.iter().filter(|symbol| symbol.is_none()).count();
@@ -36,7 +44,11 @@ impl Fitted {
             warnings.push(format!("{unseen} of the environment's observations were not in the model's data; on one, its state stays as it is"));
         }
         if actions.len() < problem.actions.len() {
-            warnings.push(format!("the model knows {} of the {} actions, and takes only those", actions.len(), problem.actions.len()));
+            warnings.push(format!(
+                "the model knows {} of the {} actions, and takes only those",
+                actions.len(),
+                problem.actions.len()
+            ));
         }
         Ok(Self { policy, actions, symbols, warnings })
     }
@@ -67,7 +79,9 @@ impl Policy for Fitted {
 
     fn predict(&self, action: usize) -> Option<Prediction> {
         Some(match self.policy.predict(self.own_action(action)?)? {
-            Prediction::Probabilities(own) => Prediction::Probabilities(self.symbols.iter().map(|symbol| symbol.map_or(0.0, |symbol| own[symbol])).collect()),
+            Prediction::Probabilities(own) => Prediction::Probabilities(
+                self.symbols.iter().map(|symbol| symbol.map_or(0.0, |symbol| own[symbol])).collect(),
+            ),
             other => other,
         })
     }

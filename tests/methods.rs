@@ -12,7 +12,9 @@ fn built_in(id: &str, options: &str) -> Arc<TabularModel> {
 }
 
 fn start(model: &TabularModel) -> Vec<f64> {
-    (0..model.states().len()).map(|state| model.start().iter().find(|entry| entry.0 == state).map_or(0.0, |entry| entry.1)).collect()
+    (0..model.states().len())
+        .map(|state| model.start().iter().find(|entry| entry.0 == state).map_or(0.0, |entry| entry.1))
+        .collect()
 }
 
 fn probability(model: &TabularModel, belief: &[f64], steps: &[(usize, usize)]) -> f64 {
@@ -21,7 +23,9 @@ fn probability(model: &TabularModel, belief: &[f64], steps: &[(usize, usize)]) -
 }
 
 fn all_sequences(model: &TabularModel, length: usize) -> Vec<Steps> {
-    let pairs: Steps = (0..model.problem().actions.len()).flat_map(|a| (0..model.problem().observations.size()).map(move |o| (a, o))).collect();
+    let pairs: Steps = (0..model.problem().actions.len())
+        .flat_map(|a| (0..model.problem().observations.size()).map(move |o| (a, o)))
+        .collect();
     let longer = |all: Vec<Steps>, _| {
         let extended = all.iter().flat_map(|steps| pairs.iter().map(move |&pair| [&steps[..], &[pair]].concat()));
         extended.filter(|steps| probability(model, &start(model), steps) > 0.0).collect()
@@ -49,7 +53,10 @@ fn exact(model: &TabularModel, length: usize, history: usize, test: usize, rank:
 }
 
 fn worst_error(model: &TabularModel, length: usize, learned: impl Fn(&Steps) -> f64) -> f64 {
-    all_sequences(model, length).iter().map(|steps| (learned(steps) - probability(model, &start(model), steps)).abs()).fold(0.0, f64::max)
+    all_sequences(model, length)
+        .iter()
+        .map(|steps| (learned(steps) - probability(model, &start(model), steps)).abs())
+        .fold(0.0, f64::max)
 }
 
 #[test]
@@ -127,7 +134,8 @@ fn tiger_error(form: &str, sampling: Sampling, steps: usize, seed: u64) -> f64 {
         return worst_error(&tiger, 3, |steps| model.sequence_probability(steps));
     }
     // Each symbol becomes a noisy real, near −1 or 1.
-    let (mut reals, rng) = (Dataset::new(Problem::new(0..3, Space::Real(vec![1]), 0.95)).unwrap(), &mut Seed::new(seed).rng());
+    let (mut reals, rng) =
+        (Dataset::new(Problem::new(0..3, Space::Real(vec![1]), 0.95)).unwrap(), &mut Seed::new(seed).rng());
     for episode in data.episodes() {
         reals.begin_episode(None).unwrap();
         for step in episode.transitions() {
@@ -135,15 +143,27 @@ fn tiger_error(form: &str, sampling: Sampling, steps: usize, seed: u64) -> f64 {
             reals.push(step.action, ObservationRef::Real(&[value]), step.reward, false).unwrap();
         }
     }
-    let sizes = KernelOptions::from_table(&"kernels = 8\nwindow = 1\nobservation_bandwidth = 0.1".parse().unwrap()).unwrap();
-    let learned = learn_kernels(&reals, &sizes, &EncodingOptions::from_table(&"observation_kernels = 2".parse().unwrap()).unwrap(), &options).unwrap();
+    let sizes =
+        KernelOptions::from_table(&"kernels = 8\nwindow = 1\nobservation_bandwidth = 0.1".parse().unwrap()).unwrap();
+    let learned = learn_kernels(
+        &reals,
+        &sizes,
+        &EncodingOptions::from_table(&"observation_kernels = 2".parse().unwrap()).unwrap(),
+        &options,
+    )
+    .unwrap();
     let kernel = |symbol: usize| learned.weights(ObservationRef::Real(&[2.0 * symbol as f32 - 1.0]))[0].0 as usize;
-    worst_error(&tiger, 3, |steps| learned.model.sequence_probability(&steps.iter().map(|&(a, o)| (a, kernel(o))).collect::<Steps>()))
+    worst_error(&tiger, 3, |steps| {
+        learned.model.sequence_probability(&steps.iter().map(|&(a, o)| (a, kernel(o))).collect::<Steps>())
+    })
 }
 
 #[test]
 fn every_form_is_consistent_with_and_without_resets() {
-    for (form, sampling) in ["events", "features", "kernels"].into_iter().flat_map(|form| [(form, Sampling::Resets), (form, Sampling::Suffixes)]) {
+    for (form, sampling) in ["events", "features", "kernels"]
+        .into_iter()
+        .flat_map(|form| [(form, Sampling::Resets), (form, Sampling::Suffixes)])
+    {
         let error = |steps| (0..3).map(|seed| tiger_error(form, sampling, steps, seed)).sum::<f64>() / 3.0;
         let (small, large) = (error(6_000), error(600_000));
         assert!(large < small / 3.0 && large < 0.06, "{form} {sampling:?}: {small} then {large}");
@@ -153,7 +173,9 @@ fn every_form_is_consistent_with_and_without_resets() {
 fn expectimax(model: &TabularModel, belief: &[f64], horizon: usize) -> f64 {
     let of_action = |action| {
         let reward: f64 = belief.iter().zip(model.expected_rewards(action)).map(|(p, reward)| p * reward).sum();
-        let outcomes = (0..model.problem().observations.size()).filter(|_| horizon > 1).filter_map(|seen| model.filter(belief, action, seen).ok());
+        let outcomes = (0..model.problem().observations.size())
+            .filter(|_| horizon > 1)
+            .filter_map(|seen| model.filter(belief, action, seen).ok());
         reward + 0.95 * outcomes.map(|(next, p)| p * expectimax(model, &next, horizon - 1)).sum::<f64>()
     };
     (0..model.problem().actions.len()).map(of_action).fold(f64::MIN, f64::max)
@@ -162,15 +184,20 @@ fn expectimax(model: &TabularModel, belief: &[f64], horizon: usize) -> f64 {
 #[test]
 fn exact_equals_brute_force_and_the_others_bound_it() {
     for instance in 0..20 {
-        let model = built_in("random-pomdp", &format!("instance = {instance}\nstates = {}\nbranching = 3", 3 + instance % 4));
+        let model =
+            built_in("random-pomdp", &format!("instance = {instance}\nstates = {}\nbranching = 3", 3 + instance % 4));
         let (horizon, mut options) = (1 + instance % 5, PlanOptions::new(0.95));
         options.horizon = Some(horizon);
         let truth = expectimax(&model, &start(&model), horizon);
-        let [exact, perseus, pbvi, qmdp] = [Planner::Exact, Planner::Perseus, Planner::Pbvi, Planner::Qmdp].map(|planner| {
-            options.planner = planner;
-            plan(&*model, &options, &mut Silent).unwrap().value() - truth
-        });
-        assert!(exact.abs() < 1e-7 && perseus.max(pbvi) < 1e-9 && perseus.min(pbvi) > -0.02 && qmdp > -1e-9, "{instance}: {exact} {perseus} {qmdp}");
+        let [exact, perseus, pbvi, qmdp] =
+            [Planner::Exact, Planner::Perseus, Planner::Pbvi, Planner::Qmdp].map(|planner| {
+                options.planner = planner;
+                plan(&*model, &options, &mut Silent).unwrap().value() - truth
+            });
+        assert!(
+            exact.abs() < 1e-7 && perseus.max(pbvi) < 1e-9 && perseus.min(pbvi) > -0.02 && qmdp > -1e-9,
+            "{instance}: {exact} {perseus} {qmdp}"
+        );
     }
 }
 

@@ -20,13 +20,20 @@ fn public_files_have_their_reference_values() {
         let file = pomdp::read(&folder.join(format!("{name}.pomdp")));
         if row["states"].is_empty() {
             let error = file.unwrap_err();
-            assert!(matches!(error, psr_gym::Error::File { line: Some(_), .. }) && error.to_string().contains("sums to"));
+            assert!(
+                matches!(error, psr_gym::Error::File { line: Some(_), .. }) && error.to_string().contains("sums to")
+            );
             continue;
         }
         let model = file.unwrap().model.with_discount(number("solved_at")).unwrap();
         let again = pomdp::parse(&pomdp::write(&model), &folder).unwrap().model;
-        let built_in = psr_gym::registry().env(name.trim_end_matches("-5-4").trim_end_matches('5')).ok().and_then(|entry| entry.build(&Table::new()).unwrap().model());
-        let close = |found: f64, column| assert!((found - number(column)).abs() < 2e-4 + 1e-5 * found.abs(), "{name}: {column} is {found}");
+        let built_in = psr_gym::registry()
+            .env(name.trim_end_matches("-5-4").trim_end_matches('5'))
+            .ok()
+            .and_then(|entry| entry.build(&Table::new()).unwrap().model());
+        let close = |found: f64, column| {
+            assert!((found - number(column)).abs() < 2e-4 + 1e-5 * found.abs(), "{name}: {column} is {found}")
+        };
         for model in [&model, &again].into_iter().chain(built_in.as_deref()) {
             let sizes = [model.states().len(), model.problem().actions.len(), model.problem().observations.size()];
             assert_eq!(sizes.map(|size| size as f64), ["states", "actions", "observations"].map(number), "{name}");
@@ -35,7 +42,8 @@ fn public_files_have_their_reference_values() {
         }
         for model in [&model].into_iter().chain(built_in.as_deref()) {
             let mut options = PlanOptions::new(number("solved_at"));
-            (options.effort, options.target) = (600.0, Some(number("lower") - (0.01 * number("lower").abs()).max(0.01)));
+            (options.effort, options.target) =
+                (600.0, Some(number("lower") - (0.01 * number("lower").abs()).max(0.01)));
             let value = plan(model, &options, &mut Silent).unwrap().value();
             assert!(Some(value) >= options.target && value < number("upper") + 0.01, "{name}: {value}");
         }
@@ -44,5 +52,9 @@ fn public_files_have_their_reference_values() {
 
 fn mdp_value(model: &TabularModel) -> f64 {
     let values = model.mdp_action_values(None).unwrap();
-    model.start().iter().map(|&(state, p)| p * values.iter().map(|of_action| of_action[state]).fold(f64::MIN, f64::max)).sum()
+    model
+        .start()
+        .iter()
+        .map(|&(state, p)| p * values.iter().map(|of_action| of_action[state]).fold(f64::MIN, f64::max))
+        .sum()
 }

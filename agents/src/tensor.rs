@@ -12,7 +12,9 @@ pub fn device(name: &str) -> Result<Device> {
         Some(index) if index < tch::Cuda::device_count() as usize => Ok(Device::Cuda(index)),
         Some(_) => Err(Error::option(
             "device",
-            format!("is \"{name}\", but this libtorch sees no such GPU; use \"cpu\", or build with LIBTORCH set to a CUDA libtorch"),
+            format!(
+                "is \"{name}\", but this libtorch sees no such GPU; use \"cpu\", or build with LIBTORCH set to a CUDA libtorch"
+            ),
         )),
         None if name == "cpu" => Ok(Device::Cpu),
         None => Err(Error::option("device", format!("is \"{name}\"; it must be \"cpu\", \"cuda\" or \"cuda:N\""))),
@@ -62,7 +64,8 @@ impl Svd {
             return Self::exact(matrix, rank);
         }
         let single = matrix.to_kind(Kind::Float);
-        let found = Self::randomised(&single, rank, 3, rng, |right| single.matmul(right), |left| single.tr().matmul(left));
+        let found =
+            Self::randomised(&single, rank, 3, rng, |right| single.matmul(right), |left| single.tr().matmul(left));
         let [left, values, right] = [found.left, found.values, found.right].map(|part| part.to_kind(matrix.kind()));
         Self { left, values, right }
     }

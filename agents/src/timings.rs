@@ -11,7 +11,8 @@ use tch::Device;
 /// One iteration of exact Baum-Welch from a random start, with each episode whole.
 pub fn em_iteration_seconds(sequences: &Sequences, states: usize) -> f64 {
     let mut model = Parameters::random(sequences, states.clamp(1, MOST_STATES), true, &mut Seed::new(0).rng());
-    let (fitter, episodes, clock) = (Fitter { sequences, engine: Engine::Streaming(0.0) }, sequences.episodes(), Instant::now());
+    let (fitter, episodes, clock) =
+        (Fitter { sequences, engine: Engine::Streaming(0.0) }, sequences.episodes(), Instant::now());
     fitter.converge(&mut model, &episodes, 10, f64::NEG_INFINITY, &mut Silent);
     clock.elapsed().as_secs_f64() / 10.0
 }

@@ -42,7 +42,8 @@ impl Score {
             replay(model, track, sequences.symbols(), |state, event| {
                 model.symbol_probabilities(state, event.action.into(), &mut probabilities);
                 let [least, most] = sequences.reward_range;
-                let reward = state.dot(model.reward_vector(event.action.into())).clamp(2.0 * least - most, 2.0 * most - least);
+                let reward =
+                    state.dot(model.reward_vector(event.action.into())).clamp(2.0 * least - most, 2.0 * most - least);
                 sums.add(probabilities[usize::from(event.symbol)], reward, event);
             });
         }

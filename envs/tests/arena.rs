@@ -29,11 +29,16 @@ fn a_random_walk_averages_508_steps() {
 
 /// Marches one ray through the room in three dimensions.
 fn march(Pose { x, y, heading }: Pose, left: f64, up: f64) -> [u8; 3] {
-    let place = |t: f64| (x + t * (heading.cos() - left * heading.sin()), y + t * (heading.sin() + left * heading.cos()), 5.5 + t * up);
+    let place = |t: f64| {
+        (x + t * (heading.cos() - left * heading.sin()), y + t * (heading.sin() + left * heading.cos()), 5.5 + t * up)
+    };
     let surface = |(x, y, z): (f64, f64, f64)| {
         let boxed = (18.0..27.0).contains(&x) && (18.0..27.0).contains(&y);
         let colours = [[128; 3], [0; 3], [0, 0, 255], [255, 0, 0], [0, 255, 0], [255, 255, 0], [255, 0, 255]];
-        [z < 0.0, z > 11.0, y > 45.0, x > 45.0, y < 0.0, x < 0.0, boxed].iter().position(|&hit| hit).map(|hit| colours[hit])
+        [z < 0.0, z > 11.0, y > 45.0, x > 45.0, y < 0.0, x < 0.0, boxed]
+            .iter()
+            .position(|&hit| hit)
+            .map(|hit| colours[hit])
     };
     (0..).find_map(|step| surface(place(f64::from(step) * 0.005))).unwrap()
 }

@@ -36,14 +36,24 @@ impl Environment for Echo {
     fn model(&self) -> Option<Arc<TabularModel>> {
         let noise = if self.1 == "model" { 0.05 } else { 0.0 };
         let shown = |action: usize, _| vec![(action, 1.0 - noise), (1 - action, noise)];
-        Some(Arc::new(TabularModel::builder(["s"], self.0.problem.clone()).build(|_, _| vec![(0, 1.0)], shown, |_, _, _| 0.0).unwrap()))
+        Some(Arc::new(
+            TabularModel::builder(["s"], self.0.problem.clone())
+                .build(|_, _| vec![(0, 1.0)], shown, |_, _, _| 0.0)
+                .unwrap(),
+        ))
     }
 }
 
 #[test]
 fn each_kind_of_mistake_is_caught() {
     check(|| echo("")).unwrap();
-    for (fault, cause) in [("outside", "outside the space"), ("nan", "finite"), ("global", "same seed"), ("leak", "`reset`"), ("model", "disagrees")] {
+    for (fault, cause) in [
+        ("outside", "outside the space"),
+        ("nan", "finite"),
+        ("global", "same seed"),
+        ("leak", "`reset`"),
+        ("model", "disagrees"),
+    ] {
         assert!(check(|| echo(fault)).unwrap_err().to_string().contains(cause), "{fault}");
     }
 }
@@ -53,7 +63,8 @@ fn every_built_in_keeps_the_contract() {
     let mut registry = Registry::default();
     psr_gym_envs::register(&mut registry);
     for entry in registry.envs() {
-        check(|| Wrapped::new(entry.build(&Table::new())?, WrapperOptions::default())).unwrap_or_else(|error| panic!("{}: {error}", entry.id));
+        check(|| Wrapped::new(entry.build(&Table::new())?, WrapperOptions::default()))
+            .unwrap_or_else(|error| panic!("{}: {error}", entry.id));
     }
 }
 
@@ -63,7 +74,10 @@ fn wrappers_disturb_as_often_as_they_say() {
         let options = WrapperOptions::from_table(&option.parse().unwrap()).unwrap();
         let mut env = Wrapped::new(Box::new(echo("").unwrap()), options).unwrap();
         let data = collect(&mut env, &mut RandomPolicy::new(2), 20_000, Seed::new(0)).unwrap();
-        let changed = data.episodes().flat_map(Episode::transitions).filter(|step| step.observation.symbol() != Some(step.action));
+        let changed = data
+            .episodes()
+            .flat_map(Episode::transitions)
+            .filter(|step| step.observation.symbol() != Some(step.action));
         assert!((changed.count() as f64 / 20_000.0 - share).abs() < 0.015 && env.model().is_none(), "{option}");
     }
 }

@@ -16,7 +16,8 @@ fn model(text: &str) -> TabularModel {
 #[test]
 fn rewards_of_every_form_count_and_the_last_wins() {
     let model = model(&format!("{HEAD}R: * : * : * : * -1\nR: go : 0 : 1\n5 7\nR: go : 0 : 1 : 0 0"));
-    let cells = [(0, 0, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)].map(|(state, next, seen)| model.reward(0, state, next, seen));
+    let cells =
+        [(0, 0, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1)].map(|(state, next, seen)| model.reward(0, state, next, seen));
     assert_eq!(cells, [-1.0, 0.0, 7.0, -1.0]);
     assert_eq!(model.expected_rewards(0), [1.25, -1.0]);
 }
@@ -52,7 +53,11 @@ fn costs_are_negated() {
 
 #[test]
 fn every_form_of_start_reads() {
-    let start = |line: &str| model(&format!("states: a b c actions: 1 observations: 1 {line} T: * : * reset O: * uniform")).transitions(0, 0).to_vec();
+    let start = |line: &str| {
+        model(&format!("states: a b c actions: 1 observations: 1 {line} T: * : * reset O: * uniform"))
+            .transitions(0, 0)
+            .to_vec()
+    };
     for line in ["start: a c", "start include: 0 c", "start exclude: b", "start: .5 0 0.5"] {
         assert_eq!(start(line), [(0, 0.5), (2, 0.5)], "{line}");
     }
@@ -107,7 +112,8 @@ fn export_keeps_every_model() {
 fn mutated_files_give_a_model_or_an_error() {
     let text = format!("{HEAD}start: 0.5 0.5\nT: * : 1 reset\nR: go : 0 1 2 3 4\nR: * : * : 1 : y 8");
     let spaced = text.replace(':', " : ");
-    let words: Vec<&str> = spaced.split_whitespace().chain(["é", "#", "\n", "-1", "1e9", "include", "identity", "\u{a0}"]).collect();
+    let words: Vec<&str> =
+        spaced.split_whitespace().chain(["é", "#", "\n", "-1", "1e9", "include", "identity", "\u{a0}"]).collect();
     let (rng, mut accepted) = (&mut Seed::new(1).rng(), 0);
     for _ in 0..20_000 {
         let mut mutant = words[..words.len() - 8].to_vec();

@@ -6,7 +6,11 @@ use std::path::PathBuf;
 
 /// Learn to act under partial observability: spectral PSRs, POMDP planners and benchmark suites.
 #[derive(Parser)]
-#[command(name = "psr-gym", version, after_help = "Example:\n  psr-gym run\n\nExit status: 0 done, 1 a job or check failed, 2 bad input.")]
+#[command(
+    name = "psr-gym",
+    version,
+    after_help = "Example:\n  psr-gym run\n\nExit status: 0 done, 1 a job or check failed, 2 bad input."
+)]
 pub enum Command {
     /// Run a suite, or go on with its unfinished jobs
     #[command(after_help = "Example:\n  psr-gym run classic --set seeds=2 --set agent.tpsr.rank=10 --out runs/rank-10")]
@@ -250,14 +254,23 @@ pub struct Predict {
 
 fn shard(text: &str) -> Result<(usize, usize), String> {
     let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
-    numbers.filter(|(index, count)| index < count).ok_or_else(|| "write I/N with I from 0 to N − 1, such as 0/3".to_owned())
+    numbers
+        .filter(|(index, count)| index < count)
+        .ok_or_else(|| "write I/N with I from 0 to N − 1, such as 0/3".to_owned())
 }
 
 fn seconds(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 1e9).ok_or_else(|| "give a number of seconds above 0".to_owned())
+    text.parse()
+        .ok()
+        .filter(|seconds| *seconds > 0.0 && *seconds <= 1e9)
+        .ok_or_else(|| "give a number of seconds above 0".to_owned())
 }
 
 fn count<const MOST: usize>(text: &str) -> Result<usize, String> {
-    let number = text.replace('_', "").parse().ok().filter(|number: &f64| number.fract() == 0.0 && (1.0..=MOST as f64).contains(number));
+    let number = text
+        .replace('_', "")
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.fract() == 0.0 && (1.0..=MOST as f64).contains(number));
     number.map(|number| number as usize).ok_or_else(|| format!("give a whole number from 1 to {MOST}"))
 }

@@ -12,7 +12,8 @@ use std::path::Path;
 pub fn list(arguments: &List, registry: &Registry) -> Result<()> {
     let marked = |summary: &str, privileged| format!("{summary}{}", if privileged { " (privileged)" } else { "" });
     let envs: Vec<_> = registry.envs().iter().map(|env| (env.id.as_str(), env.summary.clone())).collect();
-    let agents: Vec<_> = registry.agents().iter().map(|agent| (agent.id.as_str(), marked(&agent.summary, agent.privileged))).collect();
+    let agents: Vec<_> =
+        registry.agents().iter().map(|agent| (agent.id.as_str(), marked(&agent.summary, agent.privileged))).collect();
     let first_line = |text: &str| text.lines().next().unwrap_or_default().trim_start_matches("# ").to_owned();
     let suites: Vec<_> = BUILT_IN.iter().map(|&(name, text)| (name, first_line(text))).collect();
     let sections = [("environments", envs), ("agents", agents), ("suites", suites)];
@@ -25,7 +26,11 @@ pub fn list(arguments: &List, registry: &Registry) -> Result<()> {
     if let (Some(summary), None) = (summary(1), summary(0)) {
         describe(id, "agent", summary, &registry.agent(id)?.options(&no_options)?, arguments.json);
     } else if let (Some((_, config)), None) = (BUILT_IN.iter().find(|suite| suite.0 == id), summary(0)) {
-        if arguments.json { report(&json!({ "id": id, "kind": "suite", "config": config }), true) } else { say(config.trim_end()) }
+        if arguments.json {
+            report(&json!({ "id": id, "kind": "suite", "config": config }), true)
+        } else {
+            say(config.trim_end())
+        }
     } else if summary(0).is_some() || id.contains([':', '.', '/']) {
         let setup = EnvSetup::new(id, &no_options, Path::new(""), registry)?;
         describe(id, "environment", setup.summary(), &setup.describe()?, arguments.json);
@@ -38,7 +43,9 @@ pub fn list(arguments: &List, registry: &Registry) -> Result<()> {
 
 fn overview(sections: &[(&str, Vec<(&str, String)>)], json: bool) {
     if json {
-        let entries = |entries: &[(&str, String)]| entries.iter().map(|(id, summary)| json!({ "id": id, "summary": summary })).collect::<serde_json::Value>();
+        let entries = |entries: &[(&str, String)]| {
+            entries.iter().map(|(id, summary)| json!({ "id": id, "summary": summary })).collect::<serde_json::Value>()
+        };
         return report(&sections.iter().map(|(title, section)| (*title, entries(section))).collect(), true);
     }
     for (title, entries) in sections {
@@ -52,7 +59,10 @@ fn overview(sections: &[(&str, Vec<(&str, String)>)], json: bool) {
 fn describe(id: &str, kind: &str, summary: &str, options: &[OptionInfo], json: bool) {
     if json {
         let option = |info: &OptionInfo| json!({ "name": info.name, "default": info.value, "meaning": info.meaning });
-        return report(&json!({ "id": id, "kind": kind, "summary": summary, "options": options.iter().map(option).collect::<Vec<_>>() }), true);
+        return report(
+            &json!({ "id": id, "kind": kind, "summary": summary, "options": options.iter().map(option).collect::<Vec<_>>() }),
+            true,
+        );
     }
     say(format!("{id} ({kind}): {summary}\n"));
     options.iter().for_each(|info| say(format!("{} = {}\n    {}", info.name, info.value, info.meaning)));

@@ -28,7 +28,8 @@ pub fn main(registry: Registry) -> ExitCode {
     // A panic in a job or in libtorch is reported as that job's error, so it is not also printed as a crash.
     let print_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let handled = rayon::current_thread_index().is_some() || panic.location().is_some_and(|place| place.file().contains("/tch-"));
+        let handled = rayon::current_thread_index().is_some()
+            || panic.location().is_some_and(|place| place.file().contains("/tch-"));
         if !handled || std::env::var_os("RUST_BACKTRACE").is_some() {
             print_panic(panic);
         }

@@ -44,12 +44,17 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
     let (mut env, model) = tabular(&arguments.env, arguments.discount, registry)?;
     let mut options = PlanOptions::new(model.problem().discount);
     assign(&mut options.planner, "planner", &arguments.planner.as_str().into(), None)?;
-    (options.horizon, options.target, options.time) = (arguments.horizon, arguments.target, arguments.time.map(Duration::from_secs_f64));
+    (options.horizon, options.target, options.time) =
+        (arguments.horizon, arguments.target, arguments.time.map(Duration::from_secs_f64));
     if options.discount >= 1.0 && options.horizon.is_none() {
-        return Err(Error::Input("the discount is 1 or missing, so values are unbounded; add `--discount 0.95` or `--horizon H`".into()));
+        return Err(Error::Input(
+            "the discount is 1 or missing, so values are unbounded; add `--discount 0.95` or `--horizon H`".into(),
+        ));
     }
     if arguments.simulate.is_some() && options.horizon.is_some() {
-        return Err(Error::Input("a plan with a horizon holds only its first step, so it cannot be simulated; drop one flag".into()));
+        return Err(Error::Input(
+            "a plan with a horizon holds only its first step, so it cannot be simulated; drop one flag".into(),
+        ));
     }
     arguments.out.iter().try_for_each(|path| files::check_writable(path))?;
 
@@ -75,13 +80,17 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
 
 /// pomdp-solve's format: for each vector its action, its values, and a blank line.
 fn alpha_file(plan: &Plan) -> String {
-    let entry = |(action, vector): (usize, &[f64])| format!("{action}\n{}\n\n", vector.iter().map(f64::to_string).collect::<Vec<_>>().join(" "));
+    let entry = |(action, vector): (usize, &[f64])| {
+        format!("{action}\n{}\n\n", vector.iter().map(f64::to_string).collect::<Vec<_>>().join(" "))
+    };
     plan.vectors().map(entry).collect()
 }
 
 pub fn export(arguments: &Export, registry: &Registry) -> Result<()> {
     let source = &arguments.env.env;
-    let is_model = !source.to_lowercase().ends_with(FILE_SUFFIX) && registry.env(source).is_err() && (Path::new(source).is_file() || source.ends_with(".safetensors"));
+    let is_model = !source.to_lowercase().ends_with(FILE_SUFFIX)
+        && registry.env(source).is_err()
+        && (Path::new(source).is_file() || source.ends_with(".safetensors"));
     files::check_writable(&arguments.out)?;
     let model = match is_model {
         true => Arc::new(ModelPolicy::load(source.as_ref())?.to_tabular()?),
@@ -94,6 +103,11 @@ pub fn export(arguments: &Export, registry: &Registry) -> Result<()> {
 
 fn tabular(choice: &EnvChoice, discount: Option<f64>, registry: &Registry) -> Result<(Wrapped, Arc<TabularModel>)> {
     let env = choice.setup(discount, registry)?.build(0)?;
-    let refusal = || Error::Input(format!("`{}` has no tabular model; use a classic problem or a .pomdp file, without wrappers", choice.env));
+    let refusal = || {
+        Error::Input(format!(
+            "`{}` has no tabular model; use a classic problem or a .pomdp file, without wrappers",
+            choice.env
+        ))
+    };
     env.model().ok_or_else(refusal).map(|model| (env, model))
 }

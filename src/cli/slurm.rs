@@ -15,14 +15,22 @@ use std::process::{Command, Stdio};
 const OWN_FLAGS: [&str; 4] = ["--array", "--wrap", "--wait", "--parsable"];
 
 pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
-    let is_own = |word: &&OsString| word.to_str().is_some_and(|word| word.starts_with("-a") || OWN_FLAGS.contains(&word.split('=').next().unwrap_or(word)));
+    let is_own = |word: &&OsString| {
+        word.to_str()
+            .is_some_and(|word| word.starts_with("-a") || OWN_FLAGS.contains(&word.split('=').next().unwrap_or(word)))
+    };
     if let Some(flag) = arguments.sbatch.iter().find(is_own) {
-        return Err(Error::Input(format!("`submit` sets {} itself; use `--shards` or `--wait` before the `--`", flag.display())));
+        return Err(Error::Input(format!(
+            "`submit` sets {} itself; use `--shards` or `--wait` before the `--`",
+            flag.display()
+        )));
     }
     let (suite, folder) = arguments.suite.load(registry)?;
     let largest_array = largest_array()?;
     let pending = runner::pending(&suite, &folder.prepare(&suite, false)?);
-    let finish = || conclude(std::slice::from_ref(&folder), &folder).map(|well| if well { Status::Done } else { Status::Failed });
+    let finish = || {
+        conclude(std::slice::from_ref(&folder), &folder).map(|well| if well { Status::Done } else { Status::Failed })
+    };
     if pending.is_empty() {
         tell("every job is done; nothing to submit");
         return finish();
@@ -31,11 +39,18 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
     let needed: BTreeSet<usize> = pending.iter().map(|(number, ..)| number % shards).collect();
 
     // The tasks read a copy of the config, so that editing it while they are queued changes nothing.
-    let located = |path: std::io::Result<_>| path.map_err(|error| Error::Input(format!("cannot locate the program or the folder: {error}")));
-    let (program, out, config) = (quoted(located(std::env::current_exe())?), located(std::path::absolute(&folder.path))?, suite.to_toml());
+    let located = |path: std::io::Result<_>| {
+        path.map_err(|error| Error::Input(format!("cannot locate the program or the folder: {error}")))
+    };
+    let (program, out, config) =
+        (quoted(located(std::env::current_exe())?), located(std::path::absolute(&folder.path))?, suite.to_toml());
     let work = out.join(".slurm").join(&files::digest(format!("{config}{shards}").as_bytes())[..12]);
     files::write(&work.join("config.toml"), config.as_bytes())?;
-    let run = format!("run {} --out {} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"", quoted(work.join("config.toml")), quoted(&out));
+    let run = format!(
+        "run {} --out {} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"",
+        quoted(work.join("config.toml")),
+        quoted(&out)
+    );
     for (name, command) in [("shard.sh", run), ("report.sh", format!("report {}", quoted(&out)))] {
         files::write(&work.join(name), format!("#!/bin/sh\nexec {program} {command}\n").as_bytes())?;
     }
@@ -43,7 +58,9 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
     let indices = needed.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
     let array = sbatch(&work, "shard.sh", "%A_%a", &arguments.sbatch, &[format!("--array={indices}")])?;
     tell(format!("submitted array {array}: {} of {shards} shards; logs in {}", needed.len(), work.display()));
-    let after: Vec<String> = std::iter::once(format!("--dependency=afterany:{array}")).chain(arguments.wait.then(|| "--wait".to_owned())).collect();
+    let after: Vec<String> = std::iter::once(format!("--dependency=afterany:{array}"))
+        .chain(arguments.wait.then(|| "--wait".to_owned()))
+        .collect();
     let report = sbatch(&work, "report.sh", "%j", &arguments.sbatch, &after)?;
     if arguments.wait {
         return finish();
@@ -59,21 +76,41 @@ fn sbatch(work: &Path, script: &str, log: &str, user: &[OsString], last: &[Strin
     command.args(["--parsable", "--job-name=psr-gym", &log]).args(user).args(last).arg(work.join(script));
     let output = command.stdin(Stdio::null()).output().map_err(no_slurm)?;
     let printed = String::from_utf8_lossy(&output.stdout);
-    let id = printed.lines().last().and_then(|line| line.split(';').next()).map(str::trim).filter(|id| id.parse::<u64>().is_ok());
-    id.map(str::to_owned).ok_or_else(|| Error::Input(format!("sbatch refused the job: {}", String::from_utf8_lossy(&output.stderr).trim())))
+    let id = printed
+        .lines()
+        .last()
+        .and_then(|line| line.split(';').next())
+        .map(str::trim)
+        .filter(|id| id.parse::<u64>().is_ok());
+    id.map(str::to_owned).ok_or_else(|| {
+        Error::Input(format!("sbatch refused the job: {}", String::from_utf8_lossy(&output.stderr).trim()))
+    })
 }
 
 /// The cluster's limit on the tasks in an array.
 fn largest_array() -> Result<usize> {
     let output = Command::new("scontrol").args(["show", "config"]).stdin(Stdio::null()).output().map_err(no_slurm)?;
     let config = String::from_utf8_lossy(&output.stdout);
-    let setting = |name| config.split_once(name)?.1.trim_start_matches([' ', '=']).split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok();
+    let setting = |name| {
+        config
+            .split_once(name)?
+            .1
+            .trim_start_matches([' ', '='])
+            .split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse::<usize>()
+            .ok()
+    };
     match ["MaxArraySize", "max_array_tasks"].into_iter().filter_map(setting).min() {
-        Some(0) => Err(Error::Input("this cluster allows no job arrays; submit `psr-gym run --shard I/N` yourself".to_owned())),
+        Some(0) => {
+            Err(Error::Input("this cluster allows no job arrays; submit `psr-gym run --shard I/N` yourself".to_owned()))
+        }
         limit => Ok(limit.unwrap_or(1000)),
     }
 }
 
 fn no_slurm(error: std::io::Error) -> Error {
-    Error::Input(format!("cannot run Slurm's `sbatch` and `scontrol`: {error}; submit from a login node, or use `psr-gym run`"))
+    Error::Input(format!(
+        "cannot run Slurm's `sbatch` and `scontrol`: {error}; submit from a login node, or use `psr-gym run`"
+    ))
 }

@@ -27,7 +27,9 @@ pub fn run(arguments: &Run, registry: &Registry) -> Result<Status> {
     let (suite, folder) = arguments.suite.load(registry)?;
     let records = match (arguments.dry_run, arguments.force) {
         (true, true) => Vec::new(),
-        (true, false) => folder.records().and_then(|records| folder.refuse_changes(&suite, &records).map(|()| records))?,
+        (true, false) => {
+            folder.records().and_then(|records| folder.refuse_changes(&suite, &records).map(|()| records))?
+        }
         (false, force) => folder.prepare(&suite, force)?,
     };
     let (shard, shards) = arguments.shard.unwrap_or((0, 1));
@@ -38,7 +40,9 @@ pub fn run(arguments: &Run, registry: &Registry) -> Result<Status> {
     let all: usize = suite.series().iter().map(|series| series.env.train_steps.len()).sum();
     tell(format!("{}: {jobs} of {all} jobs to run, into {}", suite.name, folder.path.display()));
     if arguments.dry_run {
-        work.iter().for_each(|(_, series, budgets)| budgets.iter().for_each(|&steps| say(Record::new(*series, steps).title())));
+        work.iter().for_each(|(_, series, budgets)| {
+            budgets.iter().for_each(|&steps| say(Record::new(*series, steps).title()))
+        });
         return Ok(Status::Done);
     }
     let bars = Bars::new(jobs);
@@ -86,6 +90,8 @@ pub fn conclude(runs: &[RunFolder], out: &RunFolder) -> Result<bool> {
 /// Slurm may allot fewer cores than the process can see.
 fn allotted_cores() -> usize {
     let visible = std::thread::available_parallelism().map_or(1, usize::from);
-    let allotted = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"].into_iter().find_map(|name| std::env::var(name).ok()?.parse().ok());
+    let allotted = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok()?.parse().ok());
     allotted.unwrap_or(visible).clamp(1, visible)
 }

@@ -43,7 +43,8 @@ pub fn report(value: &serde_json::Value, json: bool) {
 /// A word that a shell takes as it is.
 pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
     let word = word.as_ref().to_string_lossy();
-    let plain = !word.is_empty() && word.chars().all(|character| character.is_ascii_alphanumeric() || "/._-".contains(character));
+    let plain = !word.is_empty()
+        && word.chars().all(|character| character.is_ascii_alphanumeric() || "/._-".contains(character));
     if plain { word.into_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
@@ -72,7 +73,11 @@ fn style(template: &str) -> ProgressStyle {
 impl Progress for Bars {
     fn started(&self, job: &Record) {
         if !self.all.is_hidden() {
-            let bar = self.all.add(ProgressBar::new_spinner().with_style(style("{spinner} {wide_msg} {elapsed}")).with_message(job.title()));
+            let bar = self.all.add(
+                ProgressBar::new_spinner()
+                    .with_style(style("{spinner} {wide_msg} {elapsed}"))
+                    .with_message(job.title()),
+            );
             bar.enable_steady_tick(Duration::from_millis(150));
             self.total.tick();
             self.running.lock().unwrap_or_else(PoisonError::into_inner).insert(job.title(), bar);
@@ -93,7 +98,12 @@ impl Progress for Bars {
             (None, Some(score)) => format!("score {score:.3}"),
             (None, None) => format!("return {:.3}", job.metrics.discounted_return.unwrap_or_default()),
         };
-        tell(format!("[{}/{}] {}: {outcome}", self.total.position(), self.total.length().unwrap_or_default(), job.title()));
+        tell(format!(
+            "[{}/{}] {}: {outcome}",
+            self.total.position(),
+            self.total.length().unwrap_or_default(),
+            job.title()
+        ));
     }
 }
 

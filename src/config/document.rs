@@ -44,7 +44,10 @@ impl Document {
         };
         note(None, &spans);
         for section in SECTIONS {
-            let entries = spans.iter().find(|(key, _)| key.get_ref() == section).and_then(|(_, value)| value.get_ref().as_array());
+            let entries = spans
+                .iter()
+                .find(|(key, _)| key.get_ref() == section)
+                .and_then(|(_, value)| value.get_ref().as_array());
             for (index, entry) in entries.into_iter().flat_map(|entries| entries.iter()).enumerate() {
                 if let DeValue::Table(entry) = entry.get_ref() {
                     note(Some((section, index)), entry);
@@ -66,7 +69,9 @@ impl Document {
             Error::File { line: Some(_), .. } => return error,
             _ => key,
         };
-        let origin = [(place, key), (None, key), (place, "")].into_iter().find_map(|(place, key)| self.origins.get(&(place, key.to_owned())));
+        let origin = [(place, key), (None, key), (place, "")]
+            .into_iter()
+            .find_map(|(place, key)| self.origins.get(&(place, key.to_owned())));
         match origin {
             Some(Origin::Line(line)) => Error::at(&self.path, *line, error),
             Some(Origin::Setting(setting)) => Error::Input(format!("--set {setting}: {error}")),

@@ -3,7 +3,9 @@
 use super::document::{Document, Place};
 use super::environments::table_of;
 use super::{EnvSetup, Suite, SuiteAgent, SuiteEnv, names};
-use psr_gym_core::{Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits, text};
+use psr_gym_core::{
+    Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits, text,
+};
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -27,7 +29,10 @@ pub fn resolve(document: &Document, registry: &Registry) -> Result<Suite> {
     let at_top = |error| document.locate(None, "", error);
     let mut top = document.table.clone();
     if let Some(key) = top.keys().find(|key| !TOP_KEYS.contains(&key.as_str())) {
-        let message = format!("unknown key `{key}`; {}. An option belongs to an entry: `agent.NAME.{key}`", text::suggestion(key, TOP_KEYS));
+        let message = format!(
+            "unknown key `{key}`; {}. An option belongs to an entry: `agent.NAME.{key}`",
+            text::suggestion(key, TOP_KEYS)
+        );
         return Err(document.locate(None, key, Error::Input(message)));
     }
     let stem = names::plain(&document.path.file_stem().unwrap_or_default().to_string_lossy());
@@ -38,22 +43,29 @@ pub fn resolve(document: &Document, registry: &Registry) -> Result<Suite> {
     let defaults = protocol(&mut top, (vec![100_000], 1000)).map_err(at_top)?;
 
     let (env_variants, agent_variants) = (variants(document, "env")?, variants(document, "agent")?);
-    let budgets: usize = env_variants.iter().map(|env| env.keys.get("train_steps").map_or(defaults.0.len(), |steps| steps.as_array().map_or(1, Vec::len))).sum();
-    limits::check("jobs", budgets.saturating_mul(agent_variants.len()).saturating_mul(seeds.len()), MOST_JOBS).map_err(|error| Error::file(&document.path, error))?;
+    let budgets: usize = env_variants
+        .iter()
+        .map(|env| env.keys.get("train_steps").map_or(defaults.0.len(), |steps| steps.as_array().map_or(1, Vec::len)))
+        .sum();
+    limits::check("jobs", budgets.saturating_mul(agent_variants.len()).saturating_mul(seeds.len()), MOST_JOBS)
+        .map_err(|error| Error::file(&document.path, error))?;
 
     let mut suite = Suite { name, seeds, figures, envs: Vec::new(), agents: Vec::new(), warnings: Vec::new() };
     let mut models = Vec::new();
     for variant in &env_variants {
         let folder = document.path.parent().unwrap_or(Path::new(""));
         let found = env(variant, &defaults, folder, registry);
-        let (env, model) = found.map_err(|error| document.locate(variant.place, "id", naming(error, "environment", &variant.id)))?;
+        let (env, model) =
+            found.map_err(|error| document.locate(variant.place, "id", naming(error, "environment", &variant.id)))?;
         suite.warnings.extend(env.setup.warnings.iter().cloned());
         suite.envs.push(env);
         models.push(model);
     }
     for variant in &agent_variants {
         let found = agent(variant, &env_variants, &models, registry);
-        suite.agents.push(found.map_err(|error| document.locate(variant.place, "id", naming(error, "agent", &variant.id)))?);
+        suite
+            .agents
+            .push(found.map_err(|error| document.locate(variant.place, "id", naming(error, "agent", &variant.id)))?);
     }
     Ok(suite)
 }
@@ -106,16 +118,30 @@ fn protocol(table: &mut Table, defaults: (Vec<usize>, usize)) -> Result<(Vec<usi
 }
 
 fn variants(document: &Document, section: &'static str) -> Result<Vec<Variant>> {
-    let entries = document.table.get(section).and_then(Value::as_array).filter(|entries| !entries.is_empty() && entries.iter().all(Value::is_table));
-    let missing = || Error::Input(format!("a suite needs at least one `[[{section}]]`, in double brackets, with an `id`"));
+    let entries = document
+        .table
+        .get(section)
+        .and_then(Value::as_array)
+        .filter(|entries| !entries.is_empty() && entries.iter().all(Value::is_table));
+    let missing =
+        || Error::Input(format!("a suite needs at least one `[[{section}]]`, in double brackets, with an `id`"));
     let (mut all, mut taken) = (Vec::new(), HashSet::new());
-    for (index, entry) in entries.ok_or_else(|| document.locate(None, section, missing()))?.iter().filter_map(Value::as_table).enumerate() {
+    for (index, entry) in
+        entries.ok_or_else(|| document.locate(None, section, missing()))?.iter().filter_map(Value::as_table).enumerate()
+    {
         let place = Some((section, index));
-        for variant in expand(place, entry.clone(), MOST_COMBINATIONS - all.len()).map_err(|error| document.locate(place, "sweep", error))? {
+        for variant in expand(place, entry.clone(), MOST_COMBINATIONS - all.len())
+            .map_err(|error| document.locate(place, "sweep", error))?
+        {
             // Some file systems do not tell capitals apart.
             if !taken.insert(variant.name.to_lowercase()) {
-                let message = format!("two `[[{section}]]` entries are named `{}`; give one another `name`", variant.name);
-                return Err(document.locate(place, if entry.contains_key("name") { "name" } else { "id" }, Error::Input(message)));
+                let message =
+                    format!("two `[[{section}]]` entries are named `{}`; give one another `name`", variant.name);
+                return Err(document.locate(
+                    place,
+                    if entry.contains_key("name") { "name" } else { "id" },
+                    Error::Input(message),
+                ));
             }
             all.push(variant);
         }
@@ -124,16 +150,19 @@ fn variants(document: &Document, section: &'static str) -> Result<Vec<Variant>> 
 }
 
 fn expand(place: Place, mut keys: Table, most: usize) -> Result<Vec<Variant>> {
-    let id: String = take(&mut keys, "id", None)?.ok_or_else(|| Error::option("id", "is missing; add one from `psr-gym list`"))?;
+    let id: String =
+        take(&mut keys, "id", None)?.ok_or_else(|| Error::option("id", "is missing; add one from `psr-gym list`"))?;
     let family = take(&mut keys, "name", None)?.unwrap_or_else(|| names::of_id(&id));
     names::check(&family)?;
     let sweep: Table = take(&mut keys, "sweep", None)?.unwrap_or_default();
-    let combinations = sweep.values().fold(1, |count: usize, values| count.saturating_mul(values.as_array().map_or(1, Vec::len)));
+    let combinations =
+        sweep.values().fold(1, |count: usize, values| count.saturating_mul(values.as_array().map_or(1, Vec::len)));
     limits::check("combinations in sweeps", combinations, most)?;
     let mut variants = vec![(family.clone(), keys)];
     for (key, values) in &sweep {
         let values = values.as_array().filter(|values| !values.is_empty());
-        let values = values.ok_or_else(|| Error::option(key, "is swept, so it must be a list of values, such as [5, 10]"))?;
+        let values =
+            values.ok_or_else(|| Error::option(key, "is swept, so it must be a list of values, such as [5, 10]"))?;
         if variants[0].1.contains_key(key) {
             return Err(Error::option(key, "is both set and swept; remove one"));
         }
@@ -144,11 +173,18 @@ fn expand(place: Place, mut keys: Table, most: usize) -> Result<Vec<Variant>> {
         };
         variants = variants.iter().flat_map(|variant| values.iter().map(move |value| with(variant, value))).collect();
     }
-    let variant = |(name, keys): (String, Table)| names::check(&name).map(|()| Variant { place, id: id.clone(), family: family.clone(), name, keys });
+    let variant = |(name, keys): (String, Table)| {
+        names::check(&name).map(|()| Variant { place, id: id.clone(), family: family.clone(), name, keys })
+    };
     variants.into_iter().map(variant).collect()
 }
 
-fn env(variant: &Variant, defaults: &(Vec<usize>, usize), folder: &Path, registry: &Registry) -> Result<(SuiteEnv, Option<Arc<TabularModel>>)> {
+fn env(
+    variant: &Variant,
+    defaults: &(Vec<usize>, usize),
+    folder: &Path,
+    registry: &Registry,
+) -> Result<(SuiteEnv, Option<Arc<TabularModel>>)> {
     let mut keys = variant.keys.clone();
     let (train_steps, eval_episodes) = protocol(&mut keys, defaults.clone())?;
     let mut setup = EnvSetup::new(&variant.id, &keys, folder, registry)?;
@@ -156,10 +192,14 @@ fn env(variant: &Variant, defaults: &(Vec<usize>, usize), folder: &Path, registr
         Ok(env) => {
             let problem = &env.spec().problem;
             if problem.discount >= 1.0 {
-                return Err(Error::option("discount", "is 1 or missing, so returns are unbounded; set one below 1, such as 0.95"));
+                return Err(Error::option(
+                    "discount",
+                    "is 1 or missing, so returns are unbounded; set one below 1, such as 0.95",
+                ));
             }
             let largest = train_steps[train_steps.len() - 1];
-            Dataset::check_size(problem, largest).map_err(|error| Error::option("train_steps", format!("asks for {error}")))?;
+            Dataset::check_size(problem, largest)
+                .map_err(|error| Error::option("train_steps", format!("asks for {error}")))?;
             setup.resolve_limits(env.spec())?;
             env.model()
         }
@@ -170,14 +210,23 @@ fn env(variant: &Variant, defaults: &(Vec<usize>, usize), folder: &Path, registr
     Ok((SuiteEnv { name: variant.name.clone(), setup, train_steps, eval_episodes }, model))
 }
 
-fn agent(variant: &Variant, envs: &[Variant], models: &[Option<Arc<TabularModel>>], registry: &Registry) -> Result<SuiteAgent> {
+fn agent(
+    variant: &Variant,
+    envs: &[Variant],
+    models: &[Option<Arc<TabularModel>>],
+    registry: &Registry,
+) -> Result<SuiteAgent> {
     let (entry, mut keys) = (registry.agent(&variant.id)?.clone(), variant.keys.clone());
     let max_steps = take(&mut keys, "max_steps", Some((1.0, limits::STEPS as f64)))?;
     let wanted: Option<Vec<String>> = take(&mut keys, "envs", None)?;
-    let by_name = |name: &String| (0..envs.len()).filter(|&env| envs[env].name == *name || envs[env].family == *name).collect::<Vec<_>>();
+    let by_name = |name: &String| {
+        (0..envs.len()).filter(|&env| envs[env].name == *name || envs[env].family == *name).collect::<Vec<_>>()
+    };
     let mut chosen: Vec<usize> = if wanted.is_some() { Vec::new() } else { (0..envs.len()).collect() };
     for name in wanted.iter().flatten() {
-        let found = Some(by_name(name)).filter(|found| !found.is_empty()).unwrap_or_else(|| (0..envs.len()).filter(|&env| envs[env].id == *name).collect());
+        let found = Some(by_name(name))
+            .filter(|found| !found.is_empty())
+            .unwrap_or_else(|| (0..envs.len()).filter(|&env| envs[env].id == *name).collect());
         if found.is_empty() {
             let hint = text::suggestion(name, envs.iter().map(|env| env.name.as_str()));
             return Err(Error::option("envs", format!("names `{name}`, which is not in the suite; {hint}")));
@@ -186,7 +235,9 @@ fn agent(variant: &Variant, envs: &[Variant], models: &[Option<Arc<TabularModel>
     }
     chosen.sort_unstable();
     chosen.dedup();
-    let Some(&first) = chosen.first() else { return Err(Error::option("envs", "is empty; name an environment, or remove it")) };
+    let Some(&first) = chosen.first() else {
+        return Err(Error::option("envs", "is empty; name an environment, or remove it"));
+    };
     let options = table_of(entry.options(&keys)?);
     let hardest = chosen.iter().copied().find(|&env| models[env].is_none()).unwrap_or(first);
     entry.build(&options, models[hardest].clone())?;

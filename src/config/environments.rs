@@ -28,7 +28,8 @@ impl EnvSetup {
     /// Checks the id and the options, without constructing anything. A file is found from `folder`.
     pub fn new(id: &str, options: &Table, folder: &Path, registry: &Registry) -> Result<Self> {
         let (mut full_id, mut identity, mut warnings) = (id.to_owned(), id.to_owned(), Vec::new());
-        let is_file = id.to_lowercase().ends_with(FILE_SUFFIX) || (registry.env(id).is_err() && folder.join(id).is_file());
+        let is_file =
+            id.to_lowercase().ends_with(FILE_SUFFIX) || (registry.env(id).is_err() && folder.join(id).is_file());
         let entry = if let Some(name) = id.strip_prefix("gym:").map(str::to_owned) {
             EnvEntry::new(id, "A Gymnasium environment", move |options| GymEnv::new(&name, options))
         } else if is_file {
@@ -62,7 +63,8 @@ impl EnvSetup {
 
     pub fn describe(&self) -> Result<Vec<OptionInfo>> {
         let mut all = self.entry.options(&self.own)?;
-        let shared: Vec<_> = self.wrapper.describe().into_iter().filter(|info| all.iter().all(|own| own.name != info.name)).collect();
+        let shared: Vec<_> =
+            self.wrapper.describe().into_iter().filter(|info| all.iter().all(|own| own.name != info.name)).collect();
         all.extend(shared);
         Ok(all)
     }
@@ -77,7 +79,8 @@ impl EnvSetup {
     /// Writes out the limits that were left to the environment.
     pub fn resolve_limits(&mut self, spec: &Spec) -> Result<()> {
         self.wrapper.discount = Some(spec.problem.discount);
-        (self.wrapper.max_steps, self.wrapper.train_episode_steps) = (Some(spec.max_steps), Some(spec.train_episode_steps));
+        (self.wrapper.max_steps, self.wrapper.train_episode_steps) =
+            (Some(spec.max_steps), Some(spec.train_episode_steps));
         self.wrapper.validate()?;
         self.options = table_of(self.describe()?);
         Ok(())

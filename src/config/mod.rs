@@ -98,14 +98,25 @@ impl Suite {
         text += &line("seeds", if counted { (self.seeds.len() as i64).into() } else { list(&self.seeds) });
         text += &line("figures", self.figures.into());
         for env in &self.envs {
-            text += &format!("\n[[env]]\n{}{}", line("id", env.setup.id.as_str().into()), line("name", env.name.as_str().into()));
+            text += &format!(
+                "\n[[env]]\n{}{}",
+                line("id", env.setup.id.as_str().into()),
+                line("name", env.name.as_str().into())
+            );
             text += &line("train_steps", list(&env.train_steps));
             text += &line("eval_episodes", (env.eval_episodes as i64).into());
             text += &options(&env.setup.options);
         }
         for agent in &self.agents {
-            text += &format!("\n[[agent]]\n{}{}", line("id", agent.entry.id.as_str().into()), line("name", agent.name.as_str().into()));
-            text += &line("envs", Value::Array(agent.envs.iter().map(|&env| self.envs[env].name.as_str().into()).collect()));
+            text += &format!(
+                "\n[[agent]]\n{}{}",
+                line("id", agent.entry.id.as_str().into()),
+                line("name", agent.name.as_str().into())
+            );
+            text += &line(
+                "envs",
+                Value::Array(agent.envs.iter().map(|&env| self.envs[env].name.as_str().into()).collect()),
+            );
             text.extend(agent.max_steps.map(|steps| line("max_steps", (steps as i64).into())));
             text += &options(&agent.options);
         }

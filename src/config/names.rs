@@ -17,14 +17,19 @@ pub fn check(name: &str) -> Result<()> {
     if plain && name.len() <= LONGEST && !RESERVED.contains(&name.to_lowercase().as_str()) {
         return Ok(());
     }
-    let rule = format!("start with a letter or digit, go on with those, spaces or - _ . = +, keep within {LONGEST} bytes");
-    Err(Error::option("name", format!("is {name:?}, which cannot name a folder; {rule}, and avoid the names of output files")))
+    let rule =
+        format!("start with a letter or digit, go on with those, spaces or - _ . = +, keep within {LONGEST} bytes");
+    Err(Error::option(
+        "name",
+        format!("is {name:?}, which cannot name a folder; {rule}, and avoid the names of output files"),
+    ))
 }
 
 /// `text` with whatever a name cannot hold replaced.
 pub fn plain(text: &str) -> String {
     let replaced: String = text.chars().map(|character| if is_plain(character) { character } else { '_' }).collect();
-    let trimmed = replaced.trim_start_matches(|character: char| !character.is_alphanumeric()).trim_end_matches([' ', '.', '_']);
+    let trimmed =
+        replaced.trim_start_matches(|character: char| !character.is_alphanumeric()).trim_end_matches([' ', '.', '_']);
     if trimmed.is_empty() { "unnamed".to_owned() } else { trimmed.to_owned() }
 }
 

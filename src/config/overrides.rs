@@ -5,7 +5,8 @@ use psr_gym_core::{Error, Result, Table, Value, text};
 
 /// The key, and the value as TOML or else as plain text.
 pub fn parse_setting(setting: &str) -> Result<(&str, Value)> {
-    let (key, value) = setting.split_once('=').ok_or_else(|| Error::Input(format!("--set {setting}: write it as KEY=VALUE")))?;
+    let (key, value) =
+        setting.split_once('=').ok_or_else(|| Error::Input(format!("--set {setting}: write it as KEY=VALUE")))?;
     Ok((key.trim(), value.trim().parse().unwrap_or_else(|_| value.trim().into())))
 }
 
@@ -30,7 +31,8 @@ pub fn apply(document: &mut Document, setting: &str) -> Result<()> {
     for &section in sections {
         for (index, entry) in entries(&mut document.table, section).enumerate() {
             let id = entry.get("id").and_then(Value::as_str).unwrap_or_default();
-            let label = entry.get("name").and_then(Value::as_str).map_or_else(|| super::names::of_id(id), str::to_owned);
+            let label =
+                entry.get("name").and_then(Value::as_str).map_or_else(|| super::names::of_id(id), str::to_owned);
             matches.push((section, index, label == name || name == "*", id == name));
             labels.push(label);
         }

@@ -15,25 +15,49 @@ const FACTS: [&str; 3] = ["format_version", "discount", "byte_shape"];
 pub fn write(data: &Dataset) -> std::io::Result<Vec<u8>> {
     let (problem, mut writer) = (data.problem(), csv::Writer::from_writer(Vec::new()));
     let space = &problem.observations;
-    let observation = space.names().map_or_else(|| (0..space.size()).map(|at| format!("observation_{at}")).collect(), |_| vec!["observation".to_owned()]);
+    let observation = space.names().map_or_else(
+        || (0..space.size()).map(|at| format!("observation_{at}")).collect(),
+        |_| vec!["observation".to_owned()],
+    );
     let mut facts = vec![VERSION.to_string(), problem.discount.to_string()];
     if let Space::Bytes(shape) = space {
         facts.push(shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x"));
     }
     let names = observation.iter().map(String::as_str);
-    writer.write_record(["episode", "action"].into_iter().chain(names).chain(["reward", "terminated"]).chain(FACTS.into_iter().take(facts.len())))?;
+    writer.write_record(
+        ["episode", "action"]
+            .into_iter()
+            .chain(names)
+            .chain(["reward", "terminated"])
+            .chain(FACTS.into_iter().take(facts.len())),
+    )?;
     for (episode, number) in data.episodes().zip(0u64..) {
         let first = episode.first_observation().map(|seen| (String::new(), seen, [String::new(), String::new()]));
         let steps = episode.transitions().map(|step| {
-            (spreadsheet_text(&problem.actions[step.action]), step.observation, [step.reward.to_string(), u8::from(step.terminated).to_string()])
+            (
+                spreadsheet_text(&problem.actions[step.action]),
+                step.observation,
+                [step.reward.to_string(), u8::from(step.terminated).to_string()],
+            )
         });
         for (action, seen, outcome) in first.into_iter().chain(steps) {
             let cells: Vec<String> = match seen {
                 ObservationRef::Real(values) => values.iter().map(f32::to_string).collect(),
                 ObservationRef::Bytes(values) => values.iter().map(u8::to_string).collect(),
-                _ => seen.symbol().zip(space.names()).map(|(symbol, names)| spreadsheet_text(&names[symbol])).into_iter().collect(),
+                _ => seen
+                    .symbol()
+                    .zip(space.names())
+                    .map(|(symbol, names)| spreadsheet_text(&names[symbol]))
+                    .into_iter()
+                    .collect(),
             };
-            writer.write_record([number.to_string(), action].into_iter().chain(cells).chain(outcome).chain(facts.iter_mut().map(std::mem::take)))?;
+            writer.write_record(
+                [number.to_string(), action]
+                    .into_iter()
+                    .chain(cells)
+                    .chain(outcome)
+                    .chain(facts.iter_mut().map(std::mem::take)),
+            )?;
         }
     }
     writer.into_inner().map_err(csv::IntoInnerError::into_error)
@@ -66,8 +90,11 @@ impl Header {
             bytes += line.len();
             for delimiter in DELIMITERS {
                 let cells = records(line, delimiter).records().next().and_then(|cells| cells.ok()).unwrap_or_default();
-                let names: Vec<String> = cells.iter().map(|cell| clean(cell).to_lowercase().replace([' ', '-'], "_")).collect();
-                if names.iter().any(|name| name == "action") && names.iter().any(|name| name == "observation" || name == "observation_0") {
+                let names: Vec<String> =
+                    cells.iter().map(|cell| clean(cell).to_lowercase().replace([' ', '-'], "_")).collect();
+                if names.iter().any(|name| name == "action")
+                    && names.iter().any(|name| name == "observation" || name == "observation_0")
+                {
                     return Ok(Self { delimiter, names, lines, bytes });
                 }
                 if names.len() > widest.1.len() {
@@ -85,8 +112,13 @@ impl Header {
         match (found.next(), found.next()) {
             (_, Some(_)) => Err(format!("two columns are named `{name}`; remove one")),
             // Left as an extra column, a misspelt one would silently count as absent.
-            (None, _) => match self.names.iter().find(|other| other.strip_suffix('s') == Some(name) || (name == "terminated" && ["done", "terminal"].contains(&other.as_str()))) {
-                Some(other) => Err(format!("there is a column `{other}` but no `{name}`; rename it, to `{name}` or to something unlike it")),
+            (None, _) => match self.names.iter().find(|other| {
+                other.strip_suffix('s') == Some(name)
+                    || (name == "terminated" && ["done", "terminal"].contains(&other.as_str()))
+            }) {
+                Some(other) => Err(format!(
+                    "there is a column `{other}` but no `{name}`; rename it, to `{name}` or to something unlike it"
+                )),
                 None => Ok(None),
             },
             (first, None) => Ok(first),
@@ -97,7 +129,11 @@ impl Header {
     fn components(&self) -> Result<Vec<usize>, String> {
         let mut found = BTreeMap::new();
         for (at, name) in self.names.iter().enumerate() {
-            if name.strip_prefix("observation_").and_then(|number| number.parse::<usize>().ok()).is_some_and(|number| found.insert(number, at).is_some()) {
+            if name
+                .strip_prefix("observation_")
+                .and_then(|number| number.parse::<usize>().ok())
+                .is_some_and(|number| found.insert(number, at).is_some())
+            {
                 return Err(format!("two columns are named `{name}`; remove one"));
             }
         }
@@ -118,10 +154,16 @@ struct Numbers {
 
 impl Numbers {
     fn parse(&mut self, cell: &str, column: &str, line: usize, delimiter: u8) -> Result<f64, String> {
-        let plain = if cell.is_ascii() && !cell.contains(',') { cell.into() } else { std::borrow::Cow::from(cell.replace('−', "-").replace(',', ".")) };
+        let plain = if cell.is_ascii() && !cell.contains(',') {
+            cell.into()
+        } else {
+            std::borrow::Cow::from(cell.replace('−', "-").replace(',', "."))
+        };
         let Some(value) = plain.parse::<f64>().ok().filter(|value| value.abs() <= 1e30) else {
             let shown: String = cell.chars().take(40).collect();
-            return Err(format!("`{column}` is `{shown}`; write a finite number, with no units or thousands separators"));
+            return Err(format!(
+                "`{column}` is `{shown}`; write a finite number, with no units or thousands separators"
+            ));
         };
         if let Some((at, mark)) = cell.char_indices().find(|(_, character)| ",.".contains(*character)) {
             let whole = cell[..at].trim_start_matches(['-', '+', '−']);
@@ -129,7 +171,9 @@ impl Numbers {
             if like_thousands && (mark == ',' || delimiter == b';') {
                 self.doubt.get_or_insert_with(|| (line, cell.to_owned(), mark));
             } else if self.mark.replace(mark).is_some_and(|other| other != mark) {
-                return Err(format!("`{column}` is `{cell}`, but other numbers have the other decimal mark; use one throughout"));
+                return Err(format!(
+                    "`{column}` is `{cell}`, but other numbers have the other decimal mark; use one throughout"
+                ));
             }
         }
         Ok(value)
@@ -162,10 +206,20 @@ pub fn read(text: &str, path: &Path) -> Result<Log> {
     }
     let needed = [action, reward, symbol].into_iter().flatten().chain(components.iter().copied()).max().unwrap_or(0);
 
-    let (mut episodes, mut symbols, mut values, mut numbers) = (Labels::default(), Labels::default(), Vec::new(), Numbers::default());
+    let (mut episodes, mut symbols, mut values, mut numbers) =
+        (Labels::default(), Labels::default(), Vec::new(), Numbers::default());
     let observations = Observations::Symbols(Labels::default());
     let (actions, lines) = (Labels::default(), Vec::new());
-    let mut log = Log { actions, observations, episodes: vec![], rewards: vec![], terminated: vec![], truncated: vec![], lines, discount: None };
+    let mut log = Log {
+        actions,
+        observations,
+        episodes: vec![],
+        rewards: vec![],
+        terminated: vec![],
+        truncated: vec![],
+        lines,
+        discount: None,
+    };
     let (body, mut row, mut byte_shape) = (&text[header.bytes..], csv::StringRecord::new(), None);
     let (mut reader, mut counted) = (records(body, header.delimiter), (0, header.lines + 1));
     while reader.read_record(&mut row).map_err(|error| Error::file(path, error))? {
@@ -174,24 +228,34 @@ pub fn read(text: &str, path: &Path) -> Result<Log> {
         counted = (start, counted.1 + body.as_bytes()[counted.0..start].iter().filter(|&&byte| byte == b'\n').count());
         let line = counted.1;
         let cell = |column: Option<usize>| column.and_then(|column| row.get(column)).map_or("", clean);
-        let repeats_header = cell(action).eq_ignore_ascii_case("action") && cell(symbol.or(components.first().copied())).to_lowercase().starts_with("observation");
-        if row.iter().all(|cell| cell.trim().is_empty()) || repeats_header || (row.len() == 1 && cell(Some(0)).starts_with('#')) {
+        let repeats_header = cell(action).eq_ignore_ascii_case("action")
+            && cell(symbol.or(components.first().copied())).to_lowercase().starts_with("observation");
+        if row.iter().all(|cell| cell.trim().is_empty())
+            || repeats_header
+            || (row.len() == 1 && cell(Some(0)).starts_with('#'))
+        {
             continue;
         }
         let mut read_row = || -> Result<(), String> {
             let is_reset = cell(action).is_empty();
-            if (row.len() <= needed && !is_reset) || row.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty()) {
+            if (row.len() <= needed && !is_reset)
+                || row.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
+            {
                 let fix = "check for a cut line, a stray quote, or a decimal comma between commas";
                 return Err(format!("this row has {} cells and the header {}; {fix}", row.len(), header.names.len()));
             }
             if cell(action).contains('\n') || cell(symbol).contains('\n') {
                 return Err("a quote opens here and is not closed on this line; close or remove it".to_owned());
             }
-            let mut number = |column: usize| numbers.parse(cell(Some(column)), &header.names[column], line, header.delimiter);
-            let mut optional = |column: Option<usize>| column.filter(|_| !cell(column).is_empty()).map(&mut number).transpose();
+            let mut number =
+                |column: usize| numbers.parse(cell(Some(column)), &header.names[column], line, header.delimiter);
+            let mut optional =
+                |column: Option<usize>| column.filter(|_| !cell(column).is_empty()).map(&mut number).transpose();
             optional(version)?.map_or(Ok(()), check_version).map_err(|error| error.to_string())?;
             log.discount = log.discount.or(optional(discount)?);
-            byte_shape = byte_shape.take().or_else(|| cell(shape).split('x').map(|side| side.parse().ok()).collect::<Option<Vec<usize>>>());
+            byte_shape = byte_shape
+                .take()
+                .or_else(|| cell(shape).split('x').map(|side| side.parse().ok()).collect::<Option<Vec<usize>>>());
             let paid = optional(reward)?;
             log.rewards.push(if is_reset { 0.0 } else { paid.unwrap_or(f64::NAN) });
             components.iter().try_for_each(|&column| number(column).map(|value| values.push(value as f32)))?;
@@ -206,33 +270,72 @@ pub fn read(text: &str, path: &Path) -> Result<Log> {
         read_row().map_err(|cause| Error::at(path, line, cause))?;
     }
     if let Some((line, cell, mark)) = numbers.doubt.filter(|doubt| numbers.mark != Some(doubt.2)) {
-        return Err(Error::at(path, line, format!("in `{cell}`, `{mark}` may mark decimals or thousands; write it without separators, or with more decimals")));
+        return Err(Error::at(
+            path,
+            line,
+            format!(
+                "in `{cell}`, `{mark}` may mark decimals or thousands; write it without separators, or with more decimals"
+            ),
+        ));
     }
     // A reward column that is empty throughout is no reward column.
     let unpaid = |(reward, action): (&f64, &Option<u32>)| reward.is_nan() || action.is_none();
     if log.rewards.iter().zip(&log.actions.cells).all(unpaid) {
         log.rewards.clear();
     } else if let Some(row) = log.rewards.iter().position(|reward| reward.is_nan()) {
-        return Err(Error::at(path, log.lines[row] as usize, "`reward` is empty here but not in other rows; write 0 if there was none"));
+        return Err(Error::at(
+            path,
+            log.lines[row] as usize,
+            "`reward` is empty here but not in other rows; write 0 if there was none",
+        ));
     }
     // An empty episode cell means the same as above, as in a sheet with merged cells.
-    log.episodes = episodes.cells.iter().scan(0, |last, cell| { *last = cell.unwrap_or(*last); Some(*last) }).take(if episode.is_some() { usize::MAX } else { 0 }).collect();
+    log.episodes = episodes
+        .cells
+        .iter()
+        .scan(0, |last, cell| {
+            *last = cell.unwrap_or(*last);
+            Some(*last)
+        })
+        .take(if episode.is_some() { usize::MAX } else { 0 })
+        .collect();
     log.observations = observation_column(symbols, values, components.len(), byte_shape, &log.lines, path)?;
     Ok(log)
 }
 
-fn observation_column(symbols: Labels, values: Vec<f32>, width: usize, byte_shape: Option<Vec<usize>>, lines: &[u32], path: &Path) -> Result<Observations> {
+fn observation_column(
+    symbols: Labels,
+    values: Vec<f32>,
+    width: usize,
+    byte_shape: Option<Vec<usize>>,
+    lines: &[u32],
+    path: &Path,
+) -> Result<Observations> {
     let is_byte = |value: &f32| value.fract() == 0.0 && (0.0..=255.0).contains(value);
-    if let Some(shape) = byte_shape.filter(|shape| width > 0 && Space::Bytes(shape.clone()).size() == width && values.iter().all(is_byte)) {
+    if let Some(shape) = byte_shape
+        .filter(|shape| width > 0 && Space::Bytes(shape.clone()).size() == width && values.iter().all(is_byte))
+    {
         return Ok(Observations::Bytes(shape, values.into_iter().map(|value| value as u8).collect()));
     }
     if width > 0 {
         return Ok(Observations::Real(vec![width], values));
     }
     let not_whole = |name: &String| name.replace(',', ".").parse::<f64>().is_ok_and(|number| number.fract() != 0.0);
-    let Some(odd) = symbols.names.iter().position(not_whole).filter(|_| symbols.names.iter().all(|name| name.replace(',', ".").parse::<f64>().is_ok())) else {
+    let Some(odd) = symbols
+        .names
+        .iter()
+        .position(not_whole)
+        .filter(|_| symbols.names.iter().all(|name| name.replace(',', ".").parse::<f64>().is_ok()))
+    else {
         return Ok(Observations::Symbols(symbols));
     };
     let row = symbols.cells.iter().position(|&cell| cell == Some(odd as u32)).unwrap_or(0);
-    Err(Error::at(path, lines[row] as usize, format!("`observation` holds symbols, and `{}` is not a whole number; for finite real values, name the column `observation_0`", symbols.names[odd])))
+    Err(Error::at(
+        path,
+        lines[row] as usize,
+        format!(
+            "`observation` holds symbols, and `{}` is not a whole number; for finite real values, name the column `observation_0`",
+            symbols.names[odd]
+        ),
+    ))
 }

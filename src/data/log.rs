@@ -47,7 +47,10 @@ impl Labels {
 pub fn match_names(names: &[String], known: &[String]) -> Vec<Option<usize>> {
     let exact: HashMap<&str, usize> = known.iter().map(String::as_str).zip(0..).collect();
     let folded: HashMap<String, usize> = known.iter().map(|name| name.to_lowercase()).zip(0..).collect();
-    let found: Vec<_> = names.iter().map(|name| exact.get(name.as_str()).or_else(|| folded.get(&name.to_lowercase())).copied()).collect();
+    let found: Vec<_> = names
+        .iter()
+        .map(|name| exact.get(name.as_str()).or_else(|| folded.get(&name.to_lowercase())).copied())
+        .collect();
     let numbered = |names: &[String]| names.iter().all(|name| name.parse::<usize>().is_ok());
     match numbered(names) && !known.iter().any(|name| name.parse::<f64>().is_ok()) {
         true => names.iter().map(|name| name.parse().ok().filter(|&index| index < known.len())).collect(),
@@ -94,14 +97,21 @@ impl Log {
             match unknown.and_then(|row| Some((row, &labels.names[labels.cells[row]? as usize]))) {
                 Some((row, name)) => {
                     let hint = text::suggestion(name, known.iter().map(String::as_str));
-                    Err(at(row, format!("the model has never seen the {what} `{name}`; fit it again on data that has it, or {hint}")))
+                    Err(at(
+                        row,
+                        format!(
+                            "the model has never seen the {what} `{name}`; fit it again on data that has it, or {hint}"
+                        ),
+                    ))
                 }
                 None => Ok(places),
             }
         };
         let actions = lookup(&self.actions, &problem.actions, "action")?;
         let symbols = match &self.observations {
-            Observations::Symbols(labels) => lookup(labels, problem.observations.names().unwrap_or_default(), "observation")?,
+            Observations::Symbols(labels) => {
+                lookup(labels, problem.observations.names().unwrap_or_default(), "observation")?
+            }
             _ => Vec::new(),
         };
         let (size, as_bytes) = (problem.observations.size(), matches!(problem.observations, Space::Bytes(_)));
@@ -116,11 +126,16 @@ impl Log {
         let mut previous: Option<usize> = None;
         for row in rows {
             let observation = match &self.observations {
-                Observations::Symbols(labels) => labels.cells[row].and_then(|name| symbols[name as usize]).map(ObservationRef::Discrete),
+                Observations::Symbols(labels) => {
+                    labels.cells[row].and_then(|name| symbols[name as usize]).map(ObservationRef::Discrete)
+                }
                 Observations::Real(_, values) if as_bytes => {
                     let values = &values[row * size..][..size];
                     if values.iter().any(|value| value.fract() != 0.0 || !(0.0..=255.0).contains(value)) {
-                        return Err(at(row, "the model's observations are bytes; give whole numbers from 0 to 255".to_owned()));
+                        return Err(at(
+                            row,
+                            "the model's observations are bytes; give whole numbers from 0 to 255".to_owned(),
+                        ));
                     }
                     bytes.clear();
                     bytes.extend(values.iter().map(|&value| value as u8));
@@ -129,16 +144,29 @@ impl Log {
                 Observations::Real(_, values) => Some(ObservationRef::Real(&values[row * size..][..size])),
                 Observations::Bytes(_, values) => Some(ObservationRef::Bytes(&values[row * size..][..size])),
             };
-            let goes_on = previous.is_some_and(|last| self.episodes.get(last) == self.episodes.get(row) && !flag(&self.terminated, last) && !flag(&self.truncated, last));
+            let goes_on = previous.is_some_and(|last| {
+                self.episodes.get(last) == self.episodes.get(row)
+                    && !flag(&self.terminated, last)
+                    && !flag(&self.truncated, last)
+            });
             let added = match (self.actions.cells[row].and_then(|name| actions[name as usize]), observation) {
-                (None, _) if goes_on && !self.episodes.is_empty() => {
-                    Err(Error::Input("the action is missing in the middle of an episode; fill it in, or start a new episode".to_owned()))
-                }
+                (None, _) if goes_on && !self.episodes.is_empty() => Err(Error::Input(
+                    "the action is missing in the middle of an episode; fill it in, or start a new episode".to_owned(),
+                )),
                 (None, first) => data.begin_episode(first),
-                (Some(_), None) => Err(Error::Input("the observation is missing; fill it in, or name the gap, such as `none`".to_owned())),
+                (Some(_), None) => Err(Error::Input(
+                    "the observation is missing; fill it in, or name the gap, such as `none`".to_owned(),
+                )),
                 (Some(action), Some(observation)) => {
                     let begun = if goes_on { Ok(()) } else { data.begin_episode(None) };
-                    begun.and_then(|()| data.push(action, observation, self.rewards.get(row).copied().unwrap_or(0.0), flag(&self.terminated, row)))
+                    begun.and_then(|()| {
+                        data.push(
+                            action,
+                            observation,
+                            self.rewards.get(row).copied().unwrap_or(0.0),
+                            flag(&self.terminated, row),
+                        )
+                    })
                 }
             };
             added.map_err(|error| at(row, error.to_string()))?;
@@ -153,11 +181,17 @@ impl Log {
             Observations::Real(shape, _) => Space::Real(shape.clone()),
             Observations::Bytes(shape, _) => Space::Bytes(shape.clone()),
         };
-        let Some(target) = target else { return Ok(Problem::new(self.actions.space(), own, self.discount.unwrap_or(DEFAULT_DISCOUNT))) };
-        let describe = |space: &Space| space.names().map_or_else(|| format!("{} values each", space.size()), |_| "symbols".to_owned());
+        let Some(target) = target else {
+            return Ok(Problem::new(self.actions.space(), own, self.discount.unwrap_or(DEFAULT_DISCOUNT)));
+        };
+        let describe = |space: &Space| {
+            space.names().map_or_else(|| format!("{} values each", space.size()), |_| "symbols".to_owned())
+        };
         let (ours, theirs) = (describe(&own), describe(&target.observations));
         if ours != theirs {
-            return Err(Error::Input(format!("its observations are {ours}, and the model's are {theirs}; use data like the model's")));
+            return Err(Error::Input(format!(
+                "its observations are {ours}, and the model's are {theirs}; use data like the model's"
+            )));
         }
         Ok(target.clone())
     }

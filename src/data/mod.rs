@@ -46,7 +46,9 @@ fn read_log(path: &Path) -> Result<Log> {
 
 fn check_version(version: f64) -> Result<()> {
     match version > VERSION as f64 {
-        true => Err(Error::Input(format!("this dataset has format version {version}, newer than {VERSION}; upgrade psr-gym"))),
+        true => Err(Error::Input(format!(
+            "this dataset has format version {version}, newer than {VERSION}; upgrade psr-gym"
+        ))),
         false => Ok(()),
     }
 }

@@ -13,7 +13,10 @@ pub fn write(data: &Dataset) -> io::Result<Vec<u8>> {
     let (mut episodes, mut actions, mut rewards, mut terminated) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (episode, number) in data.episodes().zip(0i32..) {
         let first = episode.first_observation().map(|_| (-1, 0.0, false));
-        for (action, reward, ended) in first.into_iter().chain(episode.transitions().map(|step| (step.action as i32, step.reward, step.terminated))) {
+        for (action, reward, ended) in first
+            .into_iter()
+            .chain(episode.transitions().map(|step| (step.action as i32, step.reward, step.terminated)))
+        {
             episodes.push(number);
             actions.push(action);
             rewards.push(reward);
@@ -34,22 +37,37 @@ pub fn write(data: &Dataset) -> io::Result<Vec<u8>> {
     text(zip, "action_names", &problem.actions)?;
     match &problem.observations {
         Space::Real(shape) => {
-            let values = data.observations().flat_map(|seen| if let ObservationRef::Real(values) = seen { values } else { &[] });
+            let values =
+                data.observations().flat_map(|seen| if let ObservationRef::Real(values) = seen { values } else { &[] });
             put(zip, "observation", "<f4", &[&[rows], &shape[..]].concat(), values.copied())?;
         }
         Space::Bytes(shape) => {
-            let values = data.observations().flat_map(|seen| if let ObservationRef::Bytes(values) = seen { values } else { &[] });
+            let values = data
+                .observations()
+                .flat_map(|seen| if let ObservationRef::Bytes(values) = seen { values } else { &[] });
             put(zip, "observation", "|u1", &[&[rows], &shape[..]].concat(), values.copied())?;
         }
         space => {
-            put(zip, "observation", "<i4", &[rows], data.observations().filter_map(ObservationRef::symbol).map(|symbol| symbol as i32))?;
+            put(
+                zip,
+                "observation",
+                "<i4",
+                &[rows],
+                data.observations().filter_map(ObservationRef::symbol).map(|symbol| symbol as i32),
+            )?;
             text(zip, "observation_names", space.names().unwrap_or_default())?;
         }
     }
     Ok(std::mem::replace(zip, ZipWriter::new(Cursor::default())).finish()?.into_inner())
 }
 
-fn put<T: npyz::Serialize>(zip: &mut ZipWriter<Cursor<Vec<u8>>>, name: &str, kind: &str, shape: &[usize], values: impl IntoIterator<Item = T>) -> io::Result<()> {
+fn put<T: npyz::Serialize>(
+    zip: &mut ZipWriter<Cursor<Vec<u8>>>,
+    name: &str,
+    kind: &str,
+    shape: &[usize],
+    values: impl IntoIterator<Item = T>,
+) -> io::Result<()> {
     let (mut bytes, shape) = (Vec::new(), shape.iter().map(|&side| side as u64).collect::<Vec<_>>());
     let kind = DType::Plain(kind.parse().map_err(io::Error::other)?);
     let mut writer = npyz::WriteOptions::new().dtype(kind).shape(&shape).writer(&mut bytes).begin_nd()?;
@@ -82,10 +100,17 @@ impl Array {
         if shape.iter().fold(1usize, |count, &side| count.saturating_mul(side.max(1))) > bytes.len() {
             return Err(damaged(format!("`{name}` claims the shape {shape:?} and holds {} bytes", bytes.len())));
         }
-        let unsupported = || Error::Input(format!("`{name}` is not a plain C-ordered array; save numbers or text, through `numpy.ascontiguousarray`"));
+        let unsupported = || {
+            Error::Input(format!(
+                "`{name}` is not a plain C-ordered array; save numbers or text, through `numpy.ascontiguousarray`"
+            ))
+        };
         let file = NpyFile::new(&bytes[..]).map_err(|_| unsupported())?;
         let DType::Plain(kind) = file.dtype() else { return Err(unsupported()) };
-        if (file.order() == Order::Fortran && shape.len() > 1) || kind.size_field() as usize > bytes.len() || kind.size_field() == 0 {
+        if (file.order() == Order::Fortran && shape.len() > 1)
+            || kind.size_field() as usize > bytes.len()
+            || kind.size_field() == 0
+        {
             return Err(unsupported());
         }
         Ok(Some(Self { name, shape, kind: (kind.type_char(), kind.size_field()), bytes }))
@@ -116,16 +141,27 @@ impl Array {
             self.values(|name: String| name)?.iter().for_each(|name| labels.push(name.trim()));
             return Ok(labels);
         }
-        let (numbers, names) = (self.numbers(|number| number)?, names.map(|names| names.values(|name: String| name)).transpose()?);
+        let (numbers, names) =
+            (self.numbers(|number| number)?, names.map(|names| names.values(|name: String| name)).transpose()?);
         let is_reset = |number: f64| resets && number == -1.0;
-        let fits = |number: f64| number.fract() == 0.0 && names.as_ref().is_none_or(|names| (0.0..names.len() as f64).contains(&number));
+        let fits = |number: f64| {
+            number.fract() == 0.0 && names.as_ref().is_none_or(|names| (0.0..names.len() as f64).contains(&number))
+        };
         if let Some(row) = numbers.iter().position(|&number| !is_reset(number) && !fits(number)) {
-            return Err(Error::Input(format!("row {row}: `{}` is {}; it must be a whole number, and an index of its names", self.name, numbers[row])));
+            return Err(Error::Input(format!(
+                "row {row}: `{}` is {}; it must be a whole number, and an index of its names",
+                self.name, numbers[row]
+            )));
         }
         if let Some(names) = names {
-            return Ok(Labels::declared(names, numbers.iter().map(|&number| (!is_reset(number)).then_some(number as u32)).collect()));
+            return Ok(Labels::declared(
+                names,
+                numbers.iter().map(|&number| (!is_reset(number)).then_some(number as u32)).collect(),
+            ));
         }
-        numbers.iter().for_each(|&number| labels.push(&if is_reset(number) { String::new() } else { number.to_string() }));
+        numbers
+            .iter()
+            .for_each(|&number| labels.push(&if is_reset(number) { String::new() } else { number.to_string() }));
         Ok(labels)
     }
 }
@@ -141,17 +177,30 @@ fn claimed_shape(bytes: &[u8]) -> Option<Vec<usize>> {
 
 pub fn read(bytes: &[u8]) -> Result<Log> {
     let archive = &mut ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let mut scalar = |name| Ok::<_, Error>(Array::read(archive, name)?.map(|array| array.numbers(|number| number)).transpose()?.and_then(|all| all.first().copied()));
+    let mut scalar = |name| {
+        Ok::<_, Error>(
+            Array::read(archive, name)?
+                .map(|array| array.numbers(|number| number))
+                .transpose()?
+                .and_then(|all| all.first().copied()),
+        )
+    };
     scalar("format_version")?.map_or(Ok(()), check_version)?;
     let discount = scalar("discount")?;
-    let missing = |name| Error::Input(format!("there is no array `{name}`; save one with `numpy.savez(path, action=…, observation=…)`"));
+    let missing = |name| {
+        Error::Input(format!("there is no array `{name}`; save one with `numpy.savez(path, action=…, observation=…)`"))
+    };
     let actions = Array::read(archive, "action")?.ok_or_else(|| missing("action"))?;
     let rows = actions.shape.first().copied().unwrap_or(0);
     limits::check("rows", rows, limits::STEPS)?;
-    let (action_names, observation_names) = (Array::read(archive, "action_names")?, Array::read(archive, "observation_names")?);
+    let (action_names, observation_names) =
+        (Array::read(archive, "action_names")?, Array::read(archive, "observation_names")?);
     let mut column = |name: &'static str| match Array::read(archive, name)? {
         Some(array) if array.shape.first() != Some(&rows) || (name != "observation" && array.shape.len() > 1) => {
-            Err(Error::Input(format!("`{name}` has the shape {:?}; give it one entry for each of the {rows} actions", array.shape)))
+            Err(Error::Input(format!(
+                "`{name}` has the shape {:?}; give it one entry for each of the {rows} actions",
+                array.shape
+            )))
         }
         array => Ok(array),
     };
@@ -160,7 +209,9 @@ pub fn read(bytes: &[u8]) -> Result<Log> {
     let shape = if seen.shape.len() > 1 { seen.shape[1..].to_vec() } else { vec![1] };
     let observations = match seen.kind {
         (TypeChar::Uint, 1) if seen.shape.len() > 1 => Observations::Bytes(shape, seen.values(|value: u8| value)?),
-        (kind, _) if kind == TypeChar::Float || seen.shape.len() > 1 => Observations::Real(shape, seen.numbers(|value| value as f32)?),
+        (kind, _) if kind == TypeChar::Float || seen.shape.len() > 1 => {
+            Observations::Real(shape, seen.numbers(|value| value as f32)?)
+        }
         _ => Observations::Symbols(seen.labels(observation_names, false)?),
     };
     let mut flags = |name| column(name)?.map_or(Ok(Vec::new()), |array| array.numbers(|value| value != 0.0));

@@ -17,32 +17,53 @@ pub fn animate(env: &mut dyn Environment, policy: &mut dyn Policy, trials: Trial
         let began = frames.len();
         trials.episode(env, policy, episode, &mut |env, policy, seen| {
             let view = seen.and_then(|seen| camera(&env.spec().problem.observations, seen));
-            let pictures: Vec<_> = [("world", env.picture()), ("camera", view)].into_iter().filter_map(|(name, picture)| Some((name, picture?))).collect();
-            frames.push((format!("belief: episode {}, step {}", episode + 1, frames.len() - began), pictures, policy.state().unwrap_or_default()));
+            let pictures: Vec<_> = [("world", env.picture()), ("camera", view)]
+                .into_iter()
+                .filter_map(|(name, picture)| Some((name, picture?)))
+                .collect();
+            frames.push((
+                format!("belief: episode {}, step {}", episode + 1, frames.len() - began),
+                pictures,
+                policy.state().unwrap_or_default(),
+            ));
         })?;
     }
     frames.truncate(MOST_FRAMES);
     let width = frames.iter().map(|frame| frame.1.len()).max().unwrap_or(0) * (PANEL + 12) + 400;
-    let extent = frames.iter().flat_map(|frame| &frame.2).fold((0.0f64, 0.0f64), |(low, high), &value| (low.min(value), high.max(value)));
+    let extent = frames
+        .iter()
+        .flat_map(|frame| &frame.2)
+        .fold((0.0f64, 0.0f64), |(low, high), &value| (low.min(value), high.max(value)));
     let mut encoder = gif::Encoder::new(Vec::new(), width as u16, HEIGHT as u16, &[]).map_err(failed)?;
     encoder.set_repeat(gif::Repeat::Infinite).map_err(failed)?;
     for (title, pictures, state) in &frames {
         let image = frame(width, title, pictures, state, extent)?;
-        let frame = gif::Frame { delay: 15, ..gif::Frame::from_rgb_speed(width as u16, HEIGHT as u16, &image.pixels, 20) };
+        let frame =
+            gif::Frame { delay: 15, ..gif::Frame::from_rgb_speed(width as u16, HEIGHT as u16, &image.pixels, 20) };
         encoder.write_frame(&frame).map_err(failed)?;
     }
     encoder.into_inner().map_err(failed)
 }
 
-fn frame(width: usize, title: &str, pictures: &[(&str, Image)], state: &[f64], (low, high): (f64, f64)) -> Result<Image> {
+fn frame(
+    width: usize,
+    title: &str,
+    pictures: &[(&str, Image)],
+    state: &[f64],
+    (low, high): (f64, f64),
+) -> Result<Image> {
     let mut belief = Chart::new(title, "dimension", "value");
     // An invisible line holds the axes still from frame to frame.
     belief.add(Mark::Line(vec![(0.0, low), (0.0, high)], 0), [255; 3]);
     let thickness = (200 / state.len().max(1)).clamp(1, 12) as u32;
-    state.iter().zip(1..).for_each(|(&value, at)| belief.add(Mark::Line(vec![(at.into(), 0.0), (at.into(), value)], thickness), PALETTE[0]));
+    state.iter().zip(1..).for_each(|(&value, at)| {
+        belief.add(Mark::Line(vec![(at.into(), 0.0), (at.into(), value)], thickness), PALETTE[0])
+    });
     let left = |panel: usize| 12 + panel * (PANEL + 12);
     let mut image = canvas(width, HEIGHT, |area| {
-        let caption = |((name, _), at): (&(&str, Image), usize)| area.draw(&Text::new(*name, (left(at) as i32 + 100, 12), (FONT, 20)));
+        let caption = |((name, _), at): (&(&str, Image), usize)| {
+            area.draw(&Text::new(*name, (left(at) as i32 + 100, 12), (FONT, 20)))
+        };
         pictures.iter().zip(0..).try_for_each(caption).map_err(failed)?;
         belief.draw(&area.split_horizontally(width as i32 - 400).1)
     })?;

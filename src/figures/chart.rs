@@ -9,8 +9,18 @@ pub type Point = (f64, f64);
 
 pub const FONT: &str = "sans-serif";
 /// Okabe and Ito's palette, which colour-blind readers can tell apart, and three more.
-pub const PALETTE: [Colour; 10] =
-    [[0, 114, 178], [213, 94, 0], [0, 158, 115], [204, 121, 167], [230, 159, 0], [86, 180, 233], [0, 0, 0], [136, 34, 85], [153, 153, 51], [51, 34, 136]];
+pub const PALETTE: [Colour; 10] = [
+    [0, 114, 178],
+    [213, 94, 0],
+    [0, 158, 115],
+    [204, 121, 167],
+    [230, 159, 0],
+    [86, 180, 233],
+    [0, 0, 0],
+    [136, 34, 85],
+    [153, 153, 51],
+    [51, 34, 136],
+];
 pub const GREY: Colour = [110, 110, 110];
 
 pub enum Mark {
@@ -54,7 +64,11 @@ pub fn load_font() {
 }
 
 /// A white image, drawn on by `paint`.
-pub fn canvas(width: usize, height: usize, paint: impl FnOnce(&DrawingArea<BitMapBackend, Shift>) -> Result<()>) -> Result<Image> {
+pub fn canvas(
+    width: usize,
+    height: usize,
+    paint: impl FnOnce(&DrawingArea<BitMapBackend, Shift>) -> Result<()>,
+) -> Result<Image> {
     load_font();
     let mut pixels = vec![255; width * height * 3];
     paint(&BitMapBackend::with_buffer(&mut pixels, (width as u32, height as u32)).into_drawing_area())?;
@@ -93,13 +107,18 @@ impl Chart {
 
     fn range(&self, axis: fn(&Point) -> f64) -> std::ops::Range<f64> {
         let values = self.marks.iter().flat_map(|(mark, _)| match mark {
-            Mark::Line(points, _) | Mark::Dashes(points) | Mark::Dots(points, _) | Mark::Area(points, _) => points.iter().map(axis).collect(),
+            Mark::Line(points, _) | Mark::Dashes(points) | Mark::Dots(points, _) | Mark::Area(points, _) => {
+                points.iter().map(axis).collect()
+            }
             Mark::Cloud(dots) => dots.iter().map(|dot| axis(&dot.0)).collect(),
             Mark::Text(point, _) => vec![axis(point)],
         });
-        let (low, high) = values.filter(|value| value.is_finite()).fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let (low, high) = values
+            .filter(|value| value.is_finite())
+            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
-        let margin = if high - low > 1e-9 * high.abs().max(1e-9) { 0.05 * (high - low) } else { 0.5f64.max(0.05 * high.abs()) };
+        let margin =
+            if high - low > 1e-9 * high.abs().max(1e-9) { 0.05 * (high - low) } else { 0.5f64.max(0.05 * high.abs()) };
         low - margin..high + margin
     }
 
@@ -113,25 +132,48 @@ impl Chart {
             builder.x_label_area_size(44).y_label_area_size(62);
         }
         let mut chart = builder.build_cartesian_2d(x_range, y_range).map_err(failed)?;
-        let short = |value: f64| format!("{value:.2e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string());
+        let short = |value: f64| {
+            format!("{value:.2e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string())
+        };
         let x_text = |&x: &f64| match self.categories.get(x.round() as usize) {
             _ if self.categories.is_empty() => short(if self.log_x { 10f64.powf(x) } else { x }),
             name => name.filter(|_| (x - x.round()).abs() < 1e-6 && x > -0.5).cloned().unwrap_or_default(),
         };
         if !self.no_axes {
             let mut mesh = chart.configure_mesh();
-            mesh.x_desc(&self.x_label).y_desc(&self.y_label).label_style((FONT, 15)).x_labels(7).y_labels(8).max_light_lines(0);
-            mesh.bold_line_style(rgb([232; 3])).x_label_formatter(&x_text).y_label_formatter(&|&y| ((y * 1e6).round() / 1e6 + 0.0).to_string()).draw().map_err(failed)?;
+            mesh.x_desc(&self.x_label)
+                .y_desc(&self.y_label)
+                .label_style((FONT, 15))
+                .x_labels(7)
+                .y_labels(8)
+                .max_light_lines(0);
+            mesh.bold_line_style(rgb([232; 3]))
+                .x_label_formatter(&x_text)
+                .y_label_formatter(&|&y| ((y * 1e6).round() / 1e6 + 0.0).to_string())
+                .draw()
+                .map_err(failed)?;
         }
         for (mark, colour) in &self.marks {
             let colour = rgb(*colour);
             match mark {
-                Mark::Line(points, width) => chart.draw_series(LineSeries::new(points.clone(), colour.stroke_width(*width))),
+                // Segment by segment, since a thick polyline grows spikes at sharp corners.
+                Mark::Line(points, width) => chart.draw_series(
+                    points
+                        .windows(2)
+                        .filter(|ends| ends[0] != ends[1])
+                        .map(|ends| PathElement::new(ends, colour.stroke_width(*width))),
+                ),
                 Mark::Dashes(points) => chart.draw_series(DashedLineSeries::new(points.clone(), 6, 4, colour.into())),
-                Mark::Dots(points, radius) => chart.draw_series(points.iter().map(|&point| Circle::new(point, *radius, colour.filled()))),
-                Mark::Cloud(dots) => chart.draw_series(dots.iter().map(|&(point, own)| Circle::new(point, 2, rgb(own).filled()))),
+                Mark::Dots(points, radius) => {
+                    chart.draw_series(points.iter().map(|&point| Circle::new(point, *radius, colour.filled())))
+                }
+                Mark::Cloud(dots) => {
+                    chart.draw_series(dots.iter().map(|&(point, own)| Circle::new(point, 2, rgb(own).filled())))
+                }
                 Mark::Area(points, opacity) => chart.draw_series([Polygon::new(points.clone(), colour.mix(*opacity))]),
-                Mark::Text(point, text) => chart.draw_series([EmptyElement::at(*point) + Text::new(text.clone(), (4, -16), (FONT, 15).into_font().color(&colour))]),
+                Mark::Text(point, text) => chart
+                    .draw_series([EmptyElement::at(*point)
+                        + Text::new(text.clone(), (4, -16), (FONT, 15).into_font().color(&colour))]),
             }
             .map_err(failed)?;
         }

@@ -1,7 +1,7 @@
 //! The room from above and in perspective (the paper's figures 1A and 1B).
 
-use super::chart::{Chart, Colour, GREY, Mark, Point, canvas, paste};
 use super::Moment;
+use super::chart::{Chart, Colour, GREY, Mark, Point, canvas, paste};
 use psr_gym_core::{FloorPlan, Image, Pose, Result, Wall};
 
 pub fn floor(plan: &FloorPlan, title: &str) -> Chart {
@@ -25,11 +25,21 @@ pub fn arena(plan: &FloorPlan, samples: &[&Moment]) -> Result<Image> {
     }
     let mut image = canvas(640, 760, |area| {
         let (above, below) = area.split_vertically(600);
-        let caption = |(letter, at): (char, i32)| below.draw(&plotters::element::Text::new(letter.to_string(), (108 + 145 * at, 134), (super::chart::FONT, 18)));
+        let caption = |(letter, at): (char, i32)| {
+            below.draw(&plotters::element::Text::new(
+                letter.to_string(),
+                (108 + 145 * at, 134),
+                (super::chart::FONT, 18),
+            ))
+        };
         ('A'..).zip(0..samples.len() as i32).try_for_each(caption).map_err(super::chart::failed)?;
         chart.draw(&above)
     })?;
-    samples.iter().filter_map(|moment| moment.camera.as_ref()).zip(0..).for_each(|(camera, at)| paste(&mut image, camera, (50 + 145 * at, 602), 128));
+    samples
+        .iter()
+        .filter_map(|moment| moment.camera.as_ref())
+        .zip(0..)
+        .for_each(|(camera, at)| paste(&mut image, camera, (50 + 145 * at, 602), 128));
     Ok(image)
 }
 
@@ -42,12 +52,20 @@ pub fn perspective(plan: &FloorPlan, pose: Option<Pose>) -> Result<Image> {
         (((x - size / 2.0) * cos - (y - size / 2.0) * sin) * scale, (0.66 * depth((x, y)) + 0.75 * z) * scale)
     };
     let mut chart = Chart { no_axes: true, ..Chart::new("The arena, to scale", "", "") };
-    chart.add(Mark::Area([(0.0, 0.0), (size, 0.0), (size, size), (0.0, size)].map(|corner| project(corner, 0.0)).into(), 1.0), [190; 3]);
+    chart.add(
+        Mark::Area([(0.0, 0.0), (size, 0.0), (size, size), (0.0, size)].map(|corner| project(corner, 0.0)).into(), 1.0),
+        [190; 3],
+    );
     let middle = |wall: &Wall| ((wall.from.0 + wall.to.0) / 2.0, (wall.from.1 + wall.to.1) / 2.0);
     let mut walls = plan.walls.clone();
     walls.sort_by(|a, b| depth(middle(b)).total_cmp(&depth(middle(a))));
     for wall in &walls {
-        let face = vec![project(wall.from, 0.0), project(wall.to, 0.0), project(wall.to, wall.height), project(wall.from, wall.height)];
+        let face = vec![
+            project(wall.from, 0.0),
+            project(wall.to, 0.0),
+            project(wall.to, wall.height),
+            project(wall.from, wall.height),
+        ];
         let in_front = middle(wall).0 == 0.0 || middle(wall).1 == 0.0;
         chart.add(Mark::Area(face.clone(), if in_front { 0.35 } else { 1.0 }), wall.colour);
         chart.add(Mark::Line([&face[..], &face[..1]].concat(), 1), [40; 3]);

@@ -29,16 +29,26 @@ impl Gathered {
         let mut records = runs.iter().map(RunFolder::records).collect::<Result<Vec<_>>>()?.concat();
         let (mut envs, mut agents) = (HashMap::new(), HashMap::new());
         for record in records.iter().filter(|record| record.error.is_none()) {
-            let (env, agent) = (*envs.entry(&record.env.name).or_insert(record), *agents.entry((&record.env.name, &record.agent.name)).or_insert(record));
+            let (env, agent) = (
+                *envs.entry(&record.env.name).or_insert(record),
+                *agents.entry((&record.env.name, &record.agent.name)).or_insert(record),
+            );
             if let Some(change) = record.env.change_from(&env.env).or_else(|| record.agent.change_from(&agent.agent)) {
-                return Err(Error::file(&record.folder, format!("cannot be merged with the other results: {change}; give one of them another `name`")));
+                return Err(Error::file(
+                    &record.folder,
+                    format!("cannot be merged with the other results: {change}; give one of them another `name`"),
+                ));
             }
         }
         records.sort_by(|a, b| (a.key(), a.error.is_some()).cmp(&(b.key(), b.error.is_some())));
         records.dedup_by(|later, first| later.key() == first.key());
         let mut names: Vec<&str> = markers.iter().map(|marker| marker.name.as_str()).collect();
         names.dedup();
-        Ok(Self { name: names.join(" + "), unfinished: markers.iter().map(|marker| marker.unfinished(&records)).sum(), records })
+        Ok(Self {
+            name: names.join(" + "),
+            unfinished: markers.iter().map(|marker| marker.unfinished(&records)).sum(),
+            records,
+        })
     }
 
     /// Writes `results.csv` and `report.html`.
@@ -57,15 +67,26 @@ fn results_csv(records: &[Record]) -> Vec<u8> {
     let header = job.into_iter().chain(Metrics::default().columns().map(|column| column.0)).chain(provenance);
     let row = |record: &Record| {
         let status = if record.error.is_none() { "ok" } else { "failed" };
-        let mut row = vec![spreadsheet_text(&record.env.name), spreadsheet_text(&record.agent.name), record.seed.to_string(), record.train_steps.to_string()];
+        let mut row = vec![
+            spreadsheet_text(&record.env.name),
+            spreadsheet_text(&record.agent.name),
+            record.seed.to_string(),
+            record.train_steps.to_string(),
+        ];
         row.extend([status.to_owned(), spreadsheet_text(record.error.as_deref().unwrap_or_default())]);
         row.extend(record.metrics.columns().map(|column| column.2.map(|value| value.to_string()).unwrap_or_default()));
         row.extend([record.privileged.to_string(), spreadsheet_text(&record.version)]);
-        let json = [serde_json::to_string(&record.env.options), serde_json::to_string(&record.agent.options), serde_json::to_string(&record.choices)];
+        let json = [
+            serde_json::to_string(&record.env.options),
+            serde_json::to_string(&record.agent.options),
+            serde_json::to_string(&record.choices),
+        ];
         row.extend(json.map(Result::unwrap_or_default));
         row.push(spreadsheet_text(&record.warnings.join(" | ")));
         row
     };
-    let written = writer.write_record(header).and_then(|()| records.iter().try_for_each(|record| writer.write_record(row(record))));
+    let written = writer
+        .write_record(header)
+        .and_then(|()| records.iter().try_for_each(|record| writer.write_record(row(record))));
     written.ok().and(writer.into_inner().ok()).expect("writing to memory cannot fail")
 }

@@ -39,7 +39,9 @@ pub fn probability_of_improvement(strata: &[Vec<f64>]) -> Estimate {
         let wins = |[ours, theirs]: &[Vec<f64>; 2]| {
             let mut theirs = theirs.clone();
             theirs.sort_unstable_by(f64::total_cmp);
-            let beaten = |&score: &f64| theirs.partition_point(|&other| other < score) + theirs.partition_point(|&other| other <= score);
+            let beaten = |&score: &f64| {
+                theirs.partition_point(|&other| other < score) + theirs.partition_point(|&other| other <= score)
+            };
             ours.iter().map(beaten).sum::<usize>() as f64 / (2 * ours.len() * theirs.len()) as f64
         };
         mean(strata.as_chunks().0.iter().map(wins)).unwrap_or(0.5)
@@ -48,7 +50,8 @@ pub fn probability_of_improvement(strata: &[Vec<f64>]) -> Estimate {
 
 /// The share of runs that score above `threshold`, with every environment counting alike.
 pub fn profile(strata: &[Vec<f64>], threshold: f64) -> f64 {
-    mean(strata.iter().filter_map(|scores| mean(scores.iter().map(|&score| f64::from(score > threshold))))).unwrap_or(0.0)
+    mean(strata.iter().filter_map(|scores| mean(scores.iter().map(|&score| f64::from(score > threshold)))))
+        .unwrap_or(0.0)
 }
 
 /// A percentile interval from resampling the seeds of each stratum separately.
@@ -61,7 +64,8 @@ fn bootstrap(strata: &[Vec<f64>], statistic: impl Fn(&[Vec<f64>]) -> f64) -> Est
     let count = (RESAMPLES * 500 / strata.iter().map(Vec::len).sum::<usize>()).clamp(400, RESAMPLES);
     let mut rng = Seed::new(0).child("bootstrap").rng();
     let mut resample = |scores: &Vec<f64>| scores.iter().map(|_| scores[rng.below(scores.len())]).collect();
-    let mut values: Vec<f64> = (0..count).map(|_| statistic(&strata.iter().map(&mut resample).collect::<Vec<_>>())).collect();
+    let mut values: Vec<f64> =
+        (0..count).map(|_| statistic(&strata.iter().map(&mut resample).collect::<Vec<_>>())).collect();
     values.sort_unstable_by(f64::total_cmp);
     Estimate { value, interval: Some((values[count / 40], values[count - 1 - count / 40])) }
 }

@@ -59,10 +59,19 @@ impl<'a> Summary<'a> {
     pub fn new(name: &'a str, records: &'a [Record], unfinished: usize) -> Self {
         let (mut groups, mut largest) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
         for record in records {
-            groups.entry((record.env.name.as_str(), record.agent_label(), record.train_steps)).or_default().push(record);
-            largest.entry(record.env.name.as_str()).and_modify(|most| *most = record.train_steps.max(*most)).or_insert(record.train_steps);
+            groups
+                .entry((record.env.name.as_str(), record.agent_label(), record.train_steps))
+                .or_default()
+                .push(record);
+            largest
+                .entry(record.env.name.as_str())
+                .and_modify(|most| *most = record.train_steps.max(*most))
+                .or_insert(record.train_steps);
         }
-        let cells: Vec<Cell> = groups.into_iter().map(|((env, agent, train_steps), records)| Cell { env, agent, train_steps, records }).collect();
+        let cells: Vec<Cell> = groups
+            .into_iter()
+            .map(|((env, agent, train_steps), records)| Cell { env, agent, train_steps, records })
+            .collect();
         let mut by_agent: BTreeMap<&str, (BTreeMap<&str, Vec<f64>>, usize)> = BTreeMap::new();
         for cell in cells.iter().filter(|cell| cell.train_steps == largest[cell.env]) {
             let (scores, failed) = by_agent.entry(&cell.agent).or_default();
@@ -70,7 +79,8 @@ impl<'a> Summary<'a> {
             *failed += cell.failed();
         }
         let standing = |(agent, (scores, failed)): (&str, (BTreeMap<&'a str, Vec<f64>>, usize))| {
-            let overall = (!scores.is_empty()).then(|| interquartile_mean(&scores.values().cloned().collect::<Vec<_>>()))?;
+            let overall =
+                (!scores.is_empty()).then(|| interquartile_mean(&scores.values().cloned().collect::<Vec<_>>()))?;
             Some(Standing { agent: agent.to_owned(), scores, overall, failed })
         };
         let mut standings: Vec<Standing> = by_agent.into_iter().filter_map(standing).collect();
@@ -79,13 +89,36 @@ impl<'a> Summary<'a> {
     }
 
     pub fn results(&self) -> Table {
-        let header = ["env", "agent", "train steps", "seeds", "score", "return", "success", "SPL", "total reward", "fit + plan s", "failed"];
+        let header = [
+            "env",
+            "agent",
+            "train steps",
+            "seeds",
+            "score",
+            "return",
+            "success",
+            "SPL",
+            "total reward",
+            "fit + plan s",
+            "failed",
+        ];
         let mut table = Table::new(&header, 2);
         for cell in &self.cells {
             let shown = |measure: Measure| cell.estimate(measure).map(plus_minus).unwrap_or_default();
             let unscored: Measure = |metrics| metrics.total_reward.filter(|_| metrics.score.or(metrics.spl).is_none());
-            let measures = [SCORE, |metrics| metrics.discounted_return, |metrics| metrics.success_rate, |metrics| metrics.spl, unscored];
-            let mut row = vec![cell.env.to_owned(), cell.agent.clone(), cell.train_steps.to_string(), (cell.records.len() - cell.failed()).to_string()];
+            let measures = [
+                SCORE,
+                |metrics| metrics.discounted_return,
+                |metrics| metrics.success_rate,
+                |metrics| metrics.spl,
+                unscored,
+            ];
+            let mut row = vec![
+                cell.env.to_owned(),
+                cell.agent.clone(),
+                cell.train_steps.to_string(),
+                (cell.records.len() - cell.failed()).to_string(),
+            ];
             row.extend(measures.map(shown));
             row.push(cell.estimate(SECONDS).map(|seconds| format!("{:.1}", seconds.value)).unwrap_or_default());
             row.push(count(cell.failed()));
@@ -96,7 +129,14 @@ impl<'a> Summary<'a> {
 
     pub fn ranking(&self) -> Table {
         let mut table = Table::new(&["agent", "IQM of score [95% interval]", "envs", "failed"], 1);
-        let row = |standing: &Standing| vec![standing.agent.clone(), bracketed(standing.overall), standing.scores.len().to_string(), count(standing.failed)];
+        let row = |standing: &Standing| {
+            vec![
+                standing.agent.clone(),
+                bracketed(standing.overall),
+                standing.scores.len().to_string(),
+                count(standing.failed),
+            ]
+        };
         table.rows = self.standings.iter().map(row).collect();
         table.without_empty_columns()
     }
@@ -104,12 +144,24 @@ impl<'a> Summary<'a> {
     /// The probability that the row's agent beats the column's, on the environments that both ran.
     pub fn improvements(&self) -> Table {
         let shown = &self.standings[..self.standings.len().min(MOST_SHOWN)];
-        let mut table = Table::new(&std::iter::once("row beats column").chain(shown.iter().map(|other| other.agent.as_str())).collect::<Vec<_>>(), 1);
+        let mut table = Table::new(
+            &std::iter::once("row beats column")
+                .chain(shown.iter().map(|other| other.agent.as_str()))
+                .collect::<Vec<_>>(),
+            1,
+        );
         for ours in shown {
             let against = |theirs: &Standing| {
-                let shared = ours.scores.iter().filter_map(|(env, scores)| Some([scores.clone(), theirs.scores.get(env)?.clone()]));
+                let shared = ours
+                    .scores
+                    .iter()
+                    .filter_map(|(env, scores)| Some([scores.clone(), theirs.scores.get(env)?.clone()]));
                 let strata: Vec<Vec<f64>> = shared.flatten().collect();
-                if strata.is_empty() || ours.agent == theirs.agent { String::new() } else { bracketed(probability_of_improvement(&strata)) }
+                if strata.is_empty() || ours.agent == theirs.agent {
+                    String::new()
+                } else {
+                    bracketed(probability_of_improvement(&strata))
+                }
             };
             table.rows.push(std::iter::once(ours.agent.clone()).chain(shown.iter().map(against)).collect());
         }
@@ -121,11 +173,26 @@ impl<'a> Summary<'a> {
         let seeds = |cell: &Cell| cell.records.len() - cell.failed();
         let uneven = self.standings.windows(2).any(|pair| !pair[0].scores.keys().eq(pair[1].scores.keys()));
         [
-            (self.cells.iter().any(|cell| seeds(cell) > 1), "± is half the width of a 95% t interval over seeds.".to_owned()),
-            (self.cells.iter().any(|cell| seeds(cell) == 1), "One seed gives no interval; run more seeds to get one.".to_owned()),
-            (uneven, "The agents were scored on different environments, so their IQMs do not compare directly.".to_owned()),
-            (self.records.iter().any(|record| record.privileged), "A privileged agent is given the true model.".to_owned()),
-            (self.unfinished > 0, format!("{} jobs of the config have not finished; run it again to go on.", self.unfinished)),
+            (
+                self.cells.iter().any(|cell| seeds(cell) > 1),
+                "± is half the width of a 95% t interval over seeds.".to_owned(),
+            ),
+            (
+                self.cells.iter().any(|cell| seeds(cell) == 1),
+                "One seed gives no interval; run more seeds to get one.".to_owned(),
+            ),
+            (
+                uneven,
+                "The agents were scored on different environments, so their IQMs do not compare directly.".to_owned(),
+            ),
+            (
+                self.records.iter().any(|record| record.privileged),
+                "A privileged agent is given the true model.".to_owned(),
+            ),
+            (
+                self.unfinished > 0,
+                format!("{} jobs of the config have not finished; run it again to go on.", self.unfinished),
+            ),
         ]
         .into_iter()
         .filter_map(|(applies, note)| applies.then_some(note))
@@ -143,9 +210,16 @@ impl<'a> Summary<'a> {
                     messages.iter().for_each(|message| seeds.entry(message).or_default().push(record.seed.to_string()));
                 }
                 for (message, seeds) in seeds {
-                    let seeds = if seeds.len() > 10 { format!("{} seeds", seeds.len()) } else { format!("seed {}", seeds.join(", ")) };
+                    let seeds = if seeds.len() > 10 {
+                        format!("{} seeds", seeds.len())
+                    } else {
+                        format!("seed {}", seeds.join(", "))
+                    };
                     let kind = if failures { "failed" } else { "warning" };
-                    lines.push(format!("{kind}: {} / {} / {seeds} / {} steps: {message}", cell.env, cell.agent, cell.train_steps));
+                    lines.push(format!(
+                        "{kind}: {} / {} / {seeds} / {} steps: {message}",
+                        cell.env, cell.agent, cell.train_steps
+                    ));
                 }
             }
         }

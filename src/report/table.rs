@@ -27,15 +27,26 @@ impl Table {
 
     pub fn plain(&self) -> String {
         let lines = || std::iter::once(&self.header).chain(&self.rows);
-        let widths: Vec<usize> = (0..self.header.len()).map(|column| lines().map(|row| row[column].chars().count()).max().unwrap_or(0)).collect();
-        let pad = |(column, (cell, &width)): (usize, (&String, &usize))| if column < self.names { format!("{cell:width$}") } else { format!("{cell:>width$}") };
-        lines().map(|row| row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n").collect()
+        let widths: Vec<usize> = (0..self.header.len())
+            .map(|column| lines().map(|row| row[column].chars().count()).max().unwrap_or(0))
+            .collect();
+        let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
+            if column < self.names { format!("{cell:width$}") } else { format!("{cell:>width$}") }
+        };
+        lines()
+            .map(|row| {
+                row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
+            })
+            .collect()
     }
 
     pub fn markdown(&self) -> String {
-        let escape = |cell: &String| substitute(cell, |character| "\\|*_`<>[]$&~".contains(character).then(|| format!("\\{character}")));
+        let escape = |cell: &String| {
+            substitute(cell, |character| "\\|*_`<>[]$&~".contains(character).then(|| format!("\\{character}")))
+        };
         let line = |row: &Vec<String>| format!("| {} |\n", row.iter().map(escape).collect::<Vec<_>>().join(" | "));
-        let rule: String = (0..self.header.len()).map(|column| if column < self.names { "|---" } else { "|--:" }).collect();
+        let rule: String =
+            (0..self.header.len()).map(|column| if column < self.names { "|---" } else { "|--:" }).collect();
         format!("{}{rule}|\n{}", line(&self.header), self.rows.iter().map(line).collect::<String>())
     }
 
@@ -50,8 +61,11 @@ impl Table {
             '[' => Some("{[}".to_owned()),
             _ => None,
         };
-        let line = |row: &Vec<String>| row.iter().map(|cell| substitute(cell, special)).collect::<Vec<_>>().join(" & ") + " \\\\\n";
-        let columns: String = (0..self.header.len()).map(|column| if column < self.names { 'l' } else { 'r' }).collect();
+        let line = |row: &Vec<String>| {
+            row.iter().map(|cell| substitute(cell, special)).collect::<Vec<_>>().join(" & ") + " \\\\\n"
+        };
+        let columns: String =
+            (0..self.header.len()).map(|column| if column < self.names { 'l' } else { 'r' }).collect();
         let (header, body) = (line(&self.header), self.rows.iter().map(line).collect::<String>());
         format!("\\begin{{tabular}}{{{columns}}}\n\\hline\n{header}\\hline\n{body}\\hline\n\\end{{tabular}}\n")
     }
@@ -59,11 +73,17 @@ impl Table {
     pub fn html(&self) -> String {
         let line = |row: &Vec<String>, tag: &str| {
             let class = |column| if column < self.names { " class=\"name\"" } else { "" };
-            let cells = row.iter().enumerate().map(|(column, cell)| format!("<{tag}{}>{}</{tag}>", class(column), escape_html(cell)));
+            let cells = row
+                .iter()
+                .enumerate()
+                .map(|(column, cell)| format!("<{tag}{}>{}</{tag}>", class(column), escape_html(cell)));
             format!("<tr>{}</tr>\n", cells.collect::<String>())
         };
         let body: String = self.rows.iter().map(|row| line(row, "td")).collect();
-        format!("<div class=\"scroll\"><table>\n<thead>{}</thead>\n<tbody>{body}</tbody></table></div>\n", line(&self.header, "th"))
+        format!(
+            "<div class=\"scroll\"><table>\n<thead>{}</thead>\n<tbody>{body}</tbody></table></div>\n",
+            line(&self.header, "th")
+        )
     }
 }
 
@@ -87,5 +107,9 @@ pub fn plus_minus(estimate: Estimate) -> String {
 }
 
 pub fn bracketed(estimate: Estimate) -> String {
-    format!("{:.3}{}", estimate.value, estimate.interval.map(|(low, high)| format!(" [{low:.3}, {high:.3}]")).unwrap_or_default())
+    format!(
+        "{:.3}{}",
+        estimate.value,
+        estimate.interval.map(|(low, high)| format!(" [{low:.3}, {high:.3}]")).unwrap_or_default()
+    )
 }

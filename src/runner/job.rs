@@ -53,7 +53,13 @@ pub struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn new(series: Series<'a>, train_steps: usize) -> Self {
-        Self { series, record: Record::new(series, train_steps), log: Log::default(), events: Events::new(), files: Vec::new() }
+        Self {
+            series,
+            record: Record::new(series, train_steps),
+            log: Log::default(),
+            events: Events::new(),
+            files: Vec::new(),
+        }
     }
 
     /// Runs and stores the job. Its own failure is recorded and given back; only a failure to store is an error.
@@ -93,7 +99,11 @@ impl<'a> Job<'a> {
         metrics.fit_seconds = Some((train_seconds - collect_seconds - self.log.plan_seconds).max(0.0));
         self.record.references = shared.references.of(&mut env, trials, &metrics)?;
         // Under a step limit of its own, an agent is not on the scale of the others.
-        metrics.score = self.record.references.filter(|_| agent.max_steps.is_none()).and_then(|references| references.score(&metrics));
+        metrics.score = self
+            .record
+            .references
+            .filter(|_| agent.max_steps.is_none())
+            .and_then(|references| references.score(&metrics));
 
         self.files.extend(policy.to_bytes().map(|bytes| (MODEL.to_owned(), bytes)));
         if shared.suite.figures {
@@ -126,7 +136,14 @@ impl<'a> Job<'a> {
         }
         events.hyperparameters(record);
         let (env, agent) = (&record.env, &record.agent);
-        let config = format!("# {}\n[[env]]\nid = {:?}\n{}\n[[agent]]\nid = {:?}\n{}", record.title(), env.id, env.options, agent.id, agent.options);
+        let config = format!(
+            "# {}\n[[env]]\nid = {:?}\n{}\n[[agent]]\nid = {:?}\n{}",
+            record.title(),
+            env.id,
+            env.options,
+            agent.id,
+            agent.options
+        );
         events.text("config", steps, &config);
         let choices = record.choices.iter().map(|(name, value)| format!("{name}: {value}"));
         let notes: Vec<String> = record.error.iter().chain(&record.warnings).cloned().chain(choices).collect();

@@ -35,24 +35,36 @@ pub struct Shared<'a> {
 pub fn pending<'a>(suite: &'a Suite, records: &[Record]) -> Vec<(usize, Series<'a>, Vec<usize>)> {
     let done: HashSet<_> = records.iter().filter(|record| record.error.is_none()).map(Record::key).collect();
     let missing = |(number, series): (usize, Series<'a>)| {
-        let is_missing = |&steps: &usize| !done.contains(&(series.env.name.as_str(), series.agent.name.as_str(), series.seed, steps));
+        let is_missing = |&steps: &usize| {
+            !done.contains(&(series.env.name.as_str(), series.agent.name.as_str(), series.seed, steps))
+        };
         let budgets: Vec<usize> = series.env.train_steps.iter().copied().filter(is_missing).collect();
         (!budgets.is_empty()).then_some((number, series, budgets))
     };
     suite.series().into_iter().enumerate().filter_map(missing).collect()
 }
 
-pub fn run(suite: &Suite, folder: &RunFolder, work: &[(usize, Series, Vec<usize>)], threads: usize, progress: &dyn Progress) -> Result<()> {
+pub fn run(
+    suite: &Suite,
+    folder: &RunFolder,
+    work: &[(usize, Series, Vec<usize>)],
+    threads: usize,
+    progress: &dyn Progress,
+) -> Result<()> {
     let references = ReferenceCache::in_folder(folder.path.join(".references"));
     let shared = Shared { suite, folder, references, shortest_paths: Mutex::default() };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(work.len()).max(1)).stack_size(16 << 20).build();
-    let pool = pool.map_err(|error| Error::Input(format!("cannot start {threads} threads: {error}; lower `--jobs`")))?;
+    let pool =
+        pool.map_err(|error| Error::Input(format!("cannot start {threads} threads: {error}; lower `--jobs`")))?;
     // What another process is working on is put off, and then waited for.
     let put_off = Mutex::new(Vec::new());
     pool.install(|| {
         work.iter().par_bridge().try_for_each(|(_, series, budgets)| match folder.lock_series(*series, false)? {
             Some(_lock) => shared.run_series(*series, budgets, progress),
-            None => Ok(put_off.lock().unwrap_or_else(PoisonError::into_inner).push((*series, budgets))),
+            None => {
+                put_off.lock().unwrap_or_else(PoisonError::into_inner).push((*series, budgets));
+                Ok(())
+            }
         })?;
         let put_off = std::mem::take(&mut *put_off.lock().unwrap_or_else(PoisonError::into_inner));
         put_off.into_iter().par_bridge().try_for_each(|(series, budgets)| {
@@ -83,7 +95,9 @@ impl<'a> Shared<'a> {
     }
 
     fn shortest_paths(&self, series: Series, goal: bool) -> ShortestPaths {
-        let Some(env) = self.suite.envs.iter().find(|env| goal && env.name == series.env.name) else { return Arc::default() };
+        let Some(env) = self.suite.envs.iter().find(|env| goal && env.name == series.env.name) else {
+            return Arc::default();
+        };
         let mut recent = self.shortest_paths.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((.., paths)) = recent.iter().find(|(name, seed, _)| (*name, *seed) == (&env.name, series.seed)) {
             return paths.clone();

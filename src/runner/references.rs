@@ -54,7 +54,8 @@ impl ReferenceCache {
         let mut options = PlanOptions::new(model.problem().discount);
         options.horizon = (options.discount.powf(max_steps as f64) > 1e-3).then_some(max_steps);
         let (floor, blind) = (model.random_value(options.horizon)?, model.blind_value(options.horizon)?);
-        let references = References { floor, ceiling: plan(model, &options, &mut Silent)?.value().max(blind), blind: Some(blind) };
+        let references =
+            References { floor, ceiling: plan(model, &options, &mut Silent)?.value().max(blind), blind: Some(blind) };
         path.iter().try_for_each(|path| store::write_json(path, &Stored { format: FORMAT, references }))?;
         Ok(*slot.insert(references))
     }

@@ -42,7 +42,14 @@ impl Marker {
         let done: HashSet<_> = records.iter().map(Record::key).collect();
         let of_env = |(env, budgets, agents): &(String, Vec<usize>, Vec<String>)| {
             let series = agents.iter().flat_map(|agent| self.seeds.iter().map(move |&seed| (agent, seed)));
-            series.map(|(agent, seed)| budgets.iter().filter(|&&steps| !done.contains(&(env.as_str(), agent.as_str(), seed, steps))).count()).sum::<usize>()
+            series
+                .map(|(agent, seed)| {
+                    budgets
+                        .iter()
+                        .filter(|&&steps| !done.contains(&(env.as_str(), agent.as_str(), seed, steps)))
+                        .count()
+                })
+                .sum::<usize>()
         };
         self.envs.iter().map(of_env).sum()
     }
@@ -61,16 +68,31 @@ impl RunFolder {
         let _lock = self.lock()?;
         let mut records = self.records()?;
         if force {
-            let pairs: HashSet<_> = suite.series().iter().map(|series| (&series.env.name, &series.agent.name)).collect();
+            let pairs: HashSet<_> =
+                suite.series().iter().map(|series| (&series.env.name, &series.agent.name)).collect();
             let envs: HashMap<_, _> = suite.series().iter().map(|&series| (&series.env.name, series)).collect();
-            let stale_env = |record: &Record| envs.get(&record.env.name).is_some_and(|&series| Record::new(series, 0).env.change_from(&record.env).is_some());
-            let replaced = records.extract_if(.., |record| pairs.contains(&(&record.env.name, &record.agent.name)) || stale_env(record));
+            let stale_env = |record: &Record| {
+                envs.get(&record.env.name)
+                    .is_some_and(|&series| Record::new(series, 0).env.change_from(&record.env).is_some())
+            };
+            let replaced = records
+                .extract_if(.., |record| pairs.contains(&(&record.env.name, &record.agent.name)) || stale_env(record));
             replaced.collect::<Vec<_>>().iter().try_for_each(|record| self.remove(record))?;
         }
         self.refuse_changes(suite, &records)?;
-        let agents = |env| suite.agents.iter().filter(|agent| agent.envs.contains(&env)).map(|agent| agent.name.clone()).collect();
-        let envs = suite.envs.iter().enumerate().map(|(index, env)| (env.name.clone(), env.train_steps.clone(), agents(index))).collect();
-        write_json(&self.path.join(MARKER), &Marker { format: FORMAT, name: suite.name.clone(), seeds: suite.seeds.clone(), envs })?;
+        let agents = |env| {
+            suite.agents.iter().filter(|agent| agent.envs.contains(&env)).map(|agent| agent.name.clone()).collect()
+        };
+        let envs = suite
+            .envs
+            .iter()
+            .enumerate()
+            .map(|(index, env)| (env.name.clone(), env.train_steps.clone(), agents(index)))
+            .collect();
+        write_json(
+            &self.path.join(MARKER),
+            &Marker { format: FORMAT, name: suite.name.clone(), seeds: suite.seeds.clone(), envs },
+        )?;
         files::write(&self.path.join("config.toml"), suite.to_toml().as_bytes())?;
         Ok(records)
     }
@@ -79,7 +101,11 @@ impl RunFolder {
     pub fn prepare_for_report(&self, name: &str) -> Result<()> {
         self.refuse_foreign()?;
         let (_lock, marker) = (self.lock()?, self.path.join(MARKER));
-        if marker.exists() { Ok(()) } else { write_json(&marker, &Marker { format: FORMAT, name: name.to_owned(), ..Marker::default() }) }
+        if marker.exists() {
+            Ok(())
+        } else {
+            write_json(&marker, &Marker { format: FORMAT, name: name.to_owned(), ..Marker::default() })
+        }
     }
 
     pub fn refuse_changes(&self, suite: &Suite, records: &[Record]) -> Result<()> {
@@ -92,7 +118,11 @@ impl RunFolder {
             let env = envs.get(&record.env.name)?;
             env.change_from(&record.env).or_else(|| agents.get(&record.agent.name)?.change_from(&record.agent))
         };
-        records.iter().filter(|record| record.error.is_none()).find_map(change).map_or(Ok(()), |change| Err(self.conflict(&change)))
+        records
+            .iter()
+            .filter(|record| record.error.is_none())
+            .find_map(change)
+            .map_or(Ok(()), |change| Err(self.conflict(&change)))
     }
 
     pub fn conflict(&self, change: &str) -> Error {
@@ -101,14 +131,27 @@ impl RunFolder {
     }
 
     pub fn marker(&self) -> Result<Marker> {
-        let not_ours = || Error::file(&self.path, format!("is not a psr-gym run: it has no {MARKER}; give the folder that `run` printed"));
+        let not_ours = || {
+            Error::file(
+                &self.path,
+                format!("is not a psr-gym run: it has no {MARKER}; give the folder that `run` printed"),
+            )
+        };
         read_json(&self.path.join(MARKER))?.ok_or_else(not_ours)
     }
 
     /// Every finished job, in the order of `results.csv`.
     pub fn records(&self) -> Result<Vec<Record>> {
-        let folders = |folder: PathBuf| std::fs::read_dir(folder).into_iter().flatten().flatten().filter(|entry| entry.file_type().is_ok_and(|kind| !kind.is_file()));
-        let named = |prefix: &'static str| move |entry: &std::fs::DirEntry| entry.file_name().to_string_lossy().starts_with(prefix);
+        let folders = |folder: PathBuf| {
+            std::fs::read_dir(folder)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter(|entry| entry.file_type().is_ok_and(|kind| !kind.is_file()))
+        };
+        let named = |prefix: &'static str| {
+            move |entry: &std::fs::DirEntry| entry.file_name().to_string_lossy().starts_with(prefix)
+        };
         let agents = folders(self.path.clone()).flat_map(|env| folders(env.path()));
         let series = agents.flat_map(|agent| folders(agent.path())).filter(named("seed-"));
         let mut records = Vec::new();
@@ -139,7 +182,12 @@ impl RunFolder {
 
     /// Locks the folder as a whole.
     pub fn lock(&self) -> Result<Lock> {
-        let unwritable = |error| Error::file(&self.path, format!("the output folder cannot be written ({error}); choose another with `--out`"));
+        let unwritable = |error| {
+            Error::file(
+                &self.path,
+                format!("the output folder cannot be written ({error}); choose another with `--out`"),
+            )
+        };
         files::check_writable(&self.path.join(MARKER)).map_err(unwritable)?;
         Ok(lock(&self.path, true).map_err(unwritable)?.expect("waiting always gives the lock"))
     }
@@ -159,10 +207,14 @@ impl RunFolder {
     }
 
     fn refuse_foreign(&self) -> Result<()> {
-        let foreign = ["config.toml", "results.csv", "report.html"].into_iter().find(|name| self.path.join(name).exists());
+        let foreign =
+            ["config.toml", "results.csv", "report.html"].into_iter().find(|name| self.path.join(name).exists());
         match (self.path.join(MARKER).exists(), foreign) {
             (true, _) => self.marker().map(drop),
-            (false, Some(name)) => Err(Error::file(&self.path, format!("holds a {name} that psr-gym did not write; choose another `--out`"))),
+            (false, Some(name)) => Err(Error::file(
+                &self.path,
+                format!("holds a {name} that psr-gym did not write; choose another `--out`"),
+            )),
             (false, None) => Ok(()),
         }
     }
@@ -174,7 +226,9 @@ impl RunFolder {
         let figures = record.figures.iter().map(|name| folder.join(format!("{name}.png")));
         for path in [folder.join(RESULT), folder.join(MODEL), self.events(record)].into_iter().chain(figures) {
             match std::fs::remove_file(&path) {
-                Err(source) if source.kind() != std::io::ErrorKind::NotFound => return Err(Error::Write { path, source }),
+                Err(source) if source.kind() != std::io::ErrorKind::NotFound => {
+                    return Err(Error::Write { path, source });
+                }
                 _ => {}
             }
         }
@@ -198,9 +252,15 @@ fn lock(folder: &Path, wait: bool) -> Result<Option<Lock>> {
 fn read_record(folder: &Path) -> Result<Option<Record>> {
     let path = folder.join(RESULT);
     let record = read_json::<Record>(&path)?.map(|record| Record { folder: folder.to_owned(), ..record });
-    match record.iter().flat_map(|record| &record.figures).all(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')) {
+    match record
+        .iter()
+        .flat_map(|record| &record.figures)
+        .all(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'))
+    {
         true => Ok(record),
-        false => Err(Error::file(&path, "names a figure that is not a plain name; delete the file to run its job again")),
+        false => {
+            Err(Error::file(&path, "names a figure that is not a plain name; delete the file to run its job again"))
+        }
     }
 }
 
@@ -211,17 +271,23 @@ pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
         format: u64,
     }
     let bytes = match std::fs::read(path) {
-        Err(error) if matches!(error.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory) => return Ok(None),
+        Err(error) if matches!(error.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory) => {
+            return Ok(None);
+        }
         read => read.map_err(|error| Error::file(path, format!("cannot be read: {error}")))?,
     };
-    let damaged = |error| Error::file(path, format!("is damaged, or not psr-gym's ({error}); move it away to run its job again"));
+    let damaged =
+        |error| Error::file(path, format!("is damaged, or not psr-gym's ({error}); move it away to run its job again"));
     match serde_json::from_slice(&bytes).map_err(damaged)? {
-        Versioned { format } if format > FORMAT => Err(Error::file(path, format!("has format version {format}, newer than {FORMAT}; upgrade psr-gym"))),
+        Versioned { format } if format > FORMAT => {
+            Err(Error::file(path, format!("has format version {format}, newer than {FORMAT}; upgrade psr-gym")))
+        }
         _ => serde_json::from_slice(&bytes).map(Some).map_err(damaged),
     }
 }
 
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    let text = serde_json::to_string_pretty(value).map_err(|error| Error::Write { path: path.to_owned(), source: error.into() })?;
+    let text = serde_json::to_string_pretty(value)
+        .map_err(|error| Error::Write { path: path.to_owned(), source: error.into() })?;
     files::write(path, (text + "\n").as_bytes())
 }

@@ -77,7 +77,9 @@ pub struct Record {
 impl Record {
     /// The record of a job that has yet to run.
     pub fn new(Series { env, agent, seed }: Series, train_steps: usize) -> Self {
-        let with = |options: &Table, key: &str, value: Value| options.clone().into_iter().chain([(key.to_owned(), value)]).collect();
+        let with = |options: &Table, key: &str, value: Value| {
+            options.clone().into_iter().chain([(key.to_owned(), value)]).collect()
+        };
         let max_steps = psr_gym_core::OptionValue::to_value(&agent.max_steps);
         Self {
             format: FORMAT,
@@ -87,7 +89,11 @@ impl Record {
                 id: env.setup.identity.clone(),
                 options: with(&env.setup.options, "eval_episodes", (env.eval_episodes as i64).into()),
             },
-            agent: Part { name: agent.name.clone(), id: agent.entry.id.clone(), options: with(&agent.options, "max_steps", max_steps) },
+            agent: Part {
+                name: agent.name.clone(),
+                id: agent.entry.id.clone(),
+                options: with(&agent.options, "max_steps", max_steps),
+            },
             privileged: agent.entry.privileged,
             seed,
             train_steps,

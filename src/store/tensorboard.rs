@@ -33,7 +33,13 @@ impl Events {
     pub fn image(&mut self, tag: &str, step: usize, image: &Image, png: &[u8]) {
         let mut value = Summary_Value::new();
         let (height, width) = (image.height as i32, image.width as i32);
-        value.set_image(Summary_Image { height, width, colorspace: 3, encoded_image_string: png.to_vec(), ..Default::default() });
+        value.set_image(Summary_Image {
+            height,
+            width,
+            colorspace: 3,
+            encoded_image_string: png.to_vec(),
+            ..Default::default()
+        });
         self.add_value(tag, step, value);
     }
 
@@ -42,13 +48,19 @@ impl Events {
         let mut value = Summary_Value::new();
         value.mut_metadata().mut_plugin_data().set_plugin_name("text".to_owned());
         value.mut_tensor().set_dtype(DataType::DT_STRING);
-        value.mut_tensor().mut_string_val().push(text.lines().map(|line| format!("    {line}\n")).collect::<String>().into_bytes());
+        value
+            .mut_tensor()
+            .mut_string_val()
+            .push(text.lines().map(|line| format!("    {line}\n")).collect::<String>().into_bytes());
         self.add_value(tag, step, value);
     }
 
     /// The job's row in the HParams tab. Its seeds form one group.
     pub fn hyperparameters(&mut self, record: &Record) {
-        let mut start = SessionStartInfo { group_name: format!("{}/{}", record.env.name, record.agent_label()), ..Default::default() };
+        let mut start = SessionStartInfo {
+            group_name: format!("{}/{}", record.env.name, record.agent_label()),
+            ..Default::default()
+        };
         let own = [("env", record.env.name.as_str().into()), ("agent", record.agent_label().into())];
         for (key, option) in record.agent.options.iter().map(|(key, value)| (key.as_str(), value.clone())).chain(own) {
             let mut parameter = Parameter::new();

@@ -30,7 +30,8 @@ fn bad_configs_are_refused_with_their_line_and_fix() {
 fn empty_and_binary_files_are_refused() {
     let desk = Desk::new();
     for (content, cause) in [(&b""[..], "empty"), (b"\x7fELF\x02\x01\0\0\0\0", "binary")] {
-        for (name, command) in [("x.toml", "run x.toml"), ("x.pomdp", "check x.pomdp"), ("x.csv", "fit x.csv --out m")] {
+        for (name, command) in [("x.toml", "run x.toml"), ("x.pomdp", "check x.pomdp"), ("x.csv", "fit x.csv --out m")]
+        {
             desk.write(name, content);
             desk.refuses(command, &[name, cause]);
         }
@@ -64,11 +65,13 @@ fn every_help_has_an_example_and_a_closed_pipe_is_no_error() {
 
 #[test]
 fn the_manual_names_every_id_and_option() {
-    let (desk, docs) = (Desk::new(), concat!(include_str!("../../docs/agents.md"), include_str!("../../docs/environments.md")));
+    let (desk, docs) =
+        (Desk::new(), concat!(include_str!("../../docs/agents.md"), include_str!("../../docs/environments.md")));
     let all = desk.json("list");
     for entry in ["environments", "agents"].iter().flat_map(|kind| all[kind].as_array().unwrap()) {
         let described = desk.json(&format!("list {}", entry["id"].as_str().unwrap()));
-        for name in described["options"].as_array().unwrap().iter().map(|option| &option["name"]).chain([&entry["id"]]) {
+        for name in described["options"].as_array().unwrap().iter().map(|option| &option["name"]).chain([&entry["id"]])
+        {
             assert!(docs.contains(&format!("`{}`", name.as_str().unwrap())), "{name} is not in the manual");
         }
     }

@@ -11,7 +11,8 @@ fn a_csv_reads_the_same_however_it_was_saved() {
         data::read(&desk.path("d.csv"))
     };
     let clean = read(CLEAN.as_bytes()).unwrap();
-    let rewards: Vec<f64> = clean.episodes().flat_map(|episode| episode.transitions()).map(|step| step.reward).collect();
+    let rewards: Vec<f64> =
+        clean.episodes().flat_map(|episode| episode.transitions()).map(|step| step.reward).collect();
     assert_eq!((rewards, clean.episodes().len()), (vec![1.5, -2.0, 0.0], 2));
     for messy in [
         format!("\u{feff}{CLEAN}").into_bytes(),
@@ -23,7 +24,12 @@ fn a_csv_reads_the_same_however_it_was_saved() {
     ] {
         assert_eq!(read(&messy).unwrap(), clean);
     }
-    for (from, to, cause) in [("1.5", "1,5", ":3: this row has 6"), ("1.5", "\"1,500\"", ":3: in `1,500`"), ("-2", "inf", ":4: `reward`"), ("reward", "rewards", "rename")] {
+    for (from, to, cause) in [
+        ("1.5", "1,5", ":3: this row has 6"),
+        ("1.5", "\"1,500\"", ":3: in `1,500`"),
+        ("-2", "inf", ":4: `reward`"),
+        ("reward", "rewards", "rename"),
+    ] {
         let message = read(CLEAN.replace(from, to).as_bytes()).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
     }
@@ -37,7 +43,9 @@ fn predict_is_as_good_as_the_true_model_on_cheese() {
     let truth = psr_gym::registry().env("cheese").unwrap().build(&Default::default()).unwrap().model().unwrap();
     let mut expected = 0.0;
     for episode in data::read(&desk.path("test.npz")).unwrap().episodes() {
-        let mut belief: Vec<f64> = (0..11).map(|state| truth.start().iter().find(|entry| entry.0 == state).map_or(0.0, |entry| entry.1)).collect();
+        let mut belief: Vec<f64> = (0..11)
+            .map(|state| truth.start().iter().find(|entry| entry.0 == state).map_or(0.0, |entry| entry.1))
+            .collect();
         for step in episode.transitions() {
             let (next, p) = truth.filter(&belief, step.action, step.observation.symbol().unwrap()).unwrap();
             (belief, expected) = (next, expected + p.ln() / 20_000.0);
@@ -45,8 +53,14 @@ fn predict_is_as_good_as_the_true_model_on_cheese() {
     }
     for agent in ["tpsr", "tpsr-em"] {
         desk.expect(0, &format!("fit train.csv --agent {agent} --out m"));
-        assert!((desk.json("predict m test.npz --out p.csv")["log_likelihood"].as_f64().unwrap() - expected).abs() < 0.01, "{agent}");
-        assert!(desk.json("eval m cheese")["score"].as_f64().unwrap() > 0.95 && desk.read("p.csv").lines().count() == 20_001);
+        assert!(
+            (desk.json("predict m test.npz --out p.csv")["log_likelihood"].as_f64().unwrap() - expected).abs() < 0.01,
+            "{agent}"
+        );
+        assert!(
+            desk.json("eval m cheese")["score"].as_f64().unwrap() > 0.95
+                && desk.read("p.csv").lines().count() == 20_001
+        );
     }
     desk.refuses("eval m tiger", &["does not fit", "no action `east`"]);
     desk.expect(0, "export m --out learned.pomdp");
@@ -56,7 +70,9 @@ fn predict_is_as_good_as_the_true_model_on_cheese() {
 #[test]
 fn degenerate_data_gives_finite_results() {
     let desk = Desk::new();
-    let rows = |header: &str, count, row: fn(usize) -> String| format!("{header}\n{}", (0..count).map(row).collect::<String>());
+    let rows = |header: &str, count, row: fn(usize) -> String| {
+        format!("{header}\n{}", (0..count).map(row).collect::<String>())
+    };
     for log in [
         rows("action,observation", 500, |t| format!("{},same\n", t % 3)),
         rows("action,observation,reward", 500, |t| format!("only,{},{}\n", t % 3, t % 2)),
@@ -69,7 +85,11 @@ fn degenerate_data_gives_finite_results() {
             let warnings = desk.expect(0, &format!("fit d.csv --agent {agent} --out m")).1;
             assert!(log.contains("reward") || warnings.contains("no reward but 0"));
             desk.expect(0, "predict m d.csv --out p.csv");
-            assert!(!desk.read("p.csv").contains("NaN") && !desk.read("p.csv").contains("inf"), "{agent}: {}", &log[..40]);
+            assert!(
+                !desk.read("p.csv").contains("NaN") && !desk.read("p.csv").contains("inf"),
+                "{agent}: {}",
+                &log[..40]
+            );
         }
     }
 }
@@ -77,9 +97,11 @@ fn degenerate_data_gives_finite_results() {
 #[test]
 fn mutated_files_give_a_result_or_an_error() {
     let (desk, rng) = (Desk::new(), &mut Seed::new(0).rng());
-    let models = ["tiger/tpsr/seed-0/steps-2000", "tiger/em-hmm/seed-0/steps-2000", "arena/tpsr/seed-0/steps-700"].map(|job| format!("run/{job}/model.safetensors"));
+    let models = ["tiger/tpsr/seed-0/steps-2000", "tiger/em-hmm/seed-0/steps-2000", "arena/tpsr/seed-0/steps-700"]
+        .map(|job| format!("run/{job}/model.safetensors"));
     for name in ["tiger.csv", "tiger.npz"].into_iter().chain(models.iter().map(String::as_str)) {
-        let (original, mut refused) = (std::fs::read(format!("{}/tests/fixtures/v1/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap(), 0);
+        let (original, mut refused) =
+            (std::fs::read(format!("{}/tests/fixtures/v1/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap(), 0);
         for _ in 0..2000 {
             let mut bytes = original.clone();
             for _ in 0..=rng.below(3) {
@@ -92,7 +114,11 @@ fn mutated_files_give_a_result_or_an_error() {
                 refused += usize::from(data::read(&desk.path(name)).is_err());
             } else if let Ok(mut policy) = ModelPolicy::from_bytes(&bytes).inspect_err(|_| refused += 1) {
                 let action = policy.act(rng);
-                let seen = if name.contains("arena") { psr_gym::ObservationRef::Bytes(&[9; 12]) } else { psr_gym::ObservationRef::Discrete(0) };
+                let seen = if name.contains("arena") {
+                    psr_gym::ObservationRef::Bytes(&[9; 12])
+                } else {
+                    psr_gym::ObservationRef::Discrete(0)
+                };
                 policy.observe(action, seen);
                 assert!(policy.predict(action).is_some());
             }

@@ -39,7 +39,11 @@ impl Desk {
     fn expect(&self, status: i32, line: &str) -> (String, String) {
         let output = self.command(line).output().unwrap();
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        assert!(output.status.code() == Some(status) && !err.contains("panicked at"), "{line}: {}\n{err}", output.status);
+        assert!(
+            output.status.code() == Some(status) && !err.contains("panicked at"),
+            "{line}: {}\n{err}",
+            output.status
+        );
         (out, err)
     }
 
@@ -57,7 +61,11 @@ impl Desk {
     /// `results.csv`, times aside.
     fn results(&self, run: &str) -> Vec<std::collections::BTreeMap<String, String>> {
         let mut rows: Vec<std::collections::BTreeMap<String, String>> =
-            csv::Reader::from_path(self.path(run).join("results.csv")).unwrap().deserialize().map(Result::unwrap).collect();
+            csv::Reader::from_path(self.path(run).join("results.csv"))
+                .unwrap()
+                .deserialize()
+                .map(Result::unwrap)
+                .collect();
         rows.iter_mut().for_each(|row| row.retain(|column, _| !column.ends_with("_seconds")));
         rows
     }

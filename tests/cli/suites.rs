@@ -22,7 +22,13 @@ fn results_do_not_depend_on_how_a_suite_is_run() {
     std::io::BufRead::lines(std::io::BufReader::new(doomed.stderr.take().unwrap())).nth(4);
     doomed.kill().and_then(|()| doomed.wait()).unwrap();
     assert!(!desk.expect(0, "run s.toml --out killed").1.contains("24 of 24"));
-    let together = ["--shard 0/3 --out shards", "--shard 1/3 --out shards", "--shard 2/3 --out shards", "--out twice", "--out twice"];
+    let together = [
+        "--shard 0/3 --out shards",
+        "--shard 1/3 --out shards",
+        "--shard 2/3 --out shards",
+        "--out twice",
+        "--out twice",
+    ];
     for child in together.map(|flags| spawn(&format!("run s.toml {flags}"))) {
         assert!(child.wait_with_output().unwrap().status.success());
     }
@@ -43,7 +49,10 @@ fn only_new_jobs_run_and_changed_options_are_refused() {
     desk.refuses("run s.toml --set eval_episodes=5", &["`eval_episodes`"]);
     desk.write("runs/s/tiger/em-hmm/seed-0/steps-1000/notes.txt", "mine");
     desk.expect(0, "run s.toml --set agent.em-hmm.states=2 --set seeds=[1] --force");
-    assert_eq!((desk.results("runs/s").len(), desk.read("runs/s/tiger/em-hmm/seed-0/steps-1000/notes.txt").as_str()), (12, "mine"));
+    assert_eq!(
+        (desk.results("runs/s").len(), desk.read("runs/s/tiger/em-hmm/seed-0/steps-1000/notes.txt").as_str()),
+        (12, "mine")
+    );
     desk.write("mine/results.csv", "mine");
     desk.refuses("run s.toml --out mine --force", &["did not write"]);
 }
@@ -60,7 +69,10 @@ fn a_failed_job_is_recorded_and_the_others_go_on() {
 #[test]
 fn sweeps_and_envs_choose_the_jobs() {
     let desk = desk();
-    desk.write("s.toml", format!("{SUITE}[[agent]]\nid = 'tpsr'\nname = 'x'\nenvs = ['1d']\nsweep = {{ rank = [2, 3], ridge = [1.0] }}"));
+    desk.write(
+        "s.toml",
+        format!("{SUITE}[[agent]]\nid = 'tpsr'\nname = 'x'\nenvs = ['1d']\nsweep = {{ rank = [2, 3], ridge = [1.0] }}"),
+    );
     let jobs = desk.expect(0, "run s.toml --dry-run").0;
     assert!(jobs.lines().count() == 32 && jobs.contains("1d / x-rank=3-ridge=1.0 /") && !desk.path("runs").exists());
 }
@@ -86,11 +98,22 @@ fn a_run_of_format_1_opens_whole() {
         assert!(row.iter().all(|(column, value)| rebuilt[column] == *value));
         let (env, agent, steps) = (&row["env"], &row["agent"], &row["train_steps"]);
         let options = if env == "arena" { " --set resolution=2" } else { "" };
-        let again = desk.json(&format!("eval v1/run/{env}/{agent}/seed-0/steps-{steps}/model.safetensors {env} --episodes 20{options}"));
-        assert!((again["return"].as_f64().unwrap() - row["return"].parse::<f64>().unwrap()).abs() < 1e-6, "{env} {agent}");
+        let again = desk.json(&format!(
+            "eval v1/run/{env}/{agent}/seed-0/steps-{steps}/model.safetensors {env} --episodes 20{options}"
+        ));
+        assert!(
+            (again["return"].as_f64().unwrap() - row["return"].parse::<f64>().unwrap()).abs() < 1e-6,
+            "{env} {agent}"
+        );
     }
-    let [csv, npz] = ["csv", "npz"].map(|format| psr_gym::data::read(&desk.path(&format!("v1/tiger.{format}"))).unwrap());
-    assert!(stored.len() == 4 && csv.steps() == 200 && csv.episodes().len() == 2 && csv.observations().eq(npz.observations()));
+    let [csv, npz] =
+        ["csv", "npz"].map(|format| psr_gym::data::read(&desk.path(&format!("v1/tiger.{format}"))).unwrap());
+    assert!(
+        stored.len() == 4
+            && csv.steps() == 200
+            && csv.episodes().len() == 2
+            && csv.observations().eq(npz.observations())
+    );
     desk.write("v1/run/run.json", "{\"format\": 2}");
     desk.refuses("report v1/run", &["version 2", "upgrade"]);
 }

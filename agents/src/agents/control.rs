@@ -1,12 +1,11 @@
 //! From a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
 
+use super::simulation::best_in_simulation;
 use crate::encoding::{Encoder, Sequences};
-use crate::knob;
 use crate::model::{Belief, Model};
 use crate::planning::{PlanOptions, Planner, Stop, plan_over};
 use crate::policy::{Acting, Member, ModelPolicy};
 use crate::validation::sample_states;
-use super::simulation::best_in_simulation;
 use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, Training, options};
 use std::time::Instant;
 
@@ -40,35 +39,63 @@ pub fn is_approximate(problem: &Problem) -> bool {
 
 impl ControlOptions {
     pub fn discount(&self, problem: &Problem) -> f64 {
-        let least = if is_approximate(problem) { knob("PD", LEAST_APPROXIMATE_DISCOUNT) } else { 0.0 };
+        let least = if is_approximate(problem) { LEAST_APPROXIMATE_DISCOUNT } else { 0.0 };
         self.planning_discount.unwrap_or(problem.discount.max(least))
     }
 
     /// Plans for the states that `model` passes through in `sequences`.
-    pub fn member(&self, encoder: &Encoder, model: Model, sequences: &Sequences, discount: f64, seed: Seed, recorder: &mut dyn Recorder) -> Result<Member> {
+    pub fn member(
+        &self,
+        encoder: &Encoder,
+        model: Model,
+        sequences: &Sequences,
+        discount: f64,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<Member> {
         let states = sample_states(model.filter(), sequences, self.beliefs, &mut seed.child("beliefs").rng());
         self.member_for(encoder.clone(), model, states, discount, seed, recorder)
     }
 
-    pub fn member_for(&self, encoder: Encoder, model: Model, states: Vec<Belief>, discount: f64, seed: Seed, recorder: &mut dyn Recorder) -> Result<Member> {
+    pub fn member_for(
+        &self,
+        encoder: Encoder,
+        model: Model,
+        states: Vec<Belief>,
+        discount: f64,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<Member> {
         let Self { horizon, planning_effort: effort, .. } = *self;
         let planner = self.planner.unwrap_or(Planner::Perseus);
-        let (clock, options) = (Instant::now(), PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) });
+        let (clock, options) = (
+            Instant::now(),
+            PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) },
+        );
         let plan = plan_over(model.filter(), states, &options, recorder)?;
         recorder.choice("planned_value", &format!("{:.6}", plan.value()));
         let most = model.filter().best_reward().max(0.0) / (1.0 - discount);
         if plan.value() > most + 0.05 * most.abs() + 1e-6 {
             let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
-            recorder.warning(&format!("the planned value {:.4} is impossible, since the best reward for ever is {most:.4}: {fix}", plan.value()));
+            recorder.warning(&format!(
+                "the planned value {:.4} is impossible, since the best reward for ever is {most:.4}: {fix}",
+                plan.value()
+            ));
         }
         let unfinished = plan.stop() == Stop::Budget;
         let mut members = vec![Member { encoder, model, vectors: plan.vectors }];
         if self.planner.is_none() && unfinished && members[0].model.filter().tabular().is_some() {
-            let optimistic = plan_over(members[0].model.filter(), Vec::new(), &PlanOptions { planner: Planner::Qmdp, ..options }, &mut Silent)?;
+            let optimistic = plan_over(
+                members[0].model.filter(),
+                Vec::new(),
+                &PlanOptions { planner: Planner::Qmdp, ..options },
+                &mut Silent,
+            )?;
             members.push(Member { vectors: optimistic.vectors, ..members[0].clone() });
         }
         let best = best_in_simulation(&members, 1, discount, [f64::MIN, f64::MAX], seed.child("simulation"));
-        recorder.choice("planner", if best == 0 { planner } else { Planner::Qmdp }.to_value().as_str().unwrap_or_default());
+        recorder
+            .choice("planner", if best == 0 { planner } else { Planner::Qmdp }.to_value().as_str().unwrap_or_default());
         recorder.planned(clock.elapsed().as_secs_f64());
         Ok(members.swap_remove(best))
     }
@@ -76,6 +103,10 @@ impl ControlOptions {
     pub fn policy(&self, training: &Training, members: Vec<Member>) -> ModelPolicy {
         let problem = training.problem();
         let break_loops = self.break_loops.unwrap_or(is_approximate(problem));
-        ModelPolicy::new(problem.clone(), members, Acting { discount: self.discount(problem), lookahead: self.lookahead, break_loops })
+        ModelPolicy::new(
+            problem.clone(),
+            members,
+            Acting { discount: self.discount(problem), lookahead: self.lookahead, break_loops },
+        )
     }
 }

@@ -17,18 +17,31 @@ pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
     }
     if least == most && (least == 0.0 || !ended) {
         let fix = "use more steps or longer episodes (`train_steps`, `train_episode_steps`), or log rewards";
-        recorder.warning(&format!("no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"));
+        recorder.warning(&format!(
+            "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"
+        ));
     }
     let enough = FEWEST_TRIES.max(tries.iter().sum::<usize>() / actions.len() / 20);
-    let rare: Vec<String> = actions.iter().zip(tries).filter(|(_, tries)| *tries < enough).map(|(name, tries)| format!("`{name}` ({tries} times)")).collect();
+    let rare: Vec<String> = actions
+        .iter()
+        .zip(tries)
+        .filter(|(_, tries)| *tries < enough)
+        .map(|(name, tries)| format!("`{name}` ({tries} times)"))
+        .collect();
     if !rare.is_empty() {
-        recorder.warning(&format!("hardly tried, so the model knows little about: {}; collect more steps with them", rare[..rare.len().min(8)].join(", ")));
+        recorder.warning(&format!(
+            "hardly tried, so the model knows little about: {}; collect more steps with them",
+            rare[..rare.len().min(8)].join(", ")
+        ));
     }
 }
 
 pub fn require_steps(data: &Dataset) -> Result<()> {
     match data.steps() {
-        0..2 => Err(Error::Input(format!("there are {} steps to learn from; give at least 2, and better thousands", data.steps()))),
+        0..2 => Err(Error::Input(format!(
+            "there are {} steps to learn from; give at least 2, and better thousands",
+            data.steps()
+        ))),
         _ => Ok(()),
     }
 }
@@ -38,6 +51,8 @@ pub fn check_model(model: &dyn Filter, sequences: &Sequences, recorder: &mut dyn
     let (score, constant) = (Score::of(model, sequences, &tracks), Score::of_constant(sequences, &tracks));
     if score.total() < constant.total() + 1e-3 {
         let fix = "use more steps or longer episodes, and check that observations depend on what came before";
-        recorder.warning(&format!("the model predicts no better than a constant, so its plan cannot use observations: {fix}"));
+        recorder.warning(&format!(
+            "the model predicts no better than a constant, so its plan cannot use observations: {fix}"
+        ));
     }
 }

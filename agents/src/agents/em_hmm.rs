@@ -33,10 +33,22 @@ impl EmOptions {
     }
 
     /// Converges on all the data, the held-out part too.
-    pub fn finish(&self, fitter: Fitter, mut model: Parameters, discount: f64, recorder: &mut dyn Recorder) -> Result<Model> {
+    pub fn finish(
+        &self,
+        fitter: Fitter,
+        mut model: Parameters,
+        discount: f64,
+        recorder: &mut dyn Recorder,
+    ) -> Result<Model> {
         let tracks = fitter.sequences.tracks();
-        let affordable = FINAL_STEPS / Track::total_steps(&tracks) / model.states.div_ceil(48).pow(2).min(12);
-        fitter.converge(&mut model, &tracks, self.iterations.unwrap_or(affordable.clamp(3, 100)), self.tolerance, recorder);
+        let affordable = FINAL_STEPS / Track::total_steps(&tracks) / model.states.div_ceil(48).pow(2).min(40);
+        fitter.converge(
+            &mut model,
+            &tracks,
+            self.iterations.unwrap_or(affordable.clamp(3, 100)),
+            self.tolerance,
+            recorder,
+        );
         recorder.choice("states", &model.states.to_string());
         let hmm = model.to_hmm(fitter.sequences, discount)?;
         diagnosis::check_model(&hmm, fitter.sequences, recorder);
@@ -47,7 +59,7 @@ impl EmOptions {
 options! {
     /// The options of `em-hmm`.
     pub struct EmHmmOptions {
-        /// Random starts for each number of states. "auto" is 6, and 2 above 64 states.
+        /// Random starts for each number of states. "auto" is 6, and fewer for large models.
         restarts: Option<usize> = None => (1, 1000),
     }
     with {

@@ -40,7 +40,12 @@ impl Agent for MemorylessAgent {
         diagnosis::check_data(&[&data], training.recorder());
         // The state is visible in this model, so QMDP is exact.
         let planning_discount = self.options.planning_discount;
-        let control = ControlOptions { planner: Some(Planner::Qmdp), break_loops: Some(false), planning_discount, ..ControlOptions::default() };
+        let control = ControlOptions {
+            planner: Some(Planner::Qmdp),
+            break_loops: Some(false),
+            planning_discount,
+            ..ControlOptions::default()
+        };
         let member = tensor::guarded(|| {
             let encoder = Encoder::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng())?;
             let discount = control.discount(data.problem());
@@ -71,7 +76,8 @@ fn markov_model(sequences: &Sequences, discount: f64) -> Result<Hmm> {
         }
     }
     let problem = Problem::new(0..actions, Space::named(0..=end), discount);
-    let builder = TabularModel::builder(0..states, problem).start(start.iter().map(|&state| (state, 1.0 / start.len() as f64)).collect());
+    let builder = TabularModel::builder(0..states, problem)
+        .start(start.iter().map(|&state| (state, 1.0 / start.len() as f64)).collect());
     // What was never tried is taken to change nothing and to earn the least.
     let model = builder.build(
         |action, state| match &seen[action * states + state] {

@@ -31,7 +31,11 @@ impl Agent for OracleAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let (clock, problem) = (Instant::now(), training.problem().clone());
         let OracleOptions { planner, planning_effort: effort } = self.options;
-        let found = plan(&*self.model, &PlanOptions { planner, effort, ..PlanOptions::new(problem.discount) }, training.recorder())?;
+        let found = plan(
+            &*self.model,
+            &PlanOptions { planner, effort, ..PlanOptions::new(problem.discount) },
+            training.recorder(),
+        )?;
         training.recorder().planned(clock.elapsed().as_secs_f64());
         training.recorder().choice("planned_value", &format!("{:.6}", found.value()));
         Ok(Box::new(ModelPolicy::from_plan(&self.model, found)?))

@@ -11,11 +11,19 @@ use psr_gym_core::Seed;
 const STEPS: usize = 30_000;
 
 /// The members must share their symbols. The models of the first `worlds` of them are simulated.
-pub fn best_in_simulation(members: &[Member], worlds: usize, discount: f64, reward_range: [f64; 2], seed: Seed) -> usize {
+pub fn best_in_simulation(
+    members: &[Member],
+    worlds: usize,
+    discount: f64,
+    reward_range: [f64; 2],
+    seed: Seed,
+) -> usize {
     if members.len() == 1 {
         return 0;
     }
-    let total = |member: &Member| members[..worlds].iter().map(|world| simulate(member, world.model.filter(), discount, reward_range, seed)).sum();
+    let total = |member: &Member| {
+        members[..worlds].iter().map(|world| simulate(member, world.model.filter(), discount, reward_range, seed)).sum()
+    };
     argmax(members.iter().map(total))
 }
 
@@ -34,7 +42,8 @@ fn simulate(member: &Member, world: &dyn Filter, discount: f64, [least, most]: [
                 break;
             }
             let seen = [(symbol as u32, 1.0)];
-            (truth, belief, weight) = (world.next_state(&truth, action, &seen), own.next_state(&belief, action, &seen), weight * discount);
+            (truth, belief, weight) =
+                (world.next_state(&truth, action, &seen), own.next_state(&belief, action, &seen), weight * discount);
         }
     }
     total

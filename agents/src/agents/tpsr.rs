@@ -57,8 +57,27 @@ options! {
 
 impl SearchOptions {
     pub fn search(&self, events: bool, seed: Seed, device: Device) -> Search {
-        let Self { rank, substrings, history_steps, test_steps, smoothing, decomposition, ridge, sampling, per_action, guard } = *self;
-        let base = SpectralOptions { sampling, decomposition, ridge: ridge.unwrap_or(0.3), per_action, guard, seed, ..SpectralOptions::new(1) };
+        let Self {
+            rank,
+            substrings,
+            history_steps,
+            test_steps,
+            smoothing,
+            decomposition,
+            ridge,
+            sampling,
+            per_action,
+            guard,
+        } = *self;
+        let base = SpectralOptions {
+            sampling,
+            decomposition,
+            ridge: ridge.unwrap_or(0.3),
+            per_action,
+            guard,
+            seed,
+            ..SpectralOptions::new(1)
+        };
         Search { base, rank, smoothing, ridge, events, substrings, history_steps, test_steps, device }
     }
 }
@@ -108,7 +127,8 @@ impl TpsrAgent {
             logs.push(log);
         }
         let clock = Instant::now();
-        let best = best_in_simulation(&members, members.len(), discount, sequences.reward_range, seed.child("simulation"));
+        let best =
+            best_in_simulation(&members, members.len(), discount, sequences.reward_range, seed.child("simulation"));
         training.recorder().planned(clock.elapsed().as_secs_f64());
         logs.swap_remove(best).replay(training.recorder());
         Ok(members.swap_remove(best))
@@ -116,7 +136,11 @@ impl TpsrAgent {
 
     fn with_kernels(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {
         let (seed, TpsrOptions { kernels, encoding, control, .. }) = (training.seed(), &self.options);
-        let options = SpectralOptions { rank: search.rank.unwrap_or(KERNEL_RANK), smoothing: search.smoothing.unwrap_or(0.0), ..search.base.clone() };
+        let options = SpectralOptions {
+            rank: search.rank.unwrap_or(KERNEL_RANK),
+            smoothing: search.smoothing.unwrap_or(0.0),
+            ..search.base.clone()
+        };
         let learned = learn_kernels(data, kernels, encoding, &options)?;
         record_spectrum(&learned.singular_values, training.recorder());
         training.recorder().choice("rank", &options.rank.to_string());
@@ -131,7 +155,8 @@ impl Agent for TpsrAgent {
         let data = training.data()?;
         diagnosis::require_steps(&data)?;
         diagnosis::check_data(&[&data], training.recorder());
-        let search = self.options.spectral.search(self.options.features == FeatureKind::Events, training.seed(), self.device);
+        let search =
+            self.options.spectral.search(self.options.features == FeatureKind::Events, training.seed(), self.device);
         let member = tensor::guarded(|| match self.options.features {
             FeatureKind::Kernels => self.with_kernels(&data, &search, training),
             _ => self.with_symbols(&data, &search, training),

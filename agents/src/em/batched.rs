@@ -10,10 +10,13 @@ use tch::{Device, Kind, Tensor};
 const BATCH_ENTRIES: usize = 8_000_000;
 
 pub fn expect(model: &Parameters, tracks: &[Track], device: Device, counts: &mut Tables<f64>) -> f64 {
-    let [starts, transitions, emissions, outcomes, rewards] = model.tables.parts().map(|part| tensor::matrix(part, model.width, device).to_kind(Kind::Double));
+    let [starts, transitions, emissions, outcomes, rewards] =
+        model.tables.parts().map(|part| tensor::matrix(part, model.width, device).to_kind(Kind::Double));
     let (states, actions) = (model.states as i64, model.actions as i64);
     let mut sums = [&starts, &transitions, &emissions, &outcomes, &rewards].map(Tensor::zeros_like);
-    let indices = |indices: Vec<usize>| Tensor::from_slice(&indices.iter().map(|&index| index as i64).collect::<Vec<_>>()).to_device(device);
+    let indices = |indices: Vec<usize>| {
+        Tensor::from_slice(&indices.iter().map(|&index| index as i64).collect::<Vec<_>>()).to_device(device)
+    };
     let total = |rows: &Tensor| rows.sum_dim_intlist(1, true, None);
     // Longest first, so that the episodes still running are always the first of a batch.
     let mut sorted = tracks.to_vec();
@@ -22,9 +25,12 @@ pub fn expect(model: &Parameters, tracks: &[Track], device: Device, counts: &mut
     let mut likelihood = 0.0;
     for batch in sorted.chunks((BATCH_ENTRIES / (longest * model.width * model.actions)).max(1)) {
         let start_rows = indices(batch.iter().map(|track| usize::from(!track.from_reset)).collect());
-        let first_rows = indices(batch.iter().map(|track| model.emission_row(model.actions, track.first_symbol.unwrap_or(0))).collect());
+        let first_rows = indices(
+            batch.iter().map(|track| model.emission_row(model.actions, track.first_symbol.unwrap_or(0))).collect(),
+        );
         let observed = indices(batch.iter().map(|track| track.first_symbol.is_some().into()).collect()).unsqueeze(1);
-        let mut alpha = starts.index_select(0, &start_rows) * (emissions.index_select(0, &first_rows) * &observed + 1 - &observed);
+        let mut alpha =
+            starts.index_select(0, &start_rows) * (emissions.index_select(0, &first_rows) * &observed + 1 - &observed);
         let mut log_scales = total(&alpha).log().sum(None);
         alpha = &alpha / total(&alpha);
 
@@ -36,7 +42,8 @@ pub fn expect(model: &Parameters, tracks: &[Track], device: Device, counts: &mut
             let rows = column(&|event| model.emission_row(event.action.into(), event.symbol));
             let leaving = alpha.narrow(0, 0, events.len() as i64) * outcomes.index_select(0, &classes);
             // `[episodes, actions × states]`, zero but for the action taken.
-            let spread = (taken.one_hot(actions).unsqueeze(2) * leaving.narrow(1, 0, states).unsqueeze(1)).flatten(1, 2);
+            let spread =
+                (taken.one_hot(actions).unsqueeze(2) * leaving.narrow(1, 0, states).unsqueeze(1)).flatten(1, 2);
             let arriving = spread.matmul(&transitions) * emissions.index_select(0, &rows);
             let scale = total(&arriving);
             log_scales += scale.log().sum(None);

@@ -2,7 +2,6 @@
 
 use super::Parameters;
 use crate::encoding::Sequences;
-use crate::knob;
 use crate::model::{Belief, Hmm};
 use psr_gym_core::{Problem, Result, Space, TabularModel};
 
@@ -14,8 +13,12 @@ impl Parameters {
     /// otherwise the same, given that the episode goes on.
     pub fn to_hmm(&self, sequences: &Sequences, discount: f64) -> Result<Hmm> {
         let (states, width, end) = (self.states, self.width, self.symbols - 1);
-        let emission = |action, symbol: usize, state: usize| f64::from(self.tables.emissions[self.emission_row(action, symbol as u16) * width + state]);
-        let shown: Vec<Vec<(usize, f64)>> = (0..self.actions * states).map(|row| sparse((0..end).map(|symbol| emission(row / states, symbol, row % states)))).collect();
+        let emission = |action, symbol: usize, state: usize| {
+            f64::from(self.tables.emissions[self.emission_row(action, symbol as u16) * width + state])
+        };
+        let shown: Vec<Vec<(usize, f64)>> = (0..self.actions * states)
+            .map(|row| sparse((0..end).map(|symbol| emission(row / states, symbol, row % states))))
+            .collect();
         let can_end = sequences.outcomes.iter().any(|outcome| usize::from(outcome.symbol) == end);
         let moves = |action: usize, state: usize| {
             let row = &self.tables.transitions[(action * states + state) * width..][..states];
@@ -28,7 +31,8 @@ impl Parameters {
             }
         };
         let resets = sequences.tracks().iter().filter(|track| track.from_reset).count();
-        let usage: Vec<f64> = (0..states).map(|state| self.visits.iter().skip(state).step_by(states).sum::<f64>() + 1e-9).collect();
+        let usage: Vec<f64> =
+            (0..states).map(|state| self.visits.iter().skip(state).step_by(states).sum::<f64>() + 1e-9).collect();
         let start: Vec<f64> = match resets {
             ..10 => usage.clone(),
             _ => self.tables.starts[..states].iter().map(|&p| p.into()).collect(),
@@ -37,13 +41,20 @@ impl Parameters {
         let named = |prefix: &'static str, count| (0..count).map(move |index| format!("{prefix}{index}"));
         let ended = || ["ended".to_owned()];
         let problem = Problem::new(named("a", self.actions), Space::named(named("o", end).chain(ended())), discount);
-        let model = TabularModel::builder(named("s", states).chain(ended()), problem).start(sparse(start.iter().copied())).build(
-            |action, state| if state == states { vec![(states, 1.0)] } else { moves(action, state) },
-            |action, next| if next == states { vec![(end, 1.0)] } else { shown[action * states + next].clone() },
-            |action, state, _| if state == states { 0.0 } else { self.tables.rewards[action * width + state].into() },
-        )?;
-        let given = |prior: &[f64], likelihood: &dyn Fn(usize) -> f64| Belief::sparse(sparse((0..states).map(|state| prior[state] * likelihood(state))));
-        let anchor = |symbol| given(&usage, &|state| (0..self.actions).map(|action| emission(action, symbol, state)).sum());
+        let model = TabularModel::builder(named("s", states).chain(ended()), problem)
+            .start(sparse(start.iter().copied()))
+            .build(
+                |action, state| if state == states { vec![(states, 1.0)] } else { moves(action, state) },
+                |action, next| if next == states { vec![(end, 1.0)] } else { shown[action * states + next].clone() },
+                |action, state, _| {
+                    if state == states { 0.0 } else { self.tables.rewards[action * width + state].into() }
+                },
+            )?;
+        let given = |prior: &[f64], likelihood: &dyn Fn(usize) -> f64| {
+            Belief::sparse(sparse((0..states).map(|state| prior[state] * likelihood(state))))
+        };
+        let anchor =
+            |symbol| given(&usage, &|state| (0..self.actions).map(|action| emission(action, symbol, state)).sum());
         let first_belief = |symbol| given(&start, &|state| emission(self.actions, symbol, state));
         let anchors = (0..end).map(anchor).chain([Belief::sparse([(states, 1.0)])]).collect();
         Ok(Hmm { model, first_beliefs: (0..end).map(first_belief).collect(), anchors })
@@ -52,7 +63,7 @@ impl Parameters {
 
 /// The distribution proportional to `weights`, without its negligible entries.
 fn sparse(weights: impl Iterator<Item = f64> + Clone) -> Vec<(usize, f64)> {
-    let floor = knob("NG", NEGLIGIBLE) * weights.clone().sum::<f64>();
+    let floor = NEGLIGIBLE * weights.clone().sum::<f64>();
     let kept: Vec<(usize, f64)> = weights.enumerate().filter(|entry| entry.1 >= floor).collect();
     let total: f64 = kept.iter().map(|entry| entry.1).sum();
     kept.into_iter().map(|(index, weight)| (index, weight / total)).collect()

@@ -61,12 +61,18 @@ fn combine<const WIDTH: usize>(scales: &[f32; WIDTH], rows: &[[f32; WIDTH]; WIDT
 
 /// If `SPARSE`, each step visits only the states above `threshold`; once a model has learned anything, they are few.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-fn run<const WIDTH: usize, const SPARSE: bool>(model: &Parameters, tracks: &[Track], threshold: f32, mut counts: Option<&mut Tables<f64>>) -> f64 {
+fn run<const WIDTH: usize, const SPARSE: bool>(
+    model: &Parameters,
+    tracks: &[Track],
+    threshold: f32,
+    mut counts: Option<&mut Tables<f64>>,
+) -> f64 {
     let states = model.states;
     let [starts, transitions, emissions, outcomes, _] = model.tables.parts().map(|part| part.as_chunks::<WIDTH>().0);
     // For the dense pass: `[actions, 2, WIDTH, WIDTH]`, each T and its transpose, padded.
     let mut square = vec![[0.0; WIDTH]; if SPARSE { 0 } else { model.actions * 2 * WIDTH }];
-    for (row, next) in (0..square.len().min(transitions.len())).flat_map(|row| (0..states).map(move |next| (row, next))) {
+    for (row, next) in (0..square.len().min(transitions.len())).flat_map(|row| (0..states).map(move |next| (row, next)))
+    {
         square[row / states * 2 * WIDTH + row % states][next] = transitions[row][next];
         square[(row / states * 2 + 1) * WIDTH + next][row % states] = transitions[row][next];
     }
@@ -100,7 +106,9 @@ fn run<const WIDTH: usize, const SPARSE: bool>(model: &Parameters, tracks: &[Tra
                     }
                 }
                 let table = &transitions[action * states..][..states];
-                entries[first..].iter().for_each(|&(state, mass)| add_scaled(&mut arriving, mass, &table[state as usize]));
+                entries[first..]
+                    .iter()
+                    .for_each(|&(state, mass)| add_scaled(&mut arriving, mass, &table[state as usize]));
                 ends.push(entries.len());
             } else {
                 leaving.iter_mut().for_each(|mass| *mass = if *mass > 1e-20 { *mass } else { 0.0 });

@@ -2,10 +2,9 @@
 
 use super::Parameters;
 use super::restarts::{Candidate, Contest, WORTHWHILE};
+use crate::encoding::MANY_SYMBOLS;
 use crate::encoding::Track;
 use crate::encoding::clusters::{k_means, nearest};
-use crate::encoding::MANY_SYMBOLS;
-use crate::knob;
 use crate::model::Tpsr;
 use crate::tensor;
 use crate::validation::replay;
@@ -23,26 +22,37 @@ impl Contest<'_> {
         let (tracks, end) = (Track::thinned(&self.training, CLUSTERED_STEPS), sequences.symbols());
         let (mut points, mut symbols) = (Vec::<f32>::new(), Vec::new());
         for track in &tracks {
-            let last = replay(tpsr, track, end, |state, _| points.extend(state.values.iter().map(|&value| value as f32)));
+            let last =
+                replay(tpsr, track, end, |state, _| points.extend(state.values.iter().map(|&value| value as f32)));
             points.extend(last.values.iter().map(|&value| value as f32));
-            symbols.extend(std::iter::once(track.first_symbol).chain(track.events.iter().map(|event| Some(event.symbol))).map(|symbol| symbol.map(usize::from)));
+            symbols.extend(
+                std::iter::once(track.first_symbol)
+                    .chain(track.events.iter().map(|event| Some(event.symbol)))
+                    .map(|symbol| symbol.map(usize::from)),
+            );
         }
         let points = tensor::matrix(&points, tpsr.rank(), Device::Cpu);
         // Clusters the places of each group apart, into that group's share of the states.
         let mut labels = |group_of: &dyn Fn(Option<usize>) -> usize, shares: &[usize]| {
             let (mut labels, mut members, mut used) = (vec![0; symbols.len()], vec![Vec::new(); shares.len()], 0);
             symbols.iter().zip(0i64..).for_each(|(&symbol, place)| members[group_of(symbol)].push(place));
-            for (members, &share) in members.iter().zip(shares).filter(|(members, share)| !members.is_empty() && **share > 0) {
+            for (members, &share) in
+                members.iter().zip(shares).filter(|(members, share)| !members.is_empty() && **share > 0)
+            {
                 let own = points.index_select(0, &Tensor::from_slice(members));
-                let centres = k_means(&own.slice(0, 0, None, members.len().div_ceil(100 * share + 2000) as i64), share, 8, rng);
-                members.iter().zip(nearest(&own, &centres)).for_each(|(&place, label)| labels[place as usize] = used + label);
+                let centres =
+                    k_means(&own.slice(0, 0, None, members.len().div_ceil(100 * share + 2000) as i64), share, 8, rng);
+                members
+                    .iter()
+                    .zip(nearest(&own, &centres))
+                    .for_each(|(&place, label)| labels[place as usize] = used + label);
                 used += centres.size()[0] as usize;
             }
             labels
         };
         let size = |wanted: usize| states.unwrap_or(wanted.min(self.most_states()));
         let mut starts = Vec::new();
-        let by_symbol = size(if end > MANY_SYMBOLS { (knob("CS", 2.5) * end as f64) as usize } else { 2 * tpsr.rank().max(end) + 4 });
+        let by_symbol = size(if end > MANY_SYMBOLS { 2 * end } else { 2 * tpsr.rank().max(end) + 4 });
         if by_symbol > end + 1 {
             let mut shares = self.share_states(by_symbol - 1);
             shares.push(1);
@@ -57,13 +67,14 @@ impl Contest<'_> {
                 starts.push((labels, true));
             }
         }
-        let models = starts.iter().map(|(labels, tied)| Parameters::from_labels(sequences, &tracks, labels, *tied, knob("DB", 0.02) as f32));
-        self.race(models, if end > MANY_SYMBOLS { knob("U0", 10.0) as usize } else { knob("U1", 50.0) as usize }, rng)
+        let models =
+            starts.iter().map(|(labels, tied)| Parameters::from_labels(sequences, &tracks, labels, *tied, 0.02));
+        self.race(models, self.updates(50), rng)
     }
 
     /// Splits every state in two for as long as that predicts held-out data better.
     pub fn grow(&self, mut best: Candidate, rng: &mut Rng) -> Candidate {
-        let updates = knob("U2", 60.0) as usize;
+        let updates = self.updates(60);
         loop {
             let parent = self.without_unused(&best.model);
             if 2 * parent.states > self.most_states() {
@@ -91,20 +102,29 @@ impl Contest<'_> {
         let mut child = self.copy_states(parent, &origins);
         let (states, width) = (child.states, child.width);
         for (row, from) in child.tables.transitions.chunks_mut(width).zip((0..states).cycle()) {
-            row.iter_mut().zip(0..).for_each(|(p, to)| *p *= if from % 2 == to % 2 { persistence } else { 1.0 - persistence });
+            row.iter_mut()
+                .zip(0..)
+                .for_each(|(p, to)| *p *= if from % 2 == to % 2 { persistence } else { 1.0 - persistence });
         }
         child.tables.starts.iter_mut().for_each(|p| *p *= 0.5);
         // Each pair of halves is nudged in opposite directions, which leaves their mixture as it was.
         for pair in child.tables.parts_mut().into_iter().take(4).flat_map(|part| part.as_chunks_mut::<2>().0) {
-            let nudge = (knob("NZ", 0.5) * (2.0 * rng.uniform() - 1.0)) as f32 * pair[0].min(pair[1]).min(1.0 - pair[0].max(pair[1])).max(0.0);
+            let nudge = (0.5 * (2.0 * rng.uniform() - 1.0)) as f32
+                * pair[0].min(pair[1]).min(1.0 - pair[0].max(pair[1])).max(0.0);
             *pair = [pair[0] + nudge, pair[1] - nudge];
         }
         child
     }
 
     fn without_unused(&self, model: &Parameters) -> Parameters {
-        let ending = |state: usize| (0..model.actions).any(|action| model.tables.emissions[model.emission_row(action, model.symbols as u16 - 1) * model.width + state] > 0.5);
-        let used = |&state: &usize| ending(state) || model.visits.iter().skip(state).step_by(model.states).sum::<f64>() >= FEWEST_VISITS;
+        let ending = |state: usize| {
+            (0..model.actions).any(|action| {
+                model.tables.emissions[model.emission_row(action, model.symbols as u16 - 1) * model.width + state] > 0.5
+            })
+        };
+        let used = |&state: &usize| {
+            ending(state) || model.visits.iter().skip(state).step_by(model.states).sum::<f64>() >= FEWEST_VISITS
+        };
         let kept: Vec<usize> = (0..model.states).filter(used).collect();
         if kept.is_empty() { model.clone() } else { self.copy_states(model, &kept) }
     }

@@ -13,7 +13,6 @@ pub(crate) mod restarts;
 pub(crate) use parameters::{Parameters, Tables};
 
 use crate::encoding::{Sequences, Track};
-use crate::knob;
 use psr_gym_core::{Recorder, Rng};
 use tch::Device;
 
@@ -38,7 +37,7 @@ pub(crate) struct Fitter<'a> {
 
 impl Engine {
     pub fn new(batched: Option<bool>, device: Device) -> Self {
-        if batched.unwrap_or(device != Device::Cpu) { Self::Batched(device) } else { Self::Streaming(knob("TH", 1e-5) as f32) }
+        if batched.unwrap_or(device != Device::Cpu) { Self::Batched(device) } else { Self::Streaming(1e-5) }
     }
 }
 
@@ -62,7 +61,7 @@ impl Fitter<'_> {
     /// good as a full iteration while the model is far from converged.
     pub fn warm_up(&self, model: &mut Parameters, tracks: &[Track], updates: usize, rng: &mut Rng) {
         let steps = Track::total_steps(tracks);
-        let batch_steps = (knob("BS", 100.0) as usize * model.states).max(knob("BM", 6000.0) as usize);
+        let batch_steps = (100 * model.states).max(6000);
         let batch = (tracks.len() * batch_steps).div_ceil(steps).min(tracks.len());
         let (mut order, mut next) = (tracks.to_vec(), tracks.len());
         let mut running: Option<Tables<f64>> = None;
@@ -74,7 +73,7 @@ impl Fitter<'_> {
             let chosen = &order[next..next + batch];
             next += batch;
             let (counts, scale) = (self.expect(model, chosen).0, steps as f64 / Track::total_steps(chosen) as f64);
-            let rate = if running.is_none() || batch == tracks.len() { 1.0 } else { knob("LR", 0.7) };
+            let rate = if running.is_none() || batch == tracks.len() { 1.0 } else { 0.7 };
             let running = running.get_or_insert_with(|| model.zero_counts());
             running.blend(1.0 - rate, &counts, rate * scale);
             model.maximise(running, self.sequences);
@@ -83,7 +82,14 @@ impl Fitter<'_> {
 
     /// Baum-Welch, until an iteration gains less than `tolerance` nats per step. The objective, the
     /// log-likelihood plus the log-prior per step, goes to `fit/log_likelihood`.
-    pub fn converge(&self, model: &mut Parameters, tracks: &[Track], iterations: usize, tolerance: f64, recorder: &mut dyn Recorder) {
+    pub fn converge(
+        &self,
+        model: &mut Parameters,
+        tracks: &[Track],
+        iterations: usize,
+        tolerance: f64,
+        recorder: &mut dyn Recorder,
+    ) {
         let mut previous = f64::NEG_INFINITY;
         for iteration in 0..iterations {
             let (counts, likelihood) = self.expect(model, tracks);

@@ -1,7 +1,6 @@
 //! An HMM's probabilities, their expected counts, and the maximisation step between the two.
 
 use crate::encoding::{Sequences, Track};
-use crate::knob;
 use psr_gym_core::Rng;
 
 /// The widths that the forward-backward pass is compiled for. Rows are padded with zeros to one of them.
@@ -35,7 +34,8 @@ impl<T> Tables<T> {
     }
 
     pub fn zeros<U: Clone + Default>(&self) -> Tables<U> {
-        let [starts, transitions, emissions, outcomes, rewards] = self.parts().map(|part| vec![U::default(); part.len()]);
+        let [starts, transitions, emissions, outcomes, rewards] =
+            self.parts().map(|part| vec![U::default(); part.len()]);
         Tables { starts, transitions, emissions, outcomes, rewards }
     }
 }
@@ -68,7 +68,13 @@ impl Parameters {
     pub fn blank(sequences: &Sequences, states: usize, tied: bool) -> Self {
         let (actions, symbols) = (sequences.actions(), sequences.symbols() + 1);
         let width = WIDTHS.into_iter().find(|&width| width >= states).expect("the options limit the states");
-        let rows = [2, actions * states, if tied { symbols } else { (actions + 1) * symbols }, sequences.outcomes.len(), actions];
+        let rows = [
+            2,
+            actions * states,
+            if tied { symbols } else { (actions + 1) * symbols },
+            sequences.outcomes.len(),
+            actions,
+        ];
         let [starts, transitions, emissions, outcomes, rewards] = rows.map(|rows| vec![0.0; rows * width]);
         let tables = Tables { starts, transitions, emissions, outcomes, rewards };
         Self { states, width, actions, symbols, tied, tables, visits: vec![0.0; actions * states] }
@@ -79,7 +85,9 @@ impl Parameters {
         let mut model = Self::blank(sequences, states, tied);
         let mut counts = model.zero_counts();
         for (part, spread) in counts.parts_mut().into_iter().zip([0.5, 1.5, 1.0, 1.0]) {
-            part.chunks_mut(model.width).flat_map(|row| &mut row[..states]).for_each(|count| *count = (spread * rng.normal()).exp());
+            part.chunks_mut(model.width)
+                .flat_map(|row| &mut row[..states])
+                .for_each(|count| *count = (spread * rng.normal()).exp());
         }
         model.maximise(&counts, sequences);
         model
@@ -132,7 +140,7 @@ impl Parameters {
 
     /// The maximisation step: the most probable parameters given `counts` and the prior.
     pub fn maximise(&mut self, counts: &Tables<f64>, sequences: &Sequences) {
-        let (states, width, prior) = (self.states, self.width, knob("PR", PRIOR));
+        let (states, width, prior) = (self.states, self.width, PRIOR);
         let normalise = |(row, counts): (&mut [f32], &[f64])| {
             let total: f64 = counts.iter().sum();
             let (spread, scale) = (prior / states as f64, 1.0 / (total + prior));
@@ -140,10 +148,14 @@ impl Parameters {
             total
         };
         self.tables.starts.chunks_mut(width).zip(counts.starts.chunks(width)).map(normalise).for_each(drop);
-        self.visits = self.tables.transitions.chunks_mut(width).zip(counts.transitions.chunks(width)).map(normalise).collect();
+        self.visits =
+            self.tables.transitions.chunks_mut(width).zip(counts.transitions.chunks(width)).map(normalise).collect();
 
         let [emissions, outcomes] = self.priors(sequences);
-        for (table, counts, rows) in [(&mut self.tables.emissions, &counts.emissions, emissions), (&mut self.tables.outcomes, &counts.outcomes, outcomes)] {
+        for (table, counts, rows) in [
+            (&mut self.tables.emissions, &counts.emissions, emissions),
+            (&mut self.tables.outcomes, &counts.outcomes, outcomes),
+        ] {
             let mut totals = vec![prior; (rows.iter().map(|row| row.0).max().unwrap_or(0) + 1) * states];
             for (&(group, _), counts) in rows.iter().zip(counts.chunks(width)) {
                 totals[group * states..][..states].iter_mut().zip(counts).for_each(|(total, count)| *total += count);
@@ -164,23 +176,32 @@ impl Parameters {
     /// The logarithm of the Dirichlet prior, but for a constant.
     pub fn log_prior(&self, sequences: &Sequences) -> f64 {
         let log_sum = |row: &[f32]| row[..self.states].iter().map(|p| f64::from(p.ln())).sum::<f64>();
-        let over_states: f64 = self.tables.starts.chunks(self.width).chain(self.tables.transitions.chunks(self.width)).map(log_sum).sum();
+        let over_states: f64 =
+            self.tables.starts.chunks(self.width).chain(self.tables.transitions.chunks(self.width)).map(log_sum).sum();
         let rows = self.tables.emissions.chunks(self.width).chain(self.tables.outcomes.chunks(self.width));
-        let given_state: f64 = rows.zip(self.priors(sequences).concat()).map(|(row, (_, share))| share * log_sum(row)).sum();
-        knob("PR", PRIOR) * (over_states / self.states as f64 + given_state)
+        let given_state: f64 =
+            rows.zip(self.priors(sequences).concat()).map(|(row, (_, share))| share * log_sum(row)).sum();
+        PRIOR * (over_states / self.states as f64 + given_state)
     }
 
     /// For each row of `emissions` and of `outcomes`: the distribution that it is part of, and its share of that one's prior.
     fn priors(&self, sequences: &Sequences) -> [Vec<(usize, f64)>; 2] {
-        let pair = |outcome: &crate::encoding::Outcome| usize::from(outcome.action) * self.symbols + usize::from(outcome.symbol);
+        let pair = |outcome: &crate::encoding::Outcome| {
+            usize::from(outcome.action) * self.symbols + usize::from(outcome.symbol)
+        };
         let (mut symbols, mut pairs) = (vec![1.0; self.symbols], vec![0.0; self.actions * self.symbols]);
         for (outcome, count) in sequences.outcomes.iter().zip(&sequences.outcome_counts) {
             symbols[usize::from(outcome.symbol)] += count;
             pairs[pair(outcome)] += count;
         }
         let total: f64 = symbols.iter().sum();
-        let emissions = (0..self.tables.emissions.len() / self.width).map(|row| (row / self.symbols, symbols[row % self.symbols] / total));
-        let outcomes = sequences.outcomes.iter().zip(&sequences.outcome_counts).map(|(outcome, count)| (pair(outcome), count / pairs[pair(outcome)]));
+        let emissions = (0..self.tables.emissions.len() / self.width)
+            .map(|row| (row / self.symbols, symbols[row % self.symbols] / total));
+        let outcomes = sequences
+            .outcomes
+            .iter()
+            .zip(&sequences.outcome_counts)
+            .map(|(outcome, count)| (pair(outcome), count / pairs[pair(outcome)]));
         [emissions.collect(), outcomes.collect()]
     }
 }

@@ -1,9 +1,8 @@
 //! The baseline's search: random restarts at growing sizes, judged on held-out likelihood.
 
-use super::{Fitter, Parameters};
-use crate::encoding::Track;
+use super::{Fitter, MOST_STATES, Parameters};
 use crate::encoding::MANY_SYMBOLS;
-use crate::knob;
+use crate::encoding::Track;
 use psr_gym_core::{Rng, Silent};
 
 const SIZES: [usize; 9] = [4, 8, 16, 24, 32, 48, 64, 96, 128];
@@ -34,11 +33,9 @@ impl<'a> Contest<'a> {
 
     /// Trains for `updates` small batches, settles on a large one, and judges.
     pub fn train(&self, mut model: Parameters, updates: usize, rng: &mut Rng) -> Candidate {
-        let clock = std::time::Instant::now();
         self.fitter.warm_up(&mut model, &self.training, updates, rng);
         self.fitter.converge(&mut model, &Track::thinned(&self.training, 4 * JUDGE_STEPS), 2, 0.0, &mut Silent);
         let likelihood = self.fitter.likelihood(&model, &self.held_out);
-        if knob("V", 0.0) > 0.0 { eprintln!("  hmm {} tied {} x{updates}: {likelihood:.4} {:.2}s", model.states, model.tied, clock.elapsed().as_secs_f64()); }
         Candidate { likelihood, model }
     }
 
@@ -56,7 +53,7 @@ impl<'a> Contest<'a> {
         let symbols = sequences.symbols() + 1;
         let sizes = match states {
             Some(states) => vec![states],
-            None if symbols > MANY_SYMBOLS => vec![symbols.min(self.most_states()), (2 * symbols).min(self.most_states())],
+            None if symbols > MANY_SYMBOLS => [symbols, 2 * symbols].map(|size| size.min(self.most_states())).into(),
             None => SIZES.into_iter().filter(|&size| size == SIZES[0] || size < self.most_states()).collect(),
         };
         let (mut best, mut misses): (Option<Candidate>, _) = (None, 0);
@@ -69,8 +66,14 @@ impl<'a> Contest<'a> {
                 2 if size >= symbols => self.cloned(size, &mut seeds),
                 kind => Parameters::random(sequences, size, kind == 1 || symbols > MANY_SYMBOLS, &mut seeds),
             };
-            let restarts = restarts.unwrap_or(if size > 64 { 2 } else { 6 });
-            let candidate = self.race((0..restarts).map(start), if size > 64 { 30 } else { 100 }, rng);
+            let restarts = restarts.unwrap_or(if symbols > MANY_SYMBOLS && size >= symbols {
+                1
+            } else if size > 64 {
+                2
+            } else {
+                6
+            });
+            let candidate = self.race((0..restarts).map(start), self.updates(if size > 64 { 50 } else { 100 }), rng);
             match &best {
                 Some(best) if candidate.likelihood < best.likelihood + WORTHWHILE => misses += 1,
                 _ => (best, misses) = (Some(candidate), 0),
@@ -82,23 +85,43 @@ impl<'a> Contest<'a> {
         best.expect("there is always a size")
     }
 
+    /// `usual` updates suit 100,000 steps of few symbols. More data affords more, and many symbols leave little to infer.
+    pub fn updates(&self, usual: usize) -> usize {
+        let sequences = self.fitter.sequences;
+        if sequences.symbols() > MANY_SYMBOLS {
+            usual / 8
+        } else {
+            usual * (sequences.events.len() / 150_000).clamp(1, 3)
+        }
+    }
+
     /// More states than this could not be estimated from the data.
     pub fn most_states(&self) -> usize {
         let sequences = self.fitter.sequences;
         let steps = sequences.events.len();
         // Many symbols pin the states down. With few, every state is a possible successor of every other.
-        let most = if sequences.symbols() > MANY_SYMBOLS { steps / sequences.actions() / knob("SPS", 20.0) as usize } else { (steps / 24).isqrt().min(128) };
-        most.clamp(2, knob("MS", 320.0) as usize)
+        let most = if sequences.symbols() > MANY_SYMBOLS {
+            steps / sequences.actions() / 20
+        } else {
+            (steps / 24).isqrt().min(128)
+        };
+        most.clamp(2, MOST_STATES)
     }
 
     /// How many of `states` states each symbol gets: one each while they last, and more for the common.
     pub fn share_states(&self, states: usize) -> Vec<usize> {
         let sequences = self.fitter.sequences;
         let mut counts = vec![0.0; sequences.symbols() + 1];
-        sequences.outcomes.iter().zip(&sequences.outcome_counts).for_each(|(outcome, count)| counts[usize::from(outcome.symbol)] += count);
+        sequences
+            .outcomes
+            .iter()
+            .zip(&sequences.outcome_counts)
+            .for_each(|(outcome, count)| counts[usize::from(outcome.symbol)] += count);
         let mut shares = vec![0; counts.len()];
         for _ in 0..states {
-            let need = |(&count, &share): (&f64, &usize)| if share == 0 { count * 1e12 } else { count.powf(0.7) / share as f64 };
+            let need = |(&count, &share): (&f64, &usize)| {
+                if share == 0 { count * 1e12 } else { count.powf(0.7) / share as f64 }
+            };
             let neediest = crate::simd::argmax(counts.iter().zip(&shares).map(need));
             shares[neediest] += 1;
         }
@@ -108,9 +131,15 @@ impl<'a> Contest<'a> {
     /// A start in which each state shows one symbol (George et al. 2021), with random transitions.
     fn cloned(&self, states: usize, rng: &mut Rng) -> Parameters {
         let mut model = Parameters::random(self.fitter.sequences, states, true, rng);
-        let owners = self.share_states(states).into_iter().enumerate().flat_map(|(symbol, share)| std::iter::repeat_n(symbol, share));
+        let owners = self
+            .share_states(states)
+            .into_iter()
+            .enumerate()
+            .flat_map(|(symbol, share)| std::iter::repeat_n(symbol, share));
         model.tables.emissions.iter_mut().for_each(|p| *p *= 1e-4);
-        owners.enumerate().for_each(|(state, symbol)| model.tables.emissions[symbol * model.width + state] += 1.0 - 1e-4);
+        owners
+            .enumerate()
+            .for_each(|(state, symbol)| model.tables.emissions[symbol * model.width + state] += 1.0 - 1e-4);
         model
     }
 }

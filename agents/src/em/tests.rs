@@ -33,7 +33,13 @@ fn em_never_lowers_its_objective() {
         for engine in [Engine::Streaming(0.0), Engine::Streaming(1e-5), Engine::Batched(Device::Cpu)] {
             let mut model = Parameters::random(&sequences, states, seed % 2 == 0, &mut Seed::new(seed).rng());
             let mut curve = Curve(Vec::new());
-            Fitter { sequences: &sequences, engine }.converge(&mut model, &sequences.tracks(), 25, f64::MIN, &mut curve);
+            Fitter { sequences: &sequences, engine }.converge(
+                &mut model,
+                &sequences.tracks(),
+                25,
+                f64::MIN,
+                &mut curve,
+            );
             assert!(curve.0.windows(2).all(|pair| pair[1] > pair[0] - 1e-5), "{engine:?}: {:?}", curve.0);
             assert!(curve.0[24] > curve.0[0] + 0.05);
         }
@@ -48,18 +54,27 @@ fn the_likelihood_is_the_sum_over_all_state_paths() {
         let step = |next| {
             let moved = tables.transitions[(action * model.states + state) * width + next];
             let shown = tables.emissions[model.emission_row(action, event.symbol) * width + next];
-            f64::from(moved * shown * tables.outcomes[event.outcome as usize * width + state]) * paths(model, next, rest)
+            f64::from(moved * shown * tables.outcomes[event.outcome as usize * width + state])
+                * paths(model, next, rest)
         };
         (0..model.states).map(step).sum()
     }
     let sequences = sequences(12, 6, 4);
     let model = Parameters::random(&sequences, 3, false, &mut Seed::new(4).rng());
     let of_track = |track: &Track| {
-        let first = |state| track.first_symbol.map_or(1.0, |symbol| model.tables.emissions[model.emission_row(2, symbol) * model.width + state]);
-        (0..3).map(|state| f64::from(model.tables.starts[state] * first(state)) * paths(&model, state, track.events)).sum::<f64>().ln()
+        let first = |state| {
+            track
+                .first_symbol
+                .map_or(1.0, |symbol| model.tables.emissions[model.emission_row(2, symbol) * model.width + state])
+        };
+        (0..3)
+            .map(|state| f64::from(model.tables.starts[state] * first(state)) * paths(&model, state, track.events))
+            .sum::<f64>()
+            .ln()
     };
     let expected: f64 = sequences.tracks().iter().map(of_track).sum();
-    let (_, found) = Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) }.expect(&model, &sequences.tracks());
+    let (_, found) =
+        Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) }.expect(&model, &sequences.tracks());
     assert!((found - expected).abs() < 1e-4, "{found} against {expected}");
 }
 

@@ -14,14 +14,19 @@ pub fn relative_distances(points: &Tensor, centres: &Tensor) -> Tensor {
 /// The index of each point's nearest centre.
 pub fn nearest(points: &Tensor, centres: &Tensor) -> Vec<usize> {
     let count = centres.size()[0] as usize;
-    let least = |row: &[f32]| row.iter().zip(0..).fold((f32::INFINITY, 0), |best, (&gap, at)| if gap < best.0 { (gap, at) } else { best }).1;
-    let chunk = |points: &Tensor| tensor::values(&relative_distances(points, centres)).chunks(count).map(least).collect::<Vec<_>>();
+    let least = |row: &[f32]| {
+        row.iter().zip(0..).fold((f32::INFINITY, 0), |best, (&gap, at)| if gap < best.0 { (gap, at) } else { best }).1
+    };
+    let chunk = |points: &Tensor| {
+        tensor::values(&relative_distances(points, centres)).chunks(count).map(least).collect::<Vec<_>>()
+    };
     points.split(2048, 0).iter().flat_map(chunk).collect()
 }
 
 /// At most `count` distinct centres for `points` `[points, dimension]`.
 pub fn k_means(points: &Tensor, count: usize, iterations: usize, rng: &mut Rng) -> Tensor {
-    let mut centres = points.index_select(0, &Tensor::from_slice(&spread(points, count, rng)).to_device(points.device()));
+    let mut centres =
+        points.index_select(0, &Tensor::from_slice(&spread(points, count, rng)).to_device(points.device()));
     for _ in 0..iterations {
         let labels: Vec<i64> = nearest(points, &centres).into_iter().map(|label| label as i64).collect();
         let labels = Tensor::from_slice(&labels).to_device(points.device());
@@ -43,7 +48,8 @@ fn spread(points: &Tensor, count: usize, rng: &mut Rng) -> Vec<i64> {
         let mut distances = norms.clone();
         add_rows(&mut distances, &rows[last * dimension..][..dimension], &columns);
         // Rounding must not make a copy of a centre look new.
-        let fresh = |distance: f32| if distance + norms[last] > 1e-5 * norms[last] { distance + norms[last] } else { 0.0 };
+        let fresh =
+            |distance: f32| if distance + norms[last] > 1e-5 * norms[last] { distance + norms[last] } else { 0.0 };
         gaps.iter_mut().zip(distances).for_each(|(gap, distance)| *gap = gap.min(fresh(distance)));
         if gaps.iter().all(|&gap| gap == 0.0) {
             break;

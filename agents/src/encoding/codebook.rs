@@ -72,18 +72,24 @@ impl Codebook {
         let mut book = Self { basis, offset, centres: vec![], atoms: 0, bandwidth: bandwidth as f32, means: vec![] };
 
         let points: Vec<f32> = tensor::values(&book.project(sample, shape.device));
-                if bandwidth == 0.0 && shape.centres == Centres::KMeans {
-            book.centres = atoms(sample, count / 2).into_iter().flat_map(|at| &points[at * book.width()..][..book.width()]).copied().collect();
+        if bandwidth == 0.0 && shape.centres == Centres::KMeans {
+            book.centres = atoms(sample, count / 2)
+                .into_iter()
+                .flat_map(|at| &points[at * book.width()..][..book.width()])
+                .copied()
+                .collect();
             book.atoms = book.symbols();
         }
-        let rest: Vec<f32> = points.chunks(book.width()).filter(|point| book.atom(point).is_none()).flatten().copied().collect();
+        let rest: Vec<f32> =
+            points.chunks(book.width()).filter(|point| book.atom(point).is_none()).flatten().copied().collect();
         if !rest.is_empty() {
             let rest = tensor::matrix(&rest, book.width(), shape.device);
             book.centres.extend(tensor::values::<f32>(&place_centres(&rest, count - book.atoms, shape.centres, rng)));
         }
 
         let size = book.basis.len() / book.width();
-        let (mut sums, mut totals, mut reals) = (vec![0.0; book.symbols() * size], vec![1e-20; book.symbols()], Vec::new());
+        let (mut sums, mut totals, mut reals) =
+            (vec![0.0; book.symbols() * size], vec![1e-20; book.symbols()], Vec::new());
         for (observation, symbol) in sample.iter().zip(book.nearest_symbols(sample, shape.device)) {
             reals.clear();
             observation.append_to(&mut reals);
@@ -126,27 +132,45 @@ impl Codebook {
         let (points, first) = (self.project(observations, device), self.first_ordinary());
         let ordinary = nearest(&points, &tensor::matrix(&self.centres[first * self.width()..], self.width(), device));
         let points: Vec<f32> = tensor::values(&points);
-        points.chunks(self.width()).zip(ordinary).map(|(point, ordinary)| self.atom(point).unwrap_or(first + ordinary)).collect()
+        points
+            .chunks(self.width())
+            .zip(ordinary)
+            .map(|(point, ordinary)| self.atom(point).unwrap_or(first + ordinary))
+            .collect()
     }
 
     /// The weights of each observation: `[observations, symbols]`.
     pub fn weights(&self, observations: &[ObservationRef], device: Device) -> Tensor {
         if self.bandwidth == 0.0 {
-            let symbols: Vec<i64> = self.nearest_symbols(observations, device).into_iter().map(|symbol| symbol as i64).collect();
+            let symbols: Vec<i64> =
+                self.nearest_symbols(observations, device).into_iter().map(|symbol| symbol as i64).collect();
             return Tensor::from_slice(&symbols).one_hot(self.symbols() as i64).to_kind(Kind::Float).to_device(device);
         }
-        kernel_weights(&self.project(observations, device), &tensor::matrix(&self.centres, self.width(), device), self.bandwidth.into())
+        kernel_weights(
+            &self.project(observations, device),
+            &tensor::matrix(&self.centres, self.width(), device),
+            self.bandwidth.into(),
+        )
     }
 
     fn project(&self, observations: &[ObservationRef], device: Device) -> Tensor {
-        let pca = Pca { basis: tensor::matrix(&self.basis, self.width(), device), offset: Tensor::from_slice(&self.offset).to_device(device) };
+        let pca = Pca {
+            basis: tensor::matrix(&self.basis, self.width(), device),
+            offset: Tensor::from_slice(&self.offset).to_device(device),
+        };
         let rows = (200_000 * self.width() / self.basis.len()).max(1);
-        let parts: Vec<Tensor> = observations.chunks(rows).map(|chunk| pca.project(&stack(chunk.iter().copied(), chunk.len(), device))).collect();
+        let parts: Vec<Tensor> = observations
+            .chunks(rows)
+            .map(|chunk| pca.project(&stack(chunk.iter().copied(), chunk.len(), device)))
+            .collect();
         Tensor::cat(&parts, 0)
     }
 
     fn atom(&self, point: &[f32]) -> Option<usize> {
-        let same = |atom: &[f32]| (atom[0] - point[0]).powi(2) < SAME && atom.iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum::<f32>() < SAME;
+        let same = |atom: &[f32]| {
+            (atom[0] - point[0]).powi(2) < SAME
+                && atom.iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum::<f32>() < SAME
+        };
         self.centres.chunks(self.width()).take(self.atoms).position(same)
     }
 
@@ -171,7 +195,8 @@ fn atoms(sample: &[ObservationRef], most: usize) -> Vec<usize> {
         };
         counts.entry(key).or_insert((0, at)).0 += 1;
     }
-    let mut common: Vec<(usize, usize)> = counts.into_values().filter(|&(count, _)| count > 1 && count * 100 >= sample.len()).collect();
+    let mut common: Vec<(usize, usize)> =
+        counts.into_values().filter(|&(count, _)| count > 1 && count * 100 >= sample.len()).collect();
     common.sort_unstable_by(|a, b| b.cmp(a));
     common.into_iter().take(most).map(|(_, at)| at).collect()
 }

@@ -34,7 +34,7 @@ choice! {
 options! {
     /// How real and byte observations become symbols, and where tensors live.
     pub struct EncodingOptions {
-        /// The number of kernels on single real or byte observations. "auto" grows with the data.
+        /// The number of kernels on single real or byte observations. "auto" grows with the data and the observation's size, up to 400.
         observation_kernels: Option<usize> = None => (1, 2000),
         /// The principal components that kernels see; 0 keeps all.
         components: usize = 24 => (0, 10_000),
@@ -64,7 +64,12 @@ impl EncodingOptions {
 
     pub(crate) fn kernel_count(&self, data: &Dataset) -> usize {
         let by_data = (data.steps() as f64 / data.problem().actions.len() as f64).sqrt();
-        self.observation_kernels.unwrap_or(((2.0 * by_data) as usize).min(data.steps() / 20).clamp(2, 240))
+        self.observation_kernels.unwrap_or(
+            ((3.3 * by_data) as usize)
+                .min(data.steps() / 20)
+                .min(40 * data.problem().observations.size())
+                .clamp(2, 400),
+        )
     }
 }
 
@@ -123,10 +128,15 @@ impl Encoder {
     /// The nearest symbol of every observation in `data`, in order.
     pub fn encode_all(&self, data: &Dataset, device: Device) -> Vec<u16> {
         match self {
-            Self::Table(table) => data.observations().filter_map(ObservationRef::symbol).map(|seen| table[seen] as u16).collect(),
+            Self::Table(table) => {
+                data.observations().filter_map(ObservationRef::symbol).map(|seen| table[seen] as u16).collect()
+            }
             Self::Kernels(book) => {
                 let all: Vec<_> = data.observations().collect();
-                all.chunks(50_000).flat_map(|chunk| book.nearest_symbols(chunk, device)).map(|symbol| symbol as u16).collect()
+                all.chunks(50_000)
+                    .flat_map(|chunk| book.nearest_symbols(chunk, device))
+                    .map(|symbol| symbol as u16)
+                    .collect()
             }
         }
     }
@@ -139,7 +149,9 @@ impl Encoder {
             Self::Table(table) => {
                 let mut sharing = vec![0.0; probabilities.len()];
                 table.iter().for_each(|&symbol| sharing[symbol as usize] += total);
-                Prediction::Probabilities(table.iter().map(|&symbol| probabilities[symbol as usize] / sharing[symbol as usize]).collect())
+                Prediction::Probabilities(
+                    table.iter().map(|&symbol| probabilities[symbol as usize] / sharing[symbol as usize]).collect(),
+                )
             }
             Self::Kernels(book) => {
                 let mut mean = vec![0.0; book.means.len() / probabilities.len()];

@@ -27,14 +27,23 @@ impl Pca {
         let (directions, spreads) = if components == 0 || 2 * components as i64 >= centred.size()[1] {
             all_components(&centred, components)
         } else {
-            let top = Svd::randomised(&centred, components, 1, rng, |right| centred.matmul(right), |left| left.tr().matmul(&centred).tr());
+            let top = Svd::randomised(
+                &centred,
+                components,
+                1,
+                rng,
+                |right| centred.matmul(right),
+                |left| left.tr().matmul(&centred).tr(),
+            );
             (top.right, top.values)
         };
         let list: Vec<f64> = tensor::values(&spreads);
         let kept = list.iter().filter(|&&spread| spread > 1e-4 * list[0]).count().max(1);
         let gain = |spread: &f64| if *spread > 0.0 { spread.powf(-whitening) } else { 0.0 };
-        let variance = list[..kept].iter().map(|spread| (spread * gain(spread)).powi(2)).sum::<f64>() / sample.size()[0] as f64;
-        let gains: Vec<f32> = list[..kept].iter().map(|spread| (gain(spread) / variance.sqrt().max(1e-30)) as f32).collect();
+        let variance =
+            list[..kept].iter().map(|spread| (spread * gain(spread)).powi(2)).sum::<f64>() / sample.size()[0] as f64;
+        let gains: Vec<f32> =
+            list[..kept].iter().map(|spread| (gain(spread) / variance.sqrt().max(1e-30)) as f32).collect();
         let basis = directions.narrow(1, 0, kept as i64) * tensor::matrix(&gains, kept, sample.device()) * scale.tr();
         Self { offset: -mean.matmul(&basis).squeeze_dim(0), basis }
     }
@@ -49,7 +58,8 @@ fn all_components(centred: &Tensor, most: usize) -> (Tensor, Tensor) {
     let (data, wide) = (centred.to_kind(Kind::Double), centred.size()[0] < centred.size()[1]);
     let (squares, vectors) = if wide { data.matmul(&data.tr()) } else { data.tr().matmul(&data) }.linalg_eigh("L");
     let count = if most == 0 { squares.size()[0] } else { squares.size()[0].min(most as i64) };
-    let (spreads, vectors) = (squares.flip(0).narrow(0, 0, count).clamp_min(0.0).sqrt(), vectors.flip(1).narrow(1, 0, count));
+    let (spreads, vectors) =
+        (squares.flip(0).narrow(0, 0, count).clamp_min(0.0).sqrt(), vectors.flip(1).narrow(1, 0, count));
     let directions = if wide { data.tr().matmul(&vectors) / spreads.clamp_min(1e-30) } else { vectors };
     (directions.to_kind(Kind::Float), spreads.to_kind(Kind::Float))
 }

@@ -75,7 +75,9 @@ impl Sequences {
     pub fn weighted(data: &Dataset, weights: &[f64]) -> Result<Self> {
         let space = &data.problem().observations;
         if space.names().is_none() || space.size() > 2000 {
-            return Err(Error::Input("sequences need at most 2000 discrete observations; use `spectral::learn_kernels` for real ones".into()));
+            return Err(Error::Input(
+                "sequences need at most 2000 discrete observations; use `spectral::learn_kernels` for real ones".into(),
+            ));
         }
         if weights.len() != data.episodes().len() || weights.iter().any(|weight| !weight.is_finite() || *weight < 0.0) {
             return Err(Error::Input("give one finite weight, 0 or more, for each episode".to_owned()));
@@ -131,7 +133,9 @@ impl Sequences {
     /// Tracks to learn from, and a fifth held out to choose settings on. With too few to spare, both are all.
     pub(crate) fn split(&self) -> (Vec<Track<'_>>, Vec<Track<'_>>) {
         let tracks = self.tracks();
-        let share = |held_out| tracks.iter().zip(1..).filter(|(_, at)| (at % 5 == 0) == held_out).map(|(track, _)| *track).collect();
+        let share = |held_out| {
+            tracks.iter().zip(1..).filter(|(_, at)| (at % 5 == 0) == held_out).map(|(track, _)| *track).collect()
+        };
         if tracks.len() < 5 { (tracks.clone(), tracks) } else { (share(false), share(true)) }
     }
 
@@ -141,7 +145,17 @@ impl Sequences {
 
     fn empty(actions: usize, symbols: usize) -> Self {
         let (outcome_numbers, reward_range) = (FxHashMap::default(), [f64::INFINITY, f64::NEG_INFINITY]);
-        Self { actions, symbols, events: vec![], spans: vec![], classes: vec![], outcomes: vec![], outcome_counts: vec![], outcome_numbers, reward_range }
+        Self {
+            actions,
+            symbols,
+            events: vec![],
+            spans: vec![],
+            classes: vec![],
+            outcomes: vec![],
+            outcome_counts: vec![],
+            outcome_numbers,
+            reward_range,
+        }
     }
 
     fn append(&mut self, data: &Dataset, symbols: &[u16], weight: impl Fn(usize) -> f64) {
@@ -155,12 +169,14 @@ impl Sequences {
             for (step, symbol) in episode.transitions().zip(&mut symbols) {
                 let (action, reward) = (step.action as u16, step.reward as f32);
                 let symbol = if step.terminated { self.symbols as u16 } else { symbol };
-                let class = crate::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs()))) as u16;
-                let outcome = *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
-                    self.outcomes.push(outcome);
- self.outcome_counts.push(0.0);
-                    self.outcomes.len() as u32 - 1
-                });
+                let class =
+                    crate::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs()))) as u16;
+                let outcome =
+                    *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
+                        self.outcomes.push(outcome);
+                        self.outcome_counts.push(0.0);
+                        self.outcomes.len() as u32 - 1
+                    });
                 self.outcome_counts[outcome as usize] += 1.0;
                 self.reward_range = [self.reward_range[0].min(step.reward), self.reward_range[1].max(step.reward)];
                 self.events.push(Event { action, symbol, reward, weight: 1.0, outcome });
@@ -190,7 +206,8 @@ impl Sequences {
         if self.classes.is_empty() && data.steps() > 0 {
             let mut sorted: Vec<f32> = rewards().step_by(data.steps().div_ceil(1_000_000)).collect();
             sorted.sort_by(f32::total_cmp);
-            self.classes = (0..MOST_CLASSES).map(|class| sorted[class * (sorted.len() - 1) / (MOST_CLASSES - 1)]).collect();
+            self.classes =
+                (0..MOST_CLASSES).map(|class| sorted[class * (sorted.len() - 1) / (MOST_CLASSES - 1)]).collect();
             self.classes.dedup();
         }
     }

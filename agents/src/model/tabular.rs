@@ -107,7 +107,8 @@ impl OperatorModel for TabularModel {
             work += 8 * row.len() + 16;
             row.iter().map(|&(index, probability)| probability * value(index)).sum::<f64>()
         };
-        let arrival: Vec<f64> = states.clone().map(|next| expect(self.observations(action, next), &|seen| vectors[seen][next])).collect();
+        let arrival: Vec<f64> =
+            states.clone().map(|next| expect(self.observations(action, next), &|seen| vectors[seen][next])).collect();
         let projected = states.map(|state| expect(self.transitions(action, state), &|next| arrival[next])).collect();
         (projected, work)
     }

@@ -67,7 +67,8 @@ impl Tpsr {
 
     /// The same from any state: the prediction of a test.
     pub fn test_probability(&self, state: &[f64], steps: &[(usize, usize)]) -> f64 {
-        let apply = |state: Vec<f64>, &(action, symbol): &(usize, usize)| self.apply(&state, action, &[(symbol as u32, 1.0)]);
+        let apply =
+            |state: Vec<f64>, &(action, symbol): &(usize, usize)| self.apply(&state, action, &[(symbol as u32, 1.0)]);
         dot(&self.normalizer, &steps.iter().fold(state.to_vec(), apply))
     }
 
@@ -108,7 +109,9 @@ impl Tpsr {
             return anchor;
         }
         let kept = if distance > radius { radius / distance } else { 1.0 };
-        next.iter_mut().zip(&anchor).for_each(|(next, anchor)| *next = kept * *next / probability + (1.0 - kept) * anchor);
+        next.iter_mut()
+            .zip(&anchor)
+            .for_each(|(next, anchor)| *next = kept * *next / probability + (1.0 - kept) * anchor);
         next
     }
 
@@ -123,7 +126,9 @@ impl Tpsr {
             let rotation = tensor::matrix(&rows, rank, Device::Cpu);
             let spectrum: Vec<f64> = tensor::values(&rotation.svd(true, false).1);
             if core_tests.len() != rank || spectrum[rank - 1] <= 1e-9 * spectrum[0] {
-                return Err(Error::Input(format!("a PSR of this system needs {rank} linearly independent core tests; choose others")));
+                return Err(Error::Input(format!(
+                    "a PSR of this system needs {rank} linearly independent core tests; choose others"
+                )));
             }
             let inverse = rotation.inverse();
             let rows = |values: &[f64]| tensor::matrix(values, rank, Device::Cpu);
@@ -153,7 +158,9 @@ impl Tpsr {
             return next;
         }
         let mut operator = vec![0.0; self.rank * self.rank];
-        observation.iter().for_each(|&(symbol, weight)| add_scaled(&mut operator, weight.into(), self.operator(action, symbol as usize)));
+        observation.iter().for_each(|&(symbol, weight)| {
+            add_scaled(&mut operator, weight.into(), self.operator(action, symbol as usize))
+        });
         add_rows(&mut next, state, &operator);
         next
     }
@@ -185,7 +192,9 @@ impl Filter for Tpsr {
     fn first_state(&self, observation: Option<&Weights>) -> Belief {
         let Some(weights) = observation else { return self.start_belief() };
         let mut state = vec![0.0; self.rank];
-        weights.iter().for_each(|&(symbol, weight)| add_scaled(&mut state, weight.into(), self.row(&self.first_states, symbol as usize)));
+        weights.iter().for_each(|&(symbol, weight)| {
+            add_scaled(&mut state, weight.into(), self.row(&self.first_states, symbol as usize))
+        });
         Belief::dense(state)
     }
 
@@ -228,14 +237,13 @@ impl OperatorModel for Tpsr {
     /// vectors would feed on its error, and values would grow far past what can be earned.
     fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
         self.emit(&belief.values, action, &mut out.dense);
-        let negligible = crate::knob("NL", NEGLIGIBLE);
         out.outcomes.clear();
         out.entries.clear();
         out.work += self.symbols * (self.rank + 20);
         let mut next = vec![0.0; self.rank];
         for (observation, &probability) in out.dense[..self.symbols].iter().enumerate().filter(|(_, p)| **p != 0.0) {
             let first = out.entries.len();
-            if probability > negligible / self.symbols as f64 {
+            if probability > NEGLIGIBLE / self.symbols as f64 {
                 next.fill(0.0);
                 add_rows(&mut next, &belief.values, self.operator(action, observation));
                 out.work += 3 * self.rank * self.rank + 100;
@@ -249,7 +257,10 @@ impl OperatorModel for Tpsr {
 
     fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize) {
         let mut projected = vec![0.0; self.rank];
-        vectors.iter().enumerate().for_each(|(symbol, vector)| add_dots(&mut projected, self.operator(action, symbol), vector));
+        vectors
+            .iter()
+            .enumerate()
+            .for_each(|(symbol, vector)| add_dots(&mut projected, self.operator(action, symbol), vector));
         (projected, self.symbols * (3 * self.rank * self.rank + 100))
     }
 

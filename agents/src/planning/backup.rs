@@ -32,7 +32,13 @@ impl Backup {
     }
 
     /// `Q(b, a)`, looking one step ahead (Eq. 12).
-    pub fn action_value(&mut self, model: &dyn OperatorModel, vectors: &Vectors, belief: &Belief, action: usize) -> f64 {
+    pub fn action_value(
+        &mut self,
+        model: &dyn OperatorModel,
+        vectors: &Vectors,
+        belief: &Belief,
+        action: usize,
+    ) -> f64 {
         model.successors(belief, action, &mut self.successors);
         self.trial.clear();
         let Successors { outcomes, entries, work, .. } = &mut self.successors;
@@ -54,7 +60,14 @@ impl Backup {
 
     /// The best action and its value. `ceilings`, if not empty, bound each action's value from above,
     /// and actions that cannot reach `floor` or the best so far are skipped.
-    pub fn best_action(&mut self, model: &dyn OperatorModel, vectors: &Vectors, belief: &Belief, ceilings: &[Vec<f64>], floor: f64) -> (usize, f64) {
+    pub fn best_action(
+        &mut self,
+        model: &dyn OperatorModel,
+        vectors: &Vectors,
+        belief: &Belief,
+        ceilings: &[Vec<f64>],
+        floor: f64,
+    ) -> (usize, f64) {
         let mut best = (0, f64::NEG_INFINITY);
         self.chosen.clear();
         for action in 0..model.action_count() {
@@ -77,7 +90,10 @@ impl Backup {
         self.chosen.iter().for_each(|&(observation, index)| following[observation] = vectors.vector(index));
         let (mut vector, work) = model.back_project(action, &following);
         self.spend(work + 10 * vector.len());
-        vector.iter_mut().zip(model.reward_vector(action)).for_each(|(value, reward)| *value = reward + self.discount * *value);
+        vector
+            .iter_mut()
+            .zip(model.reward_vector(action))
+            .for_each(|(value, reward)| *value = reward + self.discount * *value);
         vector
     }
 }

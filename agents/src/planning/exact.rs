@@ -39,7 +39,8 @@ pub fn solve(
     budget: Budget,
     recorder: &mut dyn Recorder,
 ) -> Result<(Vectors, Stop)> {
-    let too_large = |what: &str| Error::Learning(format!("exact planning {what}; use a shorter horizon, more time, or `perseus`"));
+    let too_large =
+        |what: &str| Error::Learning(format!("exact planning {what}; use a shorter horizon, more time, or `perseus`"));
     if model.dimension() > MOST_STATES {
         return Err(too_large(&format!("takes at most {MOST_STATES} states")));
     }
@@ -54,7 +55,9 @@ pub fn solve(
     for stage in 1..=options.horizon.unwrap_or(usize::MAX) {
         let next = match (pruner.update(model, &set, options.discount), options.horizon) {
             (Some(next), _) => next,
-            (None, Some(horizon)) => return Err(too_large(&format!("ran out of time or memory at step {stage} of {horizon}"))),
+            (None, Some(horizon)) => {
+                return Err(too_large(&format!("ran out of time or memory at step {stage} of {horizon}")));
+            }
             (None, None) => {
                 stop = Stop::Budget;
                 break;
@@ -82,12 +85,16 @@ fn region(model: &dyn OperatorModel, mut states: Vec<Belief>, options: &PlanOpti
     for _ in 0..200 {
         let start = model.start_belief();
         let mut trial = Trial::new(model, &[], Guide::Plan, 1.0, &start, &mut rng);
-        states.extend(std::iter::successors(Some(start), |belief| trial.step(belief, 0, &mut scratch, &mut rng)).take(20));
+        states.extend(
+            std::iter::successors(Some(start), |belief| trial.step(belief, 0, &mut scratch, &mut rng)).take(20),
+        );
     }
     let gap = |a: &Belief, b: &Belief| a.values.iter().zip(&b.values).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
     let (mut corners, mut gaps) = (vec![model.start_belief()], vec![f64::INFINITY; states.len()]);
     while corners.len() < MOST_CORNERS {
-        gaps.iter_mut().zip(&states).for_each(|(least, state)| *least = least.min(gap(state, &corners[corners.len() - 1])));
+        gaps.iter_mut()
+            .zip(&states)
+            .for_each(|(least, state)| *least = least.min(gap(state, &corners[corners.len() - 1])));
         match argmax(gaps.iter().copied()) {
             farthest if gaps[farthest] > 1e-12 => corners.push(states[farthest].clone()),
             _ => break,
@@ -126,7 +133,11 @@ impl Pruner {
                 }
                 let add = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a + b).collect();
                 let pairs = sums.iter().flat_map(|sum| projected.iter().map(move |term| (sum, term)));
-                let crossed = pairs.map(|(a, b)| Candidate { action, vector: add(&a.vector, &b.vector), corners: add(&a.corners, &b.corners) });
+                let crossed = pairs.map(|(a, b)| Candidate {
+                    action,
+                    vector: add(&a.vector, &b.vector),
+                    corners: add(&a.corners, &b.corners),
+                });
                 let crossed = crossed.collect();
                 sums = if sums.len() == 1 || projected.len() == 1 { crossed } else { self.prune(crossed)? };
             }
@@ -144,7 +155,8 @@ impl Pruner {
             if self.budget.is_spent(self.work) {
                 return None;
             }
-            let covers = |other: &Candidate| other.corners.iter().zip(&candidate.corners).all(|(a, b)| a + tolerance >= *b);
+            let covers =
+                |other: &Candidate| other.corners.iter().zip(&candidate.corners).all(|(a, b)| a + tolerance >= *b);
             let witness = if kept.iter().any(covers) { None } else { Some(self.lead(candidate, &kept)) };
             match witness.filter(|(lead, _)| *lead > tolerance) {
                 Some((_, state)) => {
@@ -166,7 +178,10 @@ impl Pruner {
             return undecided;
         }
         self.work += 100_000 + 3_000 * count * others.len();
-        let gaps: Vec<Vec<f64>> = others.iter().map(|other| candidate.corners.iter().zip(&other.corners).map(|(a, b)| a - b).collect()).collect();
+        let gaps: Vec<Vec<f64>> = others
+            .iter()
+            .map(|other| candidate.corners.iter().zip(&other.corners).map(|(a, b)| a - b).collect())
+            .collect();
         let scale = gaps.iter().flatten().fold(1e-300, |most: f64, gap| most.max(gap.abs()));
         let mut program = Problem::new(OptimizationDirection::Maximize);
         let lead = program.add_var(1.0, (-2.0, 2.0));
@@ -174,9 +189,15 @@ impl Pruner {
         program.add_constraint(weights.iter().map(|&weight| (weight, 1.0)).collect::<Vec<_>>(), ComparisonOp::Eq, 1.0);
         for gap in &gaps {
             let terms = weights.iter().zip(gap).map(|(&weight, gap)| (weight, gap / scale));
-            program.add_constraint(std::iter::once((lead, -1.0)).chain(terms).collect::<Vec<_>>(), ComparisonOp::Ge, 0.0);
+            program.add_constraint(
+                std::iter::once((lead, -1.0)).chain(terms).collect::<Vec<_>>(),
+                ComparisonOp::Ge,
+                0.0,
+            );
         }
-        let Some(solution) = program.solve().ok().and_then(|outcome| outcome.into_solution().ok()) else { return undecided };
+        let Some(solution) = program.solve().ok().and_then(|outcome| outcome.into_solution().ok()) else {
+            return undecided;
+        };
         let state: Vec<f64> = weights.iter().map(|&weight| solution.var_value(weight)).collect();
         (gaps.iter().map(|gap| dot(gap, &state)).fold(f64::MAX, f64::min), state)
     }

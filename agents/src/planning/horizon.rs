@@ -4,7 +4,6 @@ use super::budget::Budget;
 use super::points::{Point, fingerprint};
 use super::trials::{Guide, Trial};
 use super::{Backup, PlanOptions, Planner, Stop, Vectors};
-use crate::knob;
 use crate::model::{Belief, OperatorModel, Successors};
 use psr_gym_core::{Error, Recorder, Result, Rng};
 use rustc_hash::FxHashSet;
@@ -35,7 +34,7 @@ pub fn solve(
         for index in order {
             let point = &mut points[index];
             point.refresh(&next);
-            if !every_point && point.value >= before[index] + knob("HE", 0.0) && (stage > 1 || next.len() > knob("HF", 30.0) as usize) {
+            if !every_point && point.value > before[index] {
                 continue;
             }
             // Out of time, the start alone is backed up: a poorer plan, but still one for the whole horizon.
@@ -46,7 +45,9 @@ pub fn solve(
             let vector = backup.vector(model, &vectors, action);
             let value = point.belief.dot(&vector);
             if !value.is_finite() {
-                return Err(Error::Learning("planning diverged: the model is too inaccurate; use more data or a lower rank".into()));
+                return Err(Error::Learning(
+                    "planning diverged: the model is too inaccurate; use more data or a lower rank".into(),
+                ));
             }
             if value > point.value + 1e-9 * value.abs() {
                 next.push(action, &vector);
@@ -61,7 +62,8 @@ pub fn solve(
 }
 
 fn simulate(model: &dyn OperatorModel, horizon: usize, rng: &mut Rng) -> Result<Vec<Belief>> {
-    let ceilings = model.tabular().map(|tables| tables.mdp_action_values(Some(horizon))).transpose()?.unwrap_or_default();
+    let ceilings =
+        model.tabular().map(|tables| tables.mdp_action_values(Some(horizon))).transpose()?.unwrap_or_default();
     let (mut beliefs, mut known, mut scratch) = (Vec::new(), FxHashSet::default(), Successors::default());
     for walk in 0..4 * SIMULATED {
         let straying = if ceilings.is_empty() { 1.0 } else { [0.1, 0.5, 1.0][walk % 3] };

@@ -70,7 +70,15 @@ pub struct PlanOptions {
 impl PlanOptions {
     /// Perseus, for ever, with an effort of about ten seconds at most.
     pub fn new(discount: f64) -> Self {
-        Self { planner: Planner::Perseus, discount, horizon: None, effort: 100.0, time: None, target: None, seed: Seed::new(0) }
+        Self {
+            planner: Planner::Perseus,
+            discount,
+            horizon: None,
+            effort: 100.0,
+            time: None,
+            target: None,
+            seed: Seed::new(0),
+        }
     }
 }
 
@@ -124,7 +132,12 @@ pub fn plan(model: &impl Plannable, options: &PlanOptions, recorder: &mut dyn Re
 }
 
 /// Like [`plan`], and also for `states`, such as embedded histories. With a horizon, for those alone.
-pub fn plan_for(model: &impl Plannable, states: &[Vec<f64>], options: &PlanOptions, recorder: &mut dyn Recorder) -> Result<Plan> {
+pub fn plan_for(
+    model: &impl Plannable,
+    states: &[Vec<f64>],
+    options: &PlanOptions,
+    recorder: &mut dyn Recorder,
+) -> Result<Plan> {
     if states.iter().any(|state| state.len() != model.dimension()) {
         return Err(Error::Input(format!("every state to plan for must have {} values", model.dimension())));
     }
@@ -141,7 +154,9 @@ pub(crate) fn plan_over(
         return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", options.discount)));
     }
     if options.discount == 1.0 && options.horizon.is_none() {
-        return Err(Error::Input("the discount is 1 or missing, so values are unbounded; give a discount below 1, or a horizon".into()));
+        return Err(Error::Input(
+            "the discount is 1 or missing, so values are unbounded; give a discount below 1, or a horizon".into(),
+        ));
     }
     if options.horizon.is_some_and(|steps| !(1..=100_000).contains(&steps)) {
         return Err(Error::Input("the horizon must be from 1 to 100000 steps".to_owned()));
@@ -157,7 +172,9 @@ pub(crate) fn plan_over(
         (_, None) => point_based::solve(model, seeds, options, budget, recorder)?,
     };
     if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
-        return Err(Error::Learning("planning diverged: the model is too inaccurate; use more data or a lower rank".into()));
+        return Err(Error::Learning(
+            "planning diverged: the model is too inaccurate; use more data or a lower rank".into(),
+        ));
     }
     let start = model.start_belief();
     let value = vectors.iter().map(|(_, vector)| start.dot(vector)).fold(f64::MIN, f64::max);

@@ -8,7 +8,6 @@ use super::points::{Point, fingerprint};
 use super::trials::{Guide, Trial};
 use super::{Backup, PlanOptions, Planner, Stop, Vectors};
 use crate::model::{Belief, OperatorModel};
-use crate::knob;
 use psr_gym_core::{Recorder, Result, Rng};
 use rustc_hash::FxHashMap;
 
@@ -31,7 +30,9 @@ pub fn solve(
     for round in 0.. {
         solver.largest_gain = 0.0;
         let (began, mut trials) = (solver.backup.work(), 0);
-        while solver.stop().is_none() && (trials < 2 || (solver.backup.work() - began < stage_work * knob("TW", 1.0) as usize && trials < patience)) {
+        while solver.stop().is_none()
+            && (trials < 2 || (solver.backup.work() - began < stage_work && trials < patience))
+        {
             solver.trial();
             trials += 1;
         }
@@ -119,12 +120,12 @@ impl<'a> Solver<'a> {
     /// Walks forward from the start or a seed, then backs up in reverse, so that one walk carries a reward all the way back.
     fn trial(&mut self) {
         let guide = match self.rng.uniform() {
-            draw if draw < knob("GP", 0.5) => Guide::Plan,
-            draw if draw < knob("GH", 0.85) => Guide::HiddenState,
+            ..0.5 => Guide::Plan,
+            ..0.85 => Guide::HiddenState,
             _ => Guide::Optimism,
         };
         let straying = [0.02, 0.1, 0.3][self.rng.below(3)];
-        let depth = (knob("DP", 0.05).ln() / self.options.discount.ln()).clamp(2.0, 200.0) as usize;
+        let depth = (0.05f64.ln() / self.options.discount.ln()).clamp(2.0, 200.0) as usize;
         let mut path = vec![if self.rng.chance(0.5) { 0 } else { self.rng.below(self.seeds) }];
         let ceilings = std::mem::take(&mut self.ceilings);
         let mut belief = self.points[path[0]].belief.clone();
@@ -188,7 +189,7 @@ impl<'a> Solver<'a> {
             return;
         }
         let mut entries = 0;
-        let newest = self.points[self.seeds..].iter().rev().take(knob("MP", MOST_POINTS as f64) as usize).take_while(|point| {
+        let newest = self.points[self.seeds..].iter().rev().take(MOST_POINTS).take_while(|point| {
             entries += point.belief.values.len();
             entries < MOST_ENTRIES
         });
@@ -198,13 +199,13 @@ impl<'a> Solver<'a> {
             self.known = self.points.iter().map(|point| fingerprint(&point.belief)).zip(0..).collect();
         }
         let mut keep = std::mem::take(&mut self.used);
-        if knob("KU", 1.0) == 0.0 { keep.fill(false); }
         let Backup { anchors, successors, .. } = &mut self.backup;
         for point in self.points.iter_mut().chain(anchors.iter_mut()) {
             successors.work += point.refresh(&self.vectors);
             keep[point.best] = true;
         }
-        let places: Vec<usize> = keep.iter().scan(0, |count, &kept| Some(std::mem::replace(count, *count + usize::from(kept)))).collect();
+        let places: Vec<usize> =
+            keep.iter().scan(0, |count, &kept| Some(std::mem::replace(count, *count + usize::from(kept)))).collect();
         let kept = self.vectors.iter().zip(&keep).filter_map(|(vector, &kept)| kept.then_some(vector));
         self.vectors = Vectors::from_list(self.model.dimension(), kept);
         successors.work += 10 * self.vectors.len() * self.model.dimension();

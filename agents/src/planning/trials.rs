@@ -26,9 +26,17 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(model: &'a dyn OperatorModel, ceilings: &'a [Vec<f64>], guide: Guide, straying: f64, from: &Belief, rng: &mut Rng) -> Self {
+    pub fn new(
+        model: &'a dyn OperatorModel,
+        ceilings: &'a [Vec<f64>],
+        guide: Guide,
+        straying: f64,
+        from: &Belief,
+        rng: &mut Rng,
+    ) -> Self {
         let guide = if ceilings.is_empty() { Guide::Plan } else { guide };
-        let hidden = if guide == Guide::HiddenState { from.support[rng.weighted(from.values.iter().copied())] } else { 0 };
+        let hidden =
+            if guide == Guide::HiddenState { from.support[rng.weighted(from.values.iter().copied())] } else { 0 };
         Self { model, ceilings, guide, straying, hidden: hidden as usize }
     }
 

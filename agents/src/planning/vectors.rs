@@ -42,7 +42,10 @@ impl Vectors {
         if lane == 0 {
             self.lanes.extend(vector.iter().map(|&value| [value as f32; BLOCK]));
         } else {
-            self.lanes[block * self.dimension..].iter_mut().zip(vector).for_each(|(row, &value)| row[lane] = value as f32);
+            self.lanes[block * self.dimension..]
+                .iter_mut()
+                .zip(vector)
+                .for_each(|(row, &value)| row[lane] = value as f32);
         }
         self.actions.push(action);
         self.exact.extend_from_slice(vector);

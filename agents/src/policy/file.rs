@@ -44,7 +44,9 @@ impl Writer {
 
     /// Sparse rows, as `[entries, 3]`: row, column, value.
     fn put_rows(&mut self, name: &str, rows: impl Iterator<Item = Vec<(usize, f64)>>) {
-        let entries = rows.enumerate().flat_map(|(row, cells)| cells.into_iter().flat_map(move |(column, value)| [row as f64, column as f64, value]));
+        let entries = rows.enumerate().flat_map(|(row, cells)| {
+            cells.into_iter().flat_map(move |(column, value)| [row as f64, column as f64, value])
+        });
         self.put(name, &[3], &entries.collect::<Vec<_>>());
     }
 }
@@ -84,18 +86,29 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
                 out.put("start", &[], &model.start_belief().to_dense(states));
                 out.put_rows("transitions", pairs().map(|(action, state)| model.transitions(action, state).to_vec()));
                 out.put_rows("observations", pairs().map(|(action, next)| model.observations(action, next).to_vec()));
-                out.put("rewards", &[states], &actions.clone().flat_map(|action| model.expected_rewards(action).to_vec()).collect::<Vec<_>>());
+                out.put(
+                    "rewards",
+                    &[states],
+                    &actions.clone().flat_map(|action| model.expected_rewards(action).to_vec()).collect::<Vec<_>>(),
+                );
                 out.put_rows("first_states", first_beliefs.iter().map(|belief| belief.entries().collect()));
                 out.put_rows("anchors", anchors.iter().map(|belief| belief.entries().collect()));
                 Kind::Hmm
             }
         });
-        out.put("plan.vectors", &[model.filter().dimension()], &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>());
+        out.put(
+            "plan.vectors",
+            &[model.filter().dimension()],
+            &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>(),
+        );
         out.put("plan.actions", &[], &vectors.iter().map(|(action, _)| action as f64).collect::<Vec<_>>());
     }
     let description = Description { version: VERSION, problem: policy.problem.clone(), acting: policy.acting, members };
     let metadata = [(KEY.to_owned(), serde_json::to_string(&description).ok()?)].into();
-    let views = out.tensors.iter().map(|(name, shape, bytes)| Some((name, TensorView::new(Dtype::F64, shape.clone(), bytes).ok()?)));
+    let views = out
+        .tensors
+        .iter()
+        .map(|(name, shape, bytes)| Some((name, TensorView::new(Dtype::F64, shape.clone(), bytes).ok()?)));
     safetensors::serialize(views.collect::<Option<Vec<_>>>()?, Some(metadata)).ok()
 }
 
@@ -113,7 +126,10 @@ impl Reader<'_> {
     fn get(&self, name: &str, first: Option<usize>, trailing: &[usize]) -> Result<Vec<f64>> {
         let name = format!("{}{name}", self.prefix);
         let view = self.tensors.tensor(&name).map_err(|_| damaged(format!("`{name}` is missing")))?;
-        let fits = view.shape().split_first().is_some_and(|(&rows, rest)| rest == trailing && first.is_none_or(|first| first == rows));
+        let fits = view
+            .shape()
+            .split_first()
+            .is_some_and(|(&rows, rest)| rest == trailing && first.is_none_or(|first| first == rows));
         let values: Vec<f64> = view.data().as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
         if view.dtype() != Dtype::F64 || !fits || values.iter().any(|value| value.is_nan() || value.abs() > 1e36) {
             return Err(damaged(format!("`{name}` has the wrong type or shape, or a value that is not finite")));
@@ -122,7 +138,9 @@ impl Reader<'_> {
     }
 
     fn filled(&self, name: &str, trailing: &[usize]) -> Result<Vec<f64>> {
-        Some(self.get(name, None, trailing)?).filter(|values| !values.is_empty()).ok_or_else(|| damaged(format!("`{name}` is empty")))
+        Some(self.get(name, None, trailing)?)
+            .filter(|values| !values.is_empty())
+            .ok_or_else(|| damaged(format!("`{name}` is empty")))
     }
 
     fn rows(&self, name: &str, rows: usize, columns: usize) -> Result<Vec<Vec<(usize, f64)>>> {
@@ -140,7 +158,10 @@ impl Reader<'_> {
     fn encoder(&self, space: &Space) -> Result<Encoder> {
         let size = space.size();
         if space.names().is_some() {
-            let symbols = self.get("symbols", Some(size), &[])?.into_iter().map(|symbol| index(symbol, size).map(|symbol| symbol as u32));
+            let symbols = self
+                .get("symbols", Some(size), &[])?
+                .into_iter()
+                .map(|symbol| index(symbol, size).map(|symbol| symbol as u32));
             return symbols.collect::<Result<_>>().map(Encoder::Table);
         }
         let singles = |values: Vec<f64>| values.into_iter().map(|value| value as f32).collect::<Vec<_>>();
@@ -179,21 +200,35 @@ impl Reader<'_> {
             }),
             Kind::Hmm => {
                 limits::check("states × actions", actions * size, limits::ROWS)?;
-                let (transitions, observations) = (self.rows("transitions", actions * size, size)?, self.rows("observations", actions * size, symbols + 1)?);
+                let (transitions, observations) = (
+                    self.rows("transitions", actions * size, size)?,
+                    self.rows("observations", actions * size, symbols + 1)?,
+                );
                 let sights = Space::named((0..symbols).map(|symbol| format!("o{symbol}")).chain(["ended".to_owned()]));
-                let builder = TabularModel::builder((0..size).map(|state| format!("s{state}")), Problem::new(&problem.actions, sights, problem.discount));
+                let builder = TabularModel::builder(
+                    (0..size).map(|state| format!("s{state}")),
+                    Problem::new(&problem.actions, sights, problem.discount),
+                );
                 let model = builder.start(start.into_iter().enumerate().collect()).build(
                     |action, state| transitions[action * size + state].clone(),
                     |action, next| observations[action * size + next].clone(),
                     |action, state, _| rewards[action * size + state],
                 );
-                let beliefs = |name| Ok::<_, Error>(self.rows(name, symbols + 1, size)?.into_iter().map(Belief::sparse).collect());
-                Model::Hmm(Hmm { model: model.map_err(damaged)?, first_beliefs: beliefs("first_states")?, anchors: beliefs("anchors")? })
+                let beliefs = |name| {
+                    Ok::<_, Error>(self.rows(name, symbols + 1, size)?.into_iter().map(Belief::sparse).collect())
+                };
+                Model::Hmm(Hmm {
+                    model: model.map_err(damaged)?,
+                    first_beliefs: beliefs("first_states")?,
+                    anchors: beliefs("anchors")?,
+                })
             }
         };
         let vectors = self.filled("plan.vectors", &[size])?;
-        let chosen = self.get("plan.actions", Some(vectors.len() / size), &[])?.into_iter().map(|action| index(action, actions));
-        let vectors = Vectors::from_list(size, chosen.collect::<Result<Vec<_>>>()?.into_iter().zip(vectors.chunks(size)));
+        let chosen =
+            self.get("plan.actions", Some(vectors.len() / size), &[])?.into_iter().map(|action| index(action, actions));
+        let vectors =
+            Vectors::from_list(size, chosen.collect::<Result<Vec<_>>>()?.into_iter().zip(vectors.chunks(size)));
         Ok(Member { encoder, model, vectors })
     }
 }
@@ -212,10 +247,16 @@ impl ModelPolicy {
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
-        let description = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY)).ok_or_else(|| damaged("it has no description"))?;
+        let description = header
+            .metadata()
+            .as_ref()
+            .and_then(|metadata| metadata.get(KEY))
+            .ok_or_else(|| damaged("it has no description"))?;
         let description: serde_json::Value = serde_json::from_str(description).map_err(damaged)?;
         if let Some(version) = description["version"].as_u64().filter(|&version| version > VERSION) {
-            return Err(Error::Input(format!("this model has format version {version}, newer than {VERSION}; upgrade psr-gym")));
+            return Err(Error::Input(format!(
+                "this model has format version {version}, newer than {VERSION}; upgrade psr-gym"
+            )));
         }
         let Description { problem, acting, members, .. } = serde_json::from_value(description).map_err(damaged)?;
         problem.validate()?;

@@ -5,9 +5,15 @@
 //! coming back while the value stands still and the promised reward never comes. The way out is a
 //! few random actions, each held for some steps, since single random steps are simply undone.
 
-use crate::knob;
 use crate::model::{Belief, OperatorModel, Successors};
 use psr_gym_core::Rng;
+
+/// A loop is this many steps without progress, with the belief seen this often before; or simply this many steps.
+const STALLED_STEPS: usize = 8;
+const REPEATS: usize = 2;
+const MOST_STALLED_STEPS: usize = 30;
+/// Beliefs this similar count as the same.
+const SAME: f64 = 0.9;
 
 #[derive(Default)]
 pub struct LoopBreaker {
@@ -21,28 +27,42 @@ pub struct LoopBreaker {
 }
 
 impl LoopBreaker {
+    /// The loops left so far in this episode.
+    pub fn escapes(&self) -> usize {
+        self.escapes
+    }
+
     /// The action to take, where the plan says `planned` and expects `value`.
-    pub fn choose(&mut self, model: &dyn OperatorModel, belief: &Belief, planned: usize, value: f64, discount: f64, rng: &mut Rng) -> usize {
+    pub fn choose(
+        &mut self,
+        model: &dyn OperatorModel,
+        belief: &Belief,
+        planned: usize,
+        value: f64,
+        discount: f64,
+        rng: &mut Rng,
+    ) -> usize {
         if self.holds_left + self.holding.1 == 0 {
             let promised = (1.0 - discount) * value;
             let earning = belief.dot(model.reward_vector(planned)) >= promised - 0.5 * promised.abs();
-            if earning || self.stalled.is_empty() || value > self.best_value + knob("UP", 0.2) * promised.abs() {
+            if earning || self.stalled.is_empty() || value > self.best_value + 0.2 * promised.abs() {
                 self.stalled.clear();
                 self.best_value = value;
             }
-            let repeats = self.stalled.iter().filter(|earlier| similarity(earlier, belief) > knob("SIM", 0.9)).count();
+            let repeats = self.stalled.iter().filter(|earlier| similarity(earlier, belief) > SAME).count();
             self.stalled.push(belief.clone());
-            if (self.stalled.len() < knob("ST", 8.0) as usize || repeats < knob("REP", 2.0) as usize) && self.stalled.len() < knob("S2", 30.0) as usize {
+            if (self.stalled.len() < STALLED_STEPS || repeats < REPEATS) && self.stalled.len() < MOST_STALLED_STEPS {
                 return planned;
             }
             self.stalled.clear();
             self.escapes += 1;
-            self.holds_left = (knob("N0", 1.0) + self.escapes as f64 * knob("N1", 0.5)).min(knob("NM", 3.0)) as usize;
+            self.holds_left = (1 + self.escapes / 2).min(3);
         }
         if self.holding.1 == 0 {
             self.holds_left -= 1;
-            let changes: Vec<f64> = (0..model.action_count()).map(|action| change(model, belief, action).powf(knob("PW", 0.5)) + 1e-3).collect();
-            self.holding = (rng.weighted(changes.into_iter()), knob("H0", 2.0) as usize + rng.below(knob("H1", 3.0) as usize));
+            let changes: Vec<f64> =
+                (0..model.action_count()).map(|action| change(model, belief, action).sqrt() + 1e-3).collect();
+            self.holding = (rng.weighted(changes.into_iter()), 2 + rng.below(3));
         }
         self.holding.1 -= 1;
         self.holding.0
@@ -59,7 +79,9 @@ fn change(model: &dyn OperatorModel, belief: &Belief, action: usize) -> f64 {
 
 /// The cosine of the angle between two beliefs.
 fn similarity(left: &Belief, right: &Belief) -> f64 {
-    let shared = |(index, value): (usize, f64)| right.support.binary_search(&(index as u32)).map_or(0.0, |at| value * right.values[at]);
+    let shared = |(index, value): (usize, f64)| {
+        right.support.binary_search(&(index as u32)).map_or(0.0, |at| value * right.values[at])
+    };
     let norm = |belief: &Belief| belief.values.iter().map(|value| value * value).sum::<f64>().sqrt();
     left.entries().map(shared).sum::<f64>() / (norm(left) * norm(right)).max(1e-300)
 }

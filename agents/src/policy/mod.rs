@@ -50,10 +50,16 @@ impl ModelPolicy {
     /// observation of probability 0, its belief is the one that this observation alone suggests.
     pub fn from_plan(model: &TabularModel, plan: Plan) -> Result<Self> {
         let problem = model.problem().clone();
-        if plan.vectors().any(|(action, vector)| action >= problem.actions.len() || vector.len() != model.states().len()) {
+        if plan
+            .vectors()
+            .any(|(action, vector)| action >= problem.actions.len() || vector.len() != model.states().len())
+        {
             return Err(Error::Input("the plan was made in another model; plan in this one".to_owned()));
         }
-        let (encoder, acting) = (Encoder::identity(problem.observations.size()), Acting { discount: problem.discount, ..Acting::default() });
+        let (encoder, acting) = (
+            Encoder::identity(problem.observations.size()),
+            Acting { discount: problem.discount, ..Acting::default() },
+        );
         let member = Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors };
         Ok(Self::new(problem, vec![member], acting))
     }
@@ -66,7 +72,9 @@ impl ModelPolicy {
     /// A learned HMM as a POMDP. Its observations are the model's symbols, and one more for an ended episode.
     pub fn to_tabular(&self) -> Result<TabularModel> {
         let Member { model: Model::Hmm(hmm), encoder, .. } = &self.members[0] else {
-            return Err(Error::Input("this model is a TPSR, which has no states to write; fit `em-hmm` instead".to_owned()));
+            return Err(Error::Input(
+                "this model is a TPSR, which has no states to write; fit `em-hmm` instead".to_owned(),
+            ));
         };
         let (model, symbols) = (&hmm.model, hmm.model.problem().observations.names().unwrap_or_default());
         let mut names = symbols.to_vec();
@@ -85,13 +93,17 @@ impl ModelPolicy {
     }
 
     /// The action of most members' best vectors, earlier members settling ties, and the mean value.
+    /// After a loop, members take turns to lead instead, since the majority would walk back into it.
     fn vote(&self) -> (usize, f64) {
         let best = |(member, state): (&Member, &Belief)| {
             let (index, value) = member.vectors.best_at(state, 0);
             (member.vectors.action(index), value)
         };
         let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
-        let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
+        let winner = match self.loops.escapes() {
+            0 => argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64)),
+            escapes => escapes % votes.len(),
+        };
         (votes[winner].0, votes.iter().map(|vote| vote.1).sum::<f64>() / votes.len() as f64)
     }
 
@@ -100,7 +112,8 @@ impl ModelPolicy {
         let mut values = vec![0.0; self.problem.actions.len()];
         for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
             for (action, value) in values.iter_mut().enumerate() {
-                *value += backup.action_value(member.model.filter(), &member.vectors, state, action) / self.members.len() as f64;
+                *value += backup.action_value(member.model.filter(), &member.vectors, state, action)
+                    / self.members.len() as f64;
             }
         }
         values

@@ -25,7 +25,8 @@ pub fn reweight(sequences: &mut Sequences, recorder: &mut dyn Recorder) {
     let criterion = |depth| {
         let fit = |row: &Vec<f64>| {
             let total: f64 = row.iter().sum();
-            let likelihood: f64 = row.iter().filter(|&&count| count > 0.0).map(|count| count * (count / total).ln()).sum();
+            let likelihood: f64 =
+                row.iter().filter(|&&count| count > 0.0).map(|count| count * (count / total).ln()).sum();
             likelihood - 0.5 * (actions - 1) as f64 * steps.ln()
         };
         counts(&situations(sequences, depth)).values().map(fit).sum::<f64>()
@@ -41,14 +42,19 @@ pub fn reweight(sequences: &mut Sequences, recorder: &mut dyn Recorder) {
         let total: f64 = row.iter().sum();
         row.iter_mut().for_each(|count| *count /= total);
         if total >= WELL_SEEN {
-            blind.iter_mut().zip(&*row).for_each(|(least, &p)| *least = least.min(if p < 0.02 / actions as f64 { 0.0 } else { p }));
+            blind
+                .iter_mut()
+                .zip(&*row)
+                .for_each(|(least, &p)| *least = least.min(if p < 0.02 / actions as f64 { 0.0 } else { p }));
         }
     }
     recorder.choice("logging_policy", &format!("depends on the last {} steps", depth.div_ceil(2)));
     let total: f64 = blind.iter().sum();
     if total == 0.0 {
         let fix = "the model may be wrong about other policies; log with some random actions";
-        return recorder.warning(&format!("the logging policy takes no action in every situation, so it cannot be corrected for: {fix}"));
+        return recorder.warning(&format!(
+            "the logging policy takes no action in every situation, so it cannot be corrected for: {fix}"
+        ));
     }
     for (event, situation) in sequences.events.iter_mut().zip(situations) {
         let action = usize::from(event.action);
@@ -61,8 +67,15 @@ fn situations(sequences: &Sequences, depth: usize) -> Vec<u64> {
     let mut all = Vec::with_capacity(sequences.events.len());
     for track in sequences.tracks() {
         for position in 0..track.events.len() {
-            let past = track.events[..position].iter().rev().flat_map(|event: &Event| [event.symbol, event.action]).chain(track.first_symbol);
-            all.push(past.take(depth).fold(0u64, |hash, item| hash.wrapping_mul(1_000_003).wrapping_add(u64::from(item) + 1)));
+            let past = track.events[..position]
+                .iter()
+                .rev()
+                .flat_map(|event: &Event| [event.symbol, event.action])
+                .chain(track.first_symbol);
+            all.push(
+                past.take(depth)
+                    .fold(0u64, |hash, item| hash.wrapping_mul(1_000_003).wrapping_add(u64::from(item) + 1)),
+            );
         }
     }
     all

@@ -38,7 +38,10 @@ impl Events {
         let future = |place: usize, ahead| places[place].0.events.get(places[place].1 + ahead).map(token);
         let mut shares = vec![0.0; sequences.actions()];
         for track in &all {
-            track.events.iter().for_each(|event| shares[usize::from(event.action)] += track.weight * f64::from(event.weight));
+            track
+                .events
+                .iter()
+                .for_each(|event| shares[usize::from(event.action)] += track.weight * f64::from(event.weight));
         }
         let total: f64 = shares.iter().sum();
         Self {
@@ -46,7 +49,10 @@ impl Events {
             tests: Dictionary::commonest(places.len(), test_steps, MOST_SEQUENCES, future),
             history_steps,
             test_steps,
-            action_weights: shares.iter().map(|&share| if share > 0.0 { (total / share) as f32 } else { 0.0 }).collect(),
+            action_weights: shares
+                .iter()
+                .map(|&share| if share > 0.0 { (total / share) as f32 } else { 0.0 })
+                .collect(),
         }
     }
 

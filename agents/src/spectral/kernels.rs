@@ -56,11 +56,19 @@ impl KernelTpsr {
 type Window<'a> = Vec<Transition<'a>>;
 
 /// Learns a TPSR from real or byte observations, as in section 5.2.
-pub fn learn_kernels(data: &Dataset, sizes: &KernelOptions, encoding: &EncodingOptions, options: &SpectralOptions) -> Result<KernelTpsr> {
+pub fn learn_kernels(
+    data: &Dataset,
+    sizes: &KernelOptions,
+    encoding: &EncodingOptions,
+    options: &SpectralOptions,
+) -> Result<KernelTpsr> {
     sizes.validate()?;
     encoding.validate()?;
     if data.problem().observations.names().is_some() {
-        return Err(Error::option("features", "is \"kernels\", which needs real or byte observations; use \"substrings\" or \"events\""));
+        return Err(Error::option(
+            "features",
+            "is \"kernels\", which needs real or byte observations; use \"substrings\" or \"events\"",
+        ));
     }
     limits::check("values in a window", sizes.window * data.problem().observations.size(), 50_000)?;
     let (shape, width) = (encoding.shape()?, sizes.window);
@@ -79,17 +87,27 @@ pub fn learn_kernels(data: &Dataset, sizes: &KernelOptions, encoding: &EncodingO
         // P_TH takes its test from the step after the history, and P_T,ao,H from one step later.
         let (history, test) = (indicative.features(windows, 0), characteristic.features(windows, width));
         let (history_basis, test_basis) = leading_directions(&history, &test, options, rng);
-        let reduce = |features: Tensor, basis: &Tensor| with_constant(&features.matmul(basis).to_kind(Kind::Double), 0.0);
+        let reduce =
+            |features: Tensor, basis: &Tensor| with_constant(&features.matmul(basis).to_kind(Kind::Double), 0.0);
         let (history, test) = (reduce(history, &history_basis), reduce(test, &test_basis));
         let mean = |left: &Tensor, right: &Tensor| left.tr().matmul(right) / windows.len() as f64;
-        let moments = Moments { cross: mean(&test, &history), history: mean(&history, &history), test: mean(&test, &test), windows: windows.len() };
+        let moments = Moments {
+            cross: mean(&test, &history),
+            history: mean(&history, &history),
+            test: mean(&test, &test),
+            windows: windows.len(),
+        };
         let subspace = Subspace::top(&moments, options.rank, options)?;
         subspace.require(options.rank)?;
 
         // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
         let embed = |kernels: &WindowKernels, from, basis: &Tensor, directions: &Tensor| {
             let map = basis.matmul(&directions.slice(0, 0, -1, 1).to_kind(Kind::Float));
-            Tensor::cat(&windows.chunks(512).map(|chunk| kernels.features(chunk, from).matmul(&map)).collect::<Vec<_>>(), 0).to_kind(Kind::Double)
+            Tensor::cat(
+                &windows.chunks(512).map(|chunk| kernels.features(chunk, from).matmul(&map)).collect::<Vec<_>>(),
+                0,
+            )
+            .to_kind(Kind::Double)
         };
         let embedded = Embedded {
             state: history.matmul(&subspace.history),
@@ -107,9 +125,11 @@ pub fn learn_kernels(data: &Dataset, sizes: &KernelOptions, encoding: &EncodingO
 
         let histories = filter_histories(&model, &codebook, windows, width, shape.device);
         let mut rewards = RewardRegression::new(&model);
-        histories.iter().zip(windows).for_each(|(state, window)| rewards.add(state, window[width].action, window[width].reward));
-        if crate::knob("RR", 1.0) > 0.0 { rewards.apply(&mut model); }
-        let histories = if crate::knob("EH", 0.0) > 0.0 { tensor::values::<f64>(&embedded.state).chunks(model.rank).map(Vec::from).collect() } else { histories };
+        histories
+            .iter()
+            .zip(windows)
+            .for_each(|(state, window)| rewards.add(state, window[width].action, window[width].reward));
+        rewards.apply(&mut model);
         Ok(KernelTpsr { model, singular_values: subspace.singular_values, histories, codebook })
     })
 }
@@ -143,12 +163,17 @@ struct WindowKernels {
 }
 
 fn side_by_side(windows: &[Window], from: usize, width: usize, device: Device) -> Tensor {
-    stack(windows.iter().flat_map(|window| &window[from..from + width]).map(|step| step.observation), windows.len(), device)
+    stack(
+        windows.iter().flat_map(|window| &window[from..from + width]).map(|step| step.observation),
+        windows.len(),
+        device,
+    )
 }
 
 impl WindowKernels {
     fn fit(windows: &[Window], from: usize, sizes: &KernelOptions, shape: &KernelShape, rng: &mut Rng) -> Self {
-        let rows = side_by_side(&windows[..windows.len().min(sizes.kernels.max(4000))], from, sizes.window, shape.device);
+        let rows =
+            side_by_side(&windows[..windows.len().min(sizes.kernels.max(4000))], from, sizes.window, shape.device);
         let standardise = matches!(windows[0][0].observation, ObservationRef::Real(_));
         let pca = Pca::fit(&rows, shape.components, shape.whitening, standardise, rng);
         let centres = place_centres(&pca.project(&rows), sizes.kernels, shape.centres, rng);
@@ -173,7 +198,7 @@ fn leading_directions(history: &Tensor, test: &Tensor, options: &SpectralOptions
     let transposed = |features: &Tensor, thin: &Tensor| thin.tr().matmul(features).tr();
     let (size, passes) = match options.decomposition {
         Decomposition::Svd => (options.rank + 12, 3),
-        Decomposition::Cca => (options.rank + crate::knob("SD", SPARE_DIRECTIONS as f64) as usize, 0),
+        Decomposition::Cca => (options.rank + SPARE_DIRECTIONS, 0),
     };
     let times = |right: &Tensor| transposed(test, &history.matmul(right));
     let found = Svd::randomised(history, size, passes, rng, times, |left| transposed(history, &test.matmul(left)));
@@ -206,18 +231,28 @@ impl Embedded {
             firsts: zeros(&[symbols, 2 * rank + 2]),
         };
         for action in 0..actions {
-            let taken: Vec<i64> = (0..windows.len() as i64).filter(|&at| windows[at as usize][width].action == action).collect();
+            let taken: Vec<i64> =
+                (0..windows.len() as i64).filter(|&at| windows[at as usize][width].action == action).collect();
             for chunk in taken.chunks(1024) {
                 let steps: Vec<Transition> = chunk.iter().map(|&at| windows[at as usize][width]).collect();
-                let column = |value: fn(&Transition) -> f64| tensor::matrix(&steps.iter().map(value).collect::<Vec<_>>(), 1, device);
+                let column = |value: fn(&Transition) -> f64| {
+                    tensor::matrix(&steps.iter().map(value).collect::<Vec<_>>(), 1, device)
+                };
                 let (ended, rewards) = (column(|step| step.terminated.into()), column(|step| step.reward));
                 let seen = codebook.weights(&steps.iter().map(|step| step.observation).collect::<Vec<_>>(), device);
                 let weights = Tensor::cat(&[seen * (1.0f64 - &ended), ended], 1).tr();
                 let rows = Tensor::from_slice(chunk).to_device(device);
-                let [state, test, next_state, next_test] = [&self.state, &self.test, &self.next_state, &self.next_test].map(|all| all.index_select(0, &rows));
+                let [state, test, next_state, next_test] =
+                    [&self.state, &self.test, &self.next_state, &self.next_test].map(|all| all.index_select(0, &rows));
                 let right = with_constant(&state, 1.0);
                 let add = |sums: &Tensor, term: Tensor| drop(sums.get(action as i64).g_add_(&term));
-                let by_symbol = |left: &Tensor| weights.matmul(&(left.unsqueeze(2) * right.unsqueeze(1)).flatten(1, 2)).view([symbols, -1, rank + 1]);
+                let by_symbol = |left: &Tensor| {
+                    weights.matmul(&(left.unsqueeze(2) * right.unsqueeze(1)).flatten(1, 2)).view([
+                        symbols,
+                        -1,
+                        rank + 1,
+                    ])
+                };
                 add(&sums.states, Tensor::cat(&[&right, &rewards], 1).tr().matmul(&right));
                 add(&sums.tests, with_constant(&Tensor::cat(&[&state, &test], 1), 1.0).tr().matmul(&right));
                 add(&sums.next_states, by_symbol(&with_constant(&next_state, 1.0)));
@@ -229,14 +264,21 @@ impl Embedded {
     }
 }
 
-fn filter_histories(model: &Tpsr, codebook: &Codebook, windows: &[Window], width: usize, device: Device) -> Vec<Vec<f64>> {
+fn filter_histories(
+    model: &Tpsr,
+    codebook: &Codebook,
+    windows: &[Window],
+    width: usize,
+    device: Device,
+) -> Vec<Vec<f64>> {
     let mut states = Vec::with_capacity(windows.len());
     for chunk in windows.chunks(256) {
         let seen: Vec<_> = chunk.iter().flat_map(|window| &window[..width]).map(|step| step.observation).collect();
         let weights: Vec<f32> = tensor::values(&codebook.weights(&seen, device));
         for (window, weights) in chunk.iter().zip(weights.chunks(width * model.symbols)) {
             let step = |state: Vec<f64>, (step, weights): (&Transition, &[f32])| {
-                let weights: Vec<(u32, f32)> = (0..).zip(weights.iter().copied()).filter(|entry| entry.1 > 1e-6).collect();
+                let weights: Vec<(u32, f32)> =
+                    (0..).zip(weights.iter().copied()).filter(|entry| entry.1 > 1e-6).collect();
                 model.filter(&state, step.action, &weights)
             };
             states.push(window.iter().zip(weights.chunks(model.symbols)).fold(model.start.clone(), step));

@@ -109,7 +109,16 @@ impl SpectralOptions {
     /// Consistent estimates of this rank: suffix histories, CCA, no smoothing.
     pub fn new(rank: usize) -> Self {
         let (sampling, decomposition) = (Sampling::Suffixes, Decomposition::Cca);
-        Self { rank, sampling, decomposition, ridge: 0.3, smoothing: 0.0, per_action: true, guard: 4.0, seed: Seed::new(0) }
+        Self {
+            rank,
+            sampling,
+            decomposition,
+            ridge: 0.3,
+            smoothing: 0.0,
+            per_action: true,
+            guard: 4.0,
+            seed: Seed::new(0),
+        }
     }
 }
 
@@ -143,7 +152,8 @@ pub fn learn(sequences: &Sequences, features: &dyn Features, options: &SpectralO
         // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
         let mut projected = Projected::new(sequences, &subspace);
         projected.add(&windows, &tracks)?;
-        let model = projected.regressions(Device::Cpu).solve(options, &subspace.singular_values, sequences.reward_range)?;
+        let model =
+            projected.regressions(Device::Cpu).solve(options, &subspace.singular_values, sequences.reward_range)?;
         Ok(subspace.learned(model, &moments))
     })
 }

@@ -38,8 +38,10 @@ impl Products {
 
     fn flush(&mut self, group: usize) {
         let (rows, columns, waiting) = (self.rows, self.columns, &self.waiting[group]);
-        let samples = ArrayView2::from_shape((waiting.len() / (rows + columns), rows + columns), waiting).expect("samples are whole");
-        let mut sum = ArrayViewMut2::from_shape((rows, columns), &mut self.sums[group * rows * columns..]).expect("the group exists");
+        let samples = ArrayView2::from_shape((waiting.len() / (rows + columns), rows + columns), waiting)
+            .expect("samples are whole");
+        let mut sum = ArrayViewMut2::from_shape((rows, columns), &mut self.sums[group * rows * columns..])
+            .expect("the group exists");
         general_mat_mul(1.0, &samples.slice(s![.., ..rows]).t(), &samples.slice(s![.., rows..]), 1.0, &mut sum);
         self.waiting[group].clear();
     }

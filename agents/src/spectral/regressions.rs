@@ -37,7 +37,8 @@ impl Regressions {
         let identity = tensor::identity(rank, &self.states);
         // E[x xᵀ]⁻¹ for each action, divided by the action's count.
         let inverse = |sums: &Tensor, constant_row| {
-            let (covariance, counts) = (top(&top(sums, 1), 2), sums.select(2, full).select(1, constant_row).view([-1, 1, 1]));
+            let (covariance, counts) =
+                (top(&top(sums, 1), 2), sums.select(2, full).select(1, constant_row).view([-1, 1, 1]));
             let covariance = if options.per_action { covariance } else { sum(&covariance) * &counts / sum(&counts) };
             (covariance + &identity * (sum(&counts) * 1e-10)).inverse()
         };
@@ -50,14 +51,20 @@ impl Regressions {
             let signal = (1.0 - options.smoothing) * (value / singular_values[0]).powi(2);
             signal / (signal + options.smoothing)
         };
-        let trust = tensor::matrix(&singular_values[..options.rank].iter().map(trust).collect::<Vec<_>>(), 1, tests.device());
+        let trust =
+            tensor::matrix(&singular_values[..options.rank].iter().map(trust).collect::<Vec<_>>(), 1, tests.device());
         let (from_tests, from_states) = (&trust * to_state, 1.0f64 - &trust);
 
-        let regress = |sums: &Tensor, inverse: &Tensor| top(&top(&sums.narrow(1, 0, symbols), 2), 3).matmul(&inverse.unsqueeze(1));
+        let regress = |sums: &Tensor, inverse: &Tensor| {
+            top(&top(&sums.narrow(1, 0, symbols), 2), 3).matmul(&inverse.unsqueeze(1))
+        };
         let operators = match options.smoothing {
             0.0 => from_tests.matmul(&regress(&self.next_tests, &inverse_tested)),
             1.0 => regress(&self.next_states, &inverse_all),
-            _ => from_tests.matmul(&regress(&self.next_tests, &inverse_tested)) + &from_states * regress(&self.next_states, &inverse_all),
+            _ => {
+                from_tests.matmul(&regress(&self.next_tests, &inverse_tested))
+                    + &from_states * regress(&self.next_states, &inverse_all)
+            }
         };
 
         // b∞ (Eq. 10b) and η (Eq. 11) are regressions on x of 1 and of the reward.
@@ -74,22 +81,26 @@ impl Regressions {
 
         let arrivals = sum(&self.next_states).select(2, full).narrow(0, 0, symbols);
         let counts = arrivals.narrow(1, full, 1);
-        let or = |sums: Tensor, counts: &Tensor, fallback: &Tensor| (sums / counts).where_self(&counts.gt(0.0), fallback);
+        let or =
+            |sums: Tensor, counts: &Tensor, fallback: &Tensor| (sums / counts).where_self(&counts.gt(0.0), fallback);
         let anchors = or(top(&arrivals, 1), &counts, &mean);
         let squares = or(top(&self.squares.narrow(0, 0, symbols), 1), &counts, &(anchors.square() + 1.0));
-        let radii = ((squares - anchors.square()).sum_dim_intlist(1, false, None).clamp_min(0.0).sqrt() + 0.25) * options.guard;
+        let radii =
+            ((squares - anchors.square()).sum_dim_intlist(1, false, None).clamp_min(0.0).sqrt() + 0.25) * options.guard;
 
         let first_state = |sums: &Tensor, fallback: &Tensor| {
             let from_history = or(top(sums, 1), &sums.narrow(1, 2 * full, 1), fallback);
             let tested = sums.narrow(1, 2 * full + 1, 1);
-            let blend = (sums.narrow(1, full, rank) / &tested).matmul(&from_tests.tr()) + &from_history * from_states.tr();
+            let blend =
+                (sums.narrow(1, full, rank) / &tested).matmul(&from_tests.tr()) + &from_history * from_states.tr();
             blend.where_self(&tested.gt(0.0), &from_history)
         };
         let resets = sum(&self.firsts).unsqueeze(0);
         // Weights that are probabilities sum to less than a count would, so the test is relative too.
         let enough = resets.double_value(&[0, 2 * full]) >= FEWEST_RESETS.min(total.double_value(&[]) / 200.0);
         let start = if enough { first_state(&resets, &mean) } else { mean.shallow_clone() };
-        let first_states = if enough { first_state(&self.firsts.narrow(0, 0, symbols), &anchors) } else { anchors.shallow_clone() };
+        let first_states =
+            if enough { first_state(&self.firsts.narrow(0, 0, symbols), &anchors) } else { anchors.shallow_clone() };
 
         let model = Tpsr {
             rank: options.rank,
@@ -105,9 +116,14 @@ impl Regressions {
             anchors: tensor::values(&anchors),
             radii: tensor::values(&radii),
         };
-        match [&model.start, &model.operators, &model.rewards, &model.radii].iter().all(|part| part.iter().all(|value| value.is_finite())) {
+        match [&model.start, &model.operators, &model.rewards, &model.radii]
+            .iter()
+            .all(|part| part.iter().all(|value| value.is_finite()))
+        {
             true => Ok(model),
-            false => Err(Error::Learning("the data is too thin for a model of this rank; give more data or a lower rank".into())),
+            false => Err(Error::Learning(
+                "the data is too thin for a model of this rank; give more data or a lower rank".into(),
+            )),
         }
     }
 }

@@ -22,6 +22,7 @@ impl RewardRegression {
         let (sums, rank) = (self.0.totals(Device::Cpu), model.rank as i64);
         let prior = tensor::matrix(&model.rewards, model.rank, Device::Cpu);
         let covariance = sums.narrow(1, 0, rank) + tensor::identity(rank, &sums);
-        model.rewards = tensor::values(&covariance.linalg_pinv(1e-13, true).matmul(&(sums.select(1, rank) + prior).unsqueeze(2)));
+        model.rewards =
+            tensor::values(&covariance.linalg_pinv(1e-13, true).matmul(&(sums.select(1, rank) + prior).unsqueeze(2)));
     }
 }

@@ -6,7 +6,6 @@ use super::substrings::{Design, Substrings};
 use super::windows::{Projected, Windows};
 use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track};
 use crate::encoding::MANY_SYMBOLS;
-use crate::knob;
 use crate::validation::{Score, replay};
 use psr_gym_core::{Recorder, Result};
 use std::rc::Rc;
@@ -60,14 +59,19 @@ impl Search {
             }
         }
         candidates.sort_by(|a, b| merit(b.score, &b.options).total_cmp(&merit(a.score, &a.options)));
-        if knob("V", 0.0) > 0.0 { for c in &candidates { eprintln!("{} {} of {} rank {} s {} {:?} {:.4}", c.design.substrings, c.design.test_steps, c.subspace.rank(), c.options.rank, c.options.smoothing, c.score, c.score.total()); } }
         let smoothed = candidates.iter().position(|candidate| candidate.options.smoothing == 1.0);
-        let kept: Vec<Selected> = candidates.into_iter().zip(0..).filter(|&(_, at)| at == 0 || Some(at) == smoothed).map(|(kept, _)| kept).collect();
+        let kept: Vec<Selected> = candidates
+            .into_iter()
+            .zip(0..)
+            .filter(|&(_, at)| at == 0 || Some(at) == smoothed)
+            .map(|(kept, _)| kept)
+            .collect();
         failure.filter(|_| kept.is_empty()).map_or(Ok(kept), Err)
     }
 
     fn designs(&self, sequences: &Sequences, tracks: &[Track]) -> Vec<Design> {
-        let mut lengths: Vec<usize> = tracks.iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
+        let mut lengths: Vec<usize> =
+            tracks.iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
         lengths.sort_unstable();
         // Tests must leave most of an episode to be histories.
         let room = if lengths.len() * 20 < tracks.len() { 32 } else { (lengths[lengths.len() / 2] / 3).max(1) };
@@ -83,17 +87,29 @@ impl Search {
         };
         let mut designs = match self.events {
             true => (1..=3).map(|steps| design(0, steps, 0, 0, 0.3)).collect(),
-            false if sequences.symbols() > MANY_SYMBOLS => vec![design(knob("K2", 300.0) as usize, 8, knob("LG", 6.0) as usize, 0, 2.0)],
+            false if sequences.symbols() > MANY_SYMBOLS => vec![design(300, 8, 6, 0, 2.0)],
             false => vec![design(60, 4, 2, 0, 1.0), design(300, 8, 6, 0, 0.3)],
         };
-        if !self.events && blind && room >= 8 && sequences.symbols() <= 24 && step_width <= 80 && self.test_steps.is_none() {
+        if !self.events
+            && blind
+            && room >= 8
+            && sequences.symbols() <= 24
+            && step_width <= 80
+            && self.test_steps.is_none()
+        {
             designs.push(design(200, 8, 3, room.min(32), 0.3));
         }
         designs.dedup();
         designs
     }
 
-    fn best_of(&self, design: Design, sequences: &Sequences, training: &[Track], held_out: &[Track]) -> Result<Vec<Selected>> {
+    fn best_of(
+        &self,
+        design: Design,
+        sequences: &Sequences,
+        training: &[Track],
+        held_out: &[Track],
+    ) -> Result<Vec<Selected>> {
         let features: Rc<dyn Features> = match self.events {
             true => Rc::new(Events::new(sequences, design.history_steps, design.test_steps)),
             false => Rc::new(Substrings::new(sequences, training, design)),
@@ -101,21 +117,36 @@ impl Search {
         let windows = Windows::new(sequences, features.as_ref(), self.base.sampling)?;
         let moments = windows.moments(training, self.device)?;
         let pairs = sequences.actions() * (sequences.symbols() + 1);
-        let affordable = (MOST_PARAMETERS / pairs).isqrt().clamp(1, if sequences.symbols() > MANY_SYMBOLS { knob("MR", 40.0) as usize } else { 64 });
-        let mut subspace = Subspace::top(&moments, self.rank.unwrap_or(affordable), &SpectralOptions { ridge: design.ridge, ..self.base.clone() })?;
+        let affordable =
+            (MOST_PARAMETERS / pairs).isqrt().clamp(1, if sequences.symbols() > MANY_SYMBOLS { 40 } else { 64 });
+        let mut subspace = Subspace::top(
+            &moments,
+            self.rank.unwrap_or(affordable),
+            &SpectralOptions { ridge: design.ridge, ..self.base.clone() },
+        )?;
         let ranks = match self.rank {
             Some(rank) => {
-                psr_gym_core::limits::check("operator entries (actions × symbols × rank²)", pairs * rank * rank, 8 * MOST_PARAMETERS)?;
+                psr_gym_core::limits::check(
+                    "operator entries (actions × symbols × rank²)",
+                    pairs * rank * rank,
+                    8 * MOST_PARAMETERS,
+                )?;
                 subspace.require(rank).map(|()| vec![rank])?
             }
             None => {
                 // Independent features would give canonical correlations up to about this.
-                let sizes = [features.history_size(), features.test_size()].map(|size| (size as f64 / moments.windows as f64).sqrt());
+                let sizes = [features.history_size(), features.test_size()]
+                    .map(|size| (size as f64 / moments.windows as f64).sqrt());
                 let signal = subspace.singular_values.iter().filter(|&&value| value > sizes[0] + sizes[1]).count();
                 subspace.truncate(signal + signal / 4 + 4);
-                let mut ranks: Vec<usize> = std::iter::successors(Some(subspace.rank()), |rank| rank.checked_sub(1 + rank / 12)).collect();
+                let mut ranks: Vec<usize> =
+                    std::iter::successors(Some(subspace.rank()), |rank| rank.checked_sub(1 + rank / 12)).collect();
                 // When signal is left beyond the largest rank, a smaller one cannot be better.
-                ranks.truncate(if signal > subspace.rank() && sequences.symbols() > MANY_SYMBOLS { 1 } else { ranks.len() - 1 });
+                ranks.truncate(if signal > subspace.rank() && sequences.symbols() > MANY_SYMBOLS {
+                    1
+                } else {
+                    ranks.len() - 1
+                });
                 ranks
             }
         };
@@ -134,7 +165,8 @@ impl Search {
                 let solved = regressions.solve(&options, &subspace.singular_values, sequences.reward_range);
                 let Ok(model) = solved.map_err(|error| failure = Some(error)) else { continue };
                 let score = Score::of(&model, sequences, &screen);
-                (peak, declines) = (peak.max(score.total()), if score.total() < peak - 0.03 { declines + 1 } else { 0 });
+                (peak, declines) =
+                    (peak.max(score.total()), if score.total() < peak - 0.03 { declines + 1 } else { 0 });
                 finalists.push((score, options, model));
                 finalists.sort_by(|a, b| merit(b.0, &b.1).total_cmp(&merit(a.0, &a.1)));
                 finalists.truncate(FINALISTS);
@@ -142,9 +174,18 @@ impl Search {
                     break;
                 }
             }
-            let judged = finalists.into_iter().map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
+            let judged = finalists
+                .into_iter()
+                .map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
             let best = judged.max_by(|a, b| merit(a.0, &a.1).total_cmp(&merit(b.0, &b.1)));
-            winners.extend(best.map(|(score, options, model)| Selected { model, score, options, design, features: features.clone(), subspace: subspace.share() }));
+            winners.extend(best.map(|(score, options, model)| Selected {
+                model,
+                score,
+                options,
+                design,
+                features: features.clone(),
+                subspace: subspace.share(),
+            }));
         }
         failure.filter(|_| winners.is_empty()).map_or(Ok(winners), Err)
     }
@@ -171,12 +212,18 @@ impl Selected {
         self.subspace.truncate(self.options.rank);
         let mut projected = Projected::new(sequences, &self.subspace);
         projected.add(&Windows::new(sequences, self.features.as_ref(), self.options.sampling)?, &tracks)?;
-        let mut model = projected.regressions(device).solve(&self.options, &self.subspace.singular_values, sequences.reward_range)?;
+        let mut model = projected.regressions(device).solve(
+            &self.options,
+            &self.subspace.singular_values,
+            sequences.reward_range,
+        )?;
         let mut rewards = RewardRegression::new(&model);
         for track in Track::thinned(&tracks, 1_000_000) {
-            replay(&model, &track, sequences.symbols(), |state, event| rewards.add(&state.values, event.action.into(), event.reward.into()));
+            replay(&model, &track, sequences.symbols(), |state, event| {
+                rewards.add(&state.values, event.action.into(), event.reward.into())
+            });
         }
-        if knob("RR", 1.0) > 0.0 { rewards.apply(&mut model); }
+        rewards.apply(&mut model);
         Ok(model)
     }
 }

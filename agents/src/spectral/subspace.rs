@@ -44,7 +44,11 @@ impl Subspace {
                 let whitened = history.tr().linalg_solve_triangular(&half, true, false, false);
                 let found = Svd::truncated(&whitened, rank + 4, &mut rng);
                 let unwhiten = |root: &Tensor, basis| root.tr().linalg_solve_triangular(basis, true, true, false);
-                Svd { left: unwhiten(&test, &found.left), right: unwhiten(&history, &found.right), values: found.values }
+                Svd {
+                    left: unwhiten(&test, &found.left),
+                    right: unwhiten(&history, &found.right),
+                    values: found.values,
+                }
             }
         };
         let singular_values: Vec<f64> = tensor::values(&values);
@@ -61,7 +65,11 @@ impl Subspace {
 
     /// A copy that shares the tensors.
     pub fn share(&self) -> Self {
-        Self { history: self.history.shallow_clone(), test: self.test.shallow_clone(), singular_values: self.singular_values.clone() }
+        Self {
+            history: self.history.shallow_clone(),
+            test: self.test.shallow_clone(),
+            singular_values: self.singular_values.clone(),
+        }
     }
 
     /// Keeps only the first `rank` directions.
@@ -72,13 +80,20 @@ impl Subspace {
 
     pub fn require(&self, rank: usize) -> Result<()> {
         match self.rank() {
-            most if most < rank => Err(Error::option("rank", format!("is {rank}, and the data gives at most {most}; lower it or use \"auto\""))),
+            most if most < rank => Err(Error::option(
+                "rank",
+                format!("is {rank}, and the data gives at most {most}; lower it or use \"auto\""),
+            )),
             _ => Ok(()),
         }
     }
 
     pub fn learned(&self, model: Tpsr, moments: &Moments) -> Learned {
-        let tests = moments.cross.slice(0, 0, -1, 1).matmul(&self.history.narrow(1, 0, model.rank as i64)).to_kind(Kind::Double);
+        let tests = moments
+            .cross
+            .slice(0, 0, -1, 1)
+            .matmul(&self.history.narrow(1, 0, model.rank as i64))
+            .to_kind(Kind::Double);
         Learned { model, singular_values: self.singular_values.clone(), tests: tensor::values(&tests) }
     }
 }

@@ -127,7 +127,9 @@ impl Features for Substrings {
         let (mut unseen, mut fades) = (((1u64 << (self.symbols - 1)) - 1) & !(1 << present), [1.0; 2]);
         for symbol in (1..MEMORY).map_while(|back| past_symbol(track, steps, back)) {
             if unseen >> symbol & 1 == 1 {
-                out.extend((0..2).map(|trace| ((base + trace * block + present * self.symbols + symbol) as u32, fades[trace])));
+                out.extend(
+                    (0..2).map(|trace| ((base + trace * block + present * self.symbols + symbol) as u32, fades[trace])),
+                );
                 unseen &= !(1 << symbol);
             }
             if unseen == 0 {
@@ -137,10 +139,14 @@ impl Features for Substrings {
         }
         // The actions since the symbol last changed, for dead reckoning where all looks alike.
         let first = out.len();
-        let actions = |trace: usize| (0..self.actions).map(move |action| ((base + (trace + 1) * block - self.actions + action) as u32, 0.0));
+        let actions = |trace: usize| {
+            (0..self.actions).map(move |action| ((base + (trace + 1) * block - self.actions + action) as u32, 0.0))
+        };
         out.extend(actions(0).chain(actions(1)));
         let mut fades = [0.5; 2];
-        for event in track.events[..steps].iter().rev().take(24).take_while(|event| usize::from(event.symbol) == present) {
+        for event in
+            track.events[..steps].iter().rev().take(24).take_while(|event| usize::from(event.symbol) == present)
+        {
             (0..2).for_each(|trace| out[first + trace * self.actions + usize::from(event.action)].1 += fades[trace]);
             fades = [fades[0] * 0.7, fades[1] * 0.88];
         }
@@ -157,7 +163,9 @@ impl Features for Substrings {
         let base = self.tests.len() + self.future_lags() * self.step_width();
         for (trace, fade) in FUTURE_FADES.into_iter().enumerate().take(self.traces()) {
             let (first, mut weight) = (out.len(), 0.5);
-            out.extend((0..self.step_width()).map(|feature| ((base + trace * self.step_width() + feature) as u32, 0.0)));
+            out.extend(
+                (0..self.step_width()).map(|feature| ((base + trace * self.step_width() + feature) as u32, 0.0)),
+            );
             for event in future {
                 self.step_features(event).into_iter().for_each(|feature| out[first + feature].1 += weight);
                 weight *= fade;

@@ -26,7 +26,8 @@ pub struct Windows<'a> {
 impl<'a> Windows<'a> {
     pub fn new(sequences: &'a Sequences, features: &'a dyn Features, sampling: Sampling) -> Result<Self> {
         limits::check("features", features.history_size().saturating_add(features.test_size()), MOST_FEATURES)?;
-        let lengths: Vec<usize> = sequences.tracks().iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
+        let lengths: Vec<usize> =
+            sequences.tracks().iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
         let longest = lengths.iter().copied().max().unwrap_or(0);
         let cut = if lengths.iter().filter(|&&length| length == longest).count() >= 3 { longest } else { usize::MAX };
         Ok(Self { sequences, features, sampling, cut })
@@ -85,7 +86,8 @@ impl<'a> Windows<'a> {
         }
         let half = tensor::matrix(&half, size, device);
         let (history, test) = ((0, histories as i64), (histories as i64, tests as i64));
-        let block = |rows: (i64, i64), columns: (i64, i64)| half.narrow(0, rows.0, rows.1).narrow(1, columns.0, columns.1);
+        let block =
+            |rows: (i64, i64), columns: (i64, i64)| half.narrow(0, rows.0, rows.1).narrow(1, columns.0, columns.1);
         let mean = |rows, columns| (block(rows, columns) + block(columns, rows).tr()) / total;
         Ok(Moments { cross: mean(test, history), history: mean(history, history), test: mean(test, test), windows })
     }
@@ -94,7 +96,9 @@ impl<'a> Windows<'a> {
 /// Checks a user's features, and adds the constant.
 fn finish(features: &mut Sparse, size: usize, kind: &str) -> Result<()> {
     if let Some((index, value)) = features.iter().find(|(index, value)| *index as usize >= size || !value.is_finite()) {
-        return Err(Error::Input(format!("{kind} feature {index} is {value}; indices must be below {size}, and values finite")));
+        return Err(Error::Input(format!(
+            "{kind} feature {index} is {value}; indices must be below {size}, and values finite"
+        )));
     }
     features.push((size as u32, 1.0));
     Ok(())
@@ -158,7 +162,10 @@ impl Projected {
                 }
                 let event = track.events[position];
                 let (action, symbol) = (usize::from(event.action), usize::from(event.symbol));
-                right.iter_mut().zip(state.iter().chain(&[1.0])).for_each(|(right, value)| *right = value * track.weight);
+                right
+                    .iter_mut()
+                    .zip(state.iter().chain(&[1.0]))
+                    .for_each(|(right, value)| *right = value * track.weight);
                 windows.history(track, position + 1, &mut sparse)?;
                 project(&sparse, &self.history_basis, &mut next_state);
                 squares.iter_mut().zip(&next_state).for_each(|(square, value)| *square = value * value);
@@ -179,7 +186,8 @@ impl Projected {
     }
 
     pub fn regressions(&mut self, device: Device) -> Regressions {
-        let by_symbol = |products: &mut Products| products.totals(device).unflatten(0, [self.actions as i64, self.symbols as i64]);
+        let by_symbol =
+            |products: &mut Products| products.totals(device).unflatten(0, [self.actions as i64, self.symbols as i64]);
         Regressions {
             next_states: by_symbol(&mut self.next_states),
             next_tests: by_symbol(&mut self.next_tests),
