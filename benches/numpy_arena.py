@@ -20,7 +20,10 @@ def render(x: Any, y: Any, heading: Any) -> Any:
     depth = np.minimum(to_side, to_end)
     surface = np.where(to_side < to_end, np.where(per_x > 0, 1, 3), np.where(per_y > 0, 0, 2))
     x0, x1, y0, y1 = (18 - x) * per_x, (27 - x) * per_x, (18 - y) * per_y, (27 - y) * per_y
-    enter, leave = np.maximum(np.minimum(x0, x1), np.minimum(y0, y1)), np.minimum(np.maximum(x0, x1), np.maximum(y0, y1))
+    enter, leave = (
+        np.maximum(np.minimum(x0, x1), np.minimum(y0, y1)),
+        np.minimum(np.maximum(x0, x1), np.maximum(y0, y1)),
+    )
     hit = (enter > 0) & (enter <= leave) & (enter < depth)
     depth, surface = np.where(hit, enter, depth), np.where(hit, 4, surface).astype(np.uint8)
     covered = np.abs(OFFSETS)[:, None] * depth[:, None, :] <= 5.5
@@ -30,7 +33,7 @@ def render(x: Any, y: Any, heading: Any) -> Any:
 def steps_per_second(batch: int = 1024, rounds: int = 200) -> float:
     """A move that would collide is dropped, which is less work than stopping at contact."""
     rng = np.random.default_rng(0)
-    x, y, heading = rng.uniform([[2], [2], [0]], [[16], [43], [6.28]], (3, batch)).astype(np.float32)
+    x, y, heading = rng.uniform([[2], [2], [0]], [[16.0], [43.0], [6.28]], (3, batch)).astype(np.float32)
     began = time.perf_counter()
     for _ in range(rounds):
         action, noise = rng.integers(6, size=batch), rng.standard_normal((2, batch), np.float32)

@@ -40,7 +40,9 @@ def suite(config: str, jobs: int = 1) -> tuple[list[dict[str, str]], float, floa
     began = time.perf_counter()
     command = [BINARY, "run", str(folder / "s.toml"), "--out", str(folder / "out"), "--jobs", str(jobs)]
     # A process that is forked from this one would start with this one's peak, so a fresh one measures.
-    meter = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
+    meter = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
+    )
     peak = int(output(sys.executable, "-c", meter, *command).split()[-1]) / 1e6
     with (folder / "out/results.csv").open() as file:
         return list(csv.DictReader(file)), time.perf_counter() - began, peak
@@ -51,14 +53,17 @@ def seconds(rows: list[dict[str, str]], *columns: str) -> float:
 
 
 def paper(_: argparse.Namespace) -> Rows:
+    import tomllib
+
     import numpy as np
     import numpy_tpsr
-    import tomllib
 
     agents = tomllib.loads((ROOT / "configs/paper.toml").read_text())["agent"]
     entry = next(agent for agent in agents if agent.get("name") == "tpsr-rank5")
     keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in entry.items())
-    rows, _wall, peak = suite(f"seeds = 1\ntrain_steps = 70000\neval_episodes = 1\n[[env]]\nid = 'arena'\n[[agent]]\n{keys}")
+    rows, _wall, peak = suite(
+        f"seeds = 1\ntrain_steps = 70000\neval_episodes = 1\n[[env]]\nid = 'arena'\n[[agent]]\n{keys}"
+    )
     output(BINARY, "collect", "arena", "--steps", 70_000, "--out", "arena.npz")
     data = np.load("arena.npz")
     columns = [data[name].reshape(10_000, 8, -1)[:, 1:] for name in ("observation", "action", "reward")]
@@ -66,7 +71,12 @@ def paper(_: argparse.Namespace) -> Rows:
     options = json.loads(rows[0]["agent_options"])
     numpy_tpsr.perseus(*numpy_tpsr.learn(columns[0], columns[1][..., 0], columns[2][..., 0], options))
     ours, theirs = seconds(rows, "fit", "plan"), time.perf_counter() - began
-    yield "`tpsr-rank5`, data to policy", f"{ours:.1f} s, {peak:.2f} GB", f"NumPy {theirs:.1f} s", f"{theirs / ours:.1f}×"
+    yield (
+        "`tpsr-rank5`, data to policy",
+        f"{ours:.1f} s, {peak:.2f} GB",
+        f"NumPy {theirs:.1f} s",
+        f"{theirs / ours:.1f}×",
+    )
 
 
 def steps(_: argparse.Namespace) -> Rows:
@@ -74,9 +84,19 @@ def steps(_: argparse.Namespace) -> Rows:
     import numpy_arena
 
     ours, theirs = timings(), numpy_arena.steps_per_second()
-    yield "Streamed products of the spectral fit", "", "libtorch's matrix product", f"{ours['products']:.0%} of its rate"
+    yield (
+        "Streamed products of the spectral fit",
+        "",
+        "libtorch's matrix product",
+        f"{ours['products']:.0%} of its rate",
+    )
     rate = ours["arena"]
-    yield "Arena steps with the image", f"{rate / 1e6:.2f} M/s", f"NumPy {theirs / 1e6:.2f} M/s", f"{rate / theirs:.1f}×"
+    yield (
+        "Arena steps with the image",
+        f"{rate / 1e6:.2f} M/s",
+        f"NumPy {theirs / 1e6:.2f} M/s",
+        f"{rate / theirs:.1f}×",
+    )
     lake = gymnasium.make("FrozenLake-v1")
     lake.reset(seed=0)
     began = time.perf_counter()
@@ -84,7 +104,12 @@ def steps(_: argparse.Namespace) -> Rows:
         if any(lake.step(step % 4)[2:4]):
             lake.reset()
     rate, theirs = ours["tabular"], 100_000 / (time.perf_counter() - began)
-    yield "Tabular steps (`4x3`)", f"{rate / 1e6:.0f} M/s", f"FrozenLake {theirs / 1e6:.3f} M/s", f"{rate / theirs:.0f}×"
+    yield (
+        "Tabular steps (`4x3`)",
+        f"{rate / 1e6:.0f} M/s",
+        f"FrozenLake {theirs / 1e6:.3f} M/s",
+        f"{rate / theirs:.0f}×",
+    )
 
 
 def em(_: argparse.Namespace) -> Rows:

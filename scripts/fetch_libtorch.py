@@ -37,7 +37,9 @@ def download(folder: Path) -> None:
     command += ["--python-version", "3.11", "--require-hashes", "-r", str(requirements), "-d", str(folder)]
     pip = subprocess.run(command, capture_output=True, text=True, check=False)
     if pip.returncode != 0:
-        sys.exit(f"{pip.stderr}error: pip could not download libtorch. It needs pip, a network and glibc 2.28. {OWN_COPY}")
+        sys.exit(
+            f"{pip.stderr}error: pip could not download libtorch. It needs pip, a network and glibc 2.28. {OWN_COPY}"
+        )
 
 
 def destination(member: str) -> Path | None:

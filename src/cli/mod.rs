@@ -30,7 +30,7 @@ pub fn main(registry: Registry) -> ExitCode {
     std::panic::set_hook(Box::new(move |panic| {
         let handled = rayon::current_thread_index().is_some()
             || panic.location().is_some_and(|place| place.file().contains("/tch-"));
-        if !handled || std::env::var_os("RUST_BACKTRACE").is_some() {
+        if !handled {
             print_panic(panic);
         }
     }));

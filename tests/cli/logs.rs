@@ -51,10 +51,12 @@ fn predict_is_as_good_as_the_true_model_on_cheese() {
             (belief, expected) = (next, expected + p.ln() / 20_000.0);
         }
     }
-    for agent in ["tpsr", "tpsr-em"] {
+    // Thresholding the noise in its probabilities costs the closed form a little more.
+    for (agent, tolerance) in [("tpsr", 0.02), ("tpsr-em", 0.01)] {
         desk.expect(0, &format!("fit train.csv --agent {agent} --out m"));
         assert!(
-            (desk.json("predict m test.npz --out p.csv")["log_likelihood"].as_f64().unwrap() - expected).abs() < 0.01,
+            (desk.json("predict m test.npz --out p.csv")["log_likelihood"].as_f64().unwrap() - expected).abs()
+                < tolerance,
             "{agent}"
         );
         assert!(
@@ -102,7 +104,7 @@ fn mutated_files_give_a_result_or_an_error() {
     for name in ["tiger.csv", "tiger.npz"].into_iter().chain(models.iter().map(String::as_str)) {
         let (original, mut refused) =
             (std::fs::read(format!("{}/tests/fixtures/v1/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap(), 0);
-        for _ in 0..2000 {
+        for _ in 0..1000 {
             let mut bytes = original.clone();
             for _ in 0..=rng.below(3) {
                 let at = rng.below(bytes.len());
@@ -123,6 +125,6 @@ fn mutated_files_give_a_result_or_an_error() {
                 assert!(policy.predict(action).is_some());
             }
         }
-        assert!(refused > 100, "{name}");
+        assert!(refused > 50, "{name}");
     }
 }

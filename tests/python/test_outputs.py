@@ -76,7 +76,9 @@ def test_python_writes_datasets_and_opens_models(desk):
     desk.run("fit", "d.npz", "--agent", "tpsr", "--set", "rank=2", "--out", "m.safetensors")
     with safe_open(desk.path / "m.safetensors", "numpy") as model:
         assert json.loads(model.metadata()["psr-gym"])["problem"]["actions"] == ["wait"]
-        start, normalizer, (operators,) = (model.get_tensor(f"0.{name}") for name in ["start", "normalizer", "operators"])
+        start, normalizer, (operators,) = (
+            model.get_tensor(f"0.{name}") for name in ["start", "normalizer", "operators"]
+        )
     after_0 = start @ operators[0] / (start @ operators[0] @ normalizer)
     assert [after_0 @ operators[seen] @ normalizer for seen in (0, 1)] == pytest.approx([0, 1], abs=0.02)
 

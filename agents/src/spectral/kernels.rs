@@ -223,9 +223,9 @@ impl Embedded {
         let (device, rank, symbols) = (self.state.device(), self.state.size()[1], codebook.symbols() as i64 + 1);
         let zeros = |shape: &[i64]| Tensor::zeros(shape, (Kind::Double, device));
         let sums = Regressions {
-            states: zeros(&[actions as i64, rank + 2, rank + 1]),
+            states: zeros(&[actions as i64, rank + 3, rank + 1]),
             next_states: zeros(&[actions as i64, symbols, rank + 1, rank + 1]),
-            tests: zeros(&[actions as i64, 2 * rank + 1, rank + 1]),
+            tests: zeros(&[actions as i64, 2 * rank + 3, rank + 1]),
             next_tests: zeros(&[actions as i64, symbols, rank, rank + 1]),
             squares: zeros(&[symbols, rank]),
             firsts: zeros(&[symbols, 2 * rank + 2]),
@@ -240,7 +240,7 @@ impl Embedded {
                 };
                 let (ended, rewards) = (column(|step| step.terminated.into()), column(|step| step.reward));
                 let seen = codebook.weights(&steps.iter().map(|step| step.observation).collect::<Vec<_>>(), device);
-                let weights = Tensor::cat(&[seen * (1.0f64 - &ended), ended], 1).tr();
+                let weights = Tensor::cat(&[seen * (1.0f64 - &ended), ended.shallow_clone()], 1).tr();
                 let rows = Tensor::from_slice(chunk).to_device(device);
                 let [state, test, next_state, next_test] =
                     [&self.state, &self.test, &self.next_state, &self.next_test].map(|all| all.index_select(0, &rows));
@@ -253,8 +253,8 @@ impl Embedded {
                         rank + 1,
                     ])
                 };
-                add(&sums.states, Tensor::cat(&[&right, &rewards], 1).tr().matmul(&right));
-                add(&sums.tests, with_constant(&Tensor::cat(&[&state, &test], 1), 1.0).tr().matmul(&right));
+                add(&sums.states, Tensor::cat(&[&right, &rewards, &ended], 1).tr().matmul(&right));
+                add(&sums.tests, Tensor::cat(&[&right, &rewards, &ended, &test], 1).tr().matmul(&right));
                 add(&sums.next_states, by_symbol(&with_constant(&next_state, 1.0)));
                 add(&sums.next_tests, by_symbol(&next_test));
                 drop(sums.squares.shallow_clone().g_add_(&weights.matmul(&next_state.square())));

@@ -15,11 +15,11 @@ const FEWEST_RESETS: f64 = 10.0;
 /// Weighted sums of outer products with `[x, 1]`, at some rank `n`. They serve every lower rank too.
 /// The last symbol is the end of an episode.
 pub struct Regressions {
-    /// Of `[x, 1, reward]`: `[actions, n + 2, n + 1]`
+    /// Of `[x, 1, reward, ended]`: `[actions, n + 3, n + 1]`
     pub states: Tensor,
     /// Of `[x', 1]`: `[actions, symbols + 1, n + 1, n + 1]`
     pub next_states: Tensor,
-    /// Of `[x, y, 1]`, over windows whose tests are whole: `[actions, 2n + 1, n + 1]`
+    /// Of `[x, 1, reward, ended, y]`, over windows whose tests are whole: `[actions, 2n + 3, n + 1]`
     pub tests: Tensor,
     /// Of `y'`, over the same windows: `[actions, symbols + 1, n, n + 1]`
     pub next_tests: Tensor,
@@ -36,17 +36,16 @@ impl Regressions {
         let sum = |sums: &Tensor| sums.sum_dim_intlist(0, false, None);
         let identity = tensor::identity(rank, &self.states);
         // E[x xᵀ]⁻¹ for each action, divided by the action's count.
-        let inverse = |sums: &Tensor, constant_row| {
-            let (covariance, counts) =
-                (top(&top(sums, 1), 2), sums.select(2, full).select(1, constant_row).view([-1, 1, 1]));
+        let inverse = |sums: &Tensor| {
+            let (covariance, counts) = (top(&top(sums, 1), 2), sums.select(2, full).select(1, full).view([-1, 1, 1]));
             let covariance = if options.per_action { covariance } else { sum(&covariance) * &counts / sum(&counts) };
             (covariance + &identity * (sum(&counts) * 1e-10)).inverse()
         };
-        let (inverse_all, inverse_tested) = (inverse(&self.states, full), inverse(&self.tests, 2 * full));
+        let (inverse_all, inverse_tested) = (inverse(&self.states), inverse(&self.tests));
 
         // G⁻¹, and how far each coordinate trusts the tests rather than the next history.
         let tests = top(&sum(&self.tests), 1);
-        let to_state = top(&tests, 0).matmul(&tests.narrow(0, full, rank).linalg_pinv(1e-12, false));
+        let to_state = top(&tests, 0).matmul(&tests.narrow(0, full + 3, rank).linalg_pinv(1e-12, false));
         let trust = |value: &f64| {
             let signal = (1.0 - options.smoothing) * (value / singular_values[0]).powi(2);
             signal / (signal + options.smoothing)
@@ -67,16 +66,19 @@ impl Regressions {
             }
         };
 
-        // b∞ (Eq. 10b) and η (Eq. 11) are regressions on x of 1 and of the reward.
-        let states = sum(&self.states);
+        // b∞ (Eq. 10b) and η (Eq. 11) are regressions on x of 1 and of the reward. To be consistent,
+        // they must use the same windows as the operators.
+        let (by_action, inverse) =
+            if options.smoothing == 0.0 { (&self.tests, &inverse_tested) } else { (&self.states, &inverse_all) };
+        let states = sum(by_action);
         let total = states.select(0, full).select(0, full);
         let mean = top(&states.select(0, full), 0) / &total;
         let normalizer = (top(&top(&states, 0), 1) / &total + &identity * 1e-12).inverse().mv(&mean);
-        let per_action = |row: Tensor| top(&row, 1).unsqueeze(1).matmul(&inverse_all);
+        let per_action = |row: Tensor| top(&row, 1).unsqueeze(1).matmul(inverse);
         // An action that was never tried is taken to be the worst.
-        let untried = self.states.select(1, full).select(1, full).eq(0.0).view([-1, 1, 1]);
-        let rewards = per_action(self.states.select(1, full + 1)) + untried * &normalizer * reward_range[0];
-        let endings = per_action(self.next_states.select(1, symbols).select(1, full));
+        let untried = by_action.select(1, full).select(1, full).eq(0.0).view([-1, 1, 1]);
+        let rewards = per_action(by_action.select(1, full + 1)) + untried * &normalizer * reward_range[0];
+        let endings = per_action(by_action.select(1, full + 2));
         let emissions = Tensor::cat(&[normalizer.matmul(&operators), endings], 1).transpose(1, 2);
 
         let arrivals = sum(&self.next_states).select(2, full).narrow(0, 0, symbols);

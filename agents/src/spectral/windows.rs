@@ -129,9 +129,9 @@ impl Projected {
             symbols,
             history_basis: tensor::values(&subspace.history),
             test_basis: tensor::values(&subspace.test),
-            states: Products::new(actions, rank + 2, rank + 1),
+            states: Products::new(actions, rank + 3, rank + 1),
             next_states: Products::new(actions * symbols, rank + 1, rank + 1),
-            tests: Products::new(actions, 2 * rank + 1, rank + 1),
+            tests: Products::new(actions, 2 * rank + 3, rank + 1),
             next_tests: Products::new(actions * symbols, rank, rank + 1),
             squares: Products::new(symbols, rank, 1),
             firsts: Products::new(symbols, 2 * rank + 2, 1),
@@ -169,13 +169,14 @@ impl Projected {
                 windows.history(track, position + 1, &mut sparse)?;
                 project(&sparse, &self.history_basis, &mut next_state);
                 squares.iter_mut().zip(&next_state).for_each(|(square, value)| *square = value * value);
-                self.states.add(action, &[&state, &[1.0, event.reward.into()]], &right);
+                let outcome = [1.0, event.reward.into(), f64::from(symbol + 1 == self.symbols)];
+                self.states.add(action, &[&state, &outcome], &right);
                 self.next_states.add(action * self.symbols + symbol, &[&next_state, &[1.0]], &right);
                 self.squares.add(symbol, &[&squares], &[track.weight]);
                 if windows.is_tested(track, position) {
                     windows.test(track, position + 1, &mut sparse)?;
                     project(&sparse, &self.test_basis, &mut next_test);
-                    self.tests.add(action, &[&state, &test, &[1.0]], &right);
+                    self.tests.add(action, &[&state, &outcome, &test], &right);
                     self.next_tests.add(action * self.symbols + symbol, &[&next_test], &right);
                 }
                 std::mem::swap(&mut state, &mut next_state);

@@ -34,7 +34,9 @@ def load(module: str, package: str) -> Any:
 
 def make(gym: Any, request: dict[str, Any]) -> Any:
     if int(gym.__version__.split(".")[0]) < 1:
-        raise UnusableError(f"Gymnasium {gym.__version__} is too old; run `{sys.executable} -m pip install -U gymnasium`")
+        raise UnusableError(
+            f"Gymnasium {gym.__version__} is too old; run `{sys.executable} -m pip install -U gymnasium`"
+        )
     for module in request["import"] or (["popgym"] if request["id"].startswith("popgym-") else []):
         load(module, module.split(".")[0])
     try:
@@ -70,7 +72,9 @@ def label(values: tuple[Any, ...]) -> str:
     return "_".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
 
 
-def observations(gym: Any, np: Any, space: Any, components_apart: bool) -> tuple[dict[str, Any], Callable[[Any], bytes]]:
+def observations(
+    gym: Any, np: Any, space: Any, components_apart: bool
+) -> tuple[dict[str, Any], Callable[[Any], bytes]]:
     """The space as psr-gym names it, and the encoding of its members."""
     spaces = gym.spaces
     parts = leaves(spaces, space, lambda observation: observation)
@@ -117,7 +121,9 @@ def actions(gym: Any, np: Any, space: Any, grid: list[float]) -> dict[str, Any]:
         raise UnusableError(f"{space} gives more than {MOST_ACTIONS} actions; use a smaller space or grid")
     if isinstance(space, spaces.Discrete):
         return {str(value): value for value in components[0]}
-    return {label(values): np.array(values, space.dtype).reshape(space.shape) for values in itertools.product(*components)}
+    return {
+        label(values): np.array(values, space.dtype).reshape(space.shape) for values in itertools.product(*components)
+    }
 
 
 def serve(request: dict[str, Any], receive: Callable[[int], bytes], reply: Callable[[bytes, bytes], None]) -> None:
