@@ -31,10 +31,17 @@ fn public_files_have_their_reference_values() {
             .env(name.trim_end_matches("-5-4").trim_end_matches('5'))
             .ok()
             .and_then(|entry| entry.build(&Table::new()).unwrap().model());
-        let close = |found: f64, column| {
-            assert!((found - number(column)).abs() < 2e-4 + 1e-5 * found.abs(), "{name}: {column} is {found}")
-        };
-        for model in [&model, &again].into_iter().chain(built_in.as_deref()) {
+        // The built-in `tag` keeps to its rule in four states where the file does not.
+        let built_in_slack = if name == "tag" { 0.01 } else { 0.0 };
+        for (model, slack) in
+            [(&model, 0.0), (&again, 0.0)].into_iter().chain(built_in.as_deref().map(|model| (model, built_in_slack)))
+        {
+            let close = |found: f64, column| {
+                assert!(
+                    (found - number(column)).abs() < slack + 2e-4 + 1e-5 * found.abs(),
+                    "{name}: {column} is {found}"
+                )
+            };
             let sizes = [model.states().len(), model.problem().actions.len(), model.problem().observations.size()];
             assert_eq!(sizes.map(|size| size as f64), ["states", "actions", "observations"].map(number), "{name}");
             close(model.random_value(None).unwrap(), "random");

@@ -45,8 +45,12 @@ pub fn four_by_three() -> Result<TabularModel> {
     let grid = Grid::new(&["0224", "3#05", "0221"]);
     let problem = Problem::new(MOVE_NAMES, Space::named(["left", "right", "neither", "both", "good", "bad"]), 0.95);
     let restart = uniform((0..grid.len()).filter(|&cell| sight(&grid, cell) < 4));
-    let slip =
-        |cell, direction| [(0, 0.8), (1, 0.1), (3, 0.1)].map(|(turn, p)| (grid.moved(cell, direction + turn), p));
+    // In the benchmark as it is used, one slip into the south wall goes west instead of staying.
+    let slide = |cell, direction, turn| match (grid.place(cell), direction, turn) {
+        ((2, 2), EAST, 1) => grid.moved(cell, WEST),
+        _ => grid.moved(cell, direction + turn),
+    };
+    let slip = |cell, direction| [(0, 0.8), (1, 0.1), (3, 0.1)].map(|(turn, p)| (slide(cell, direction, turn), p));
     TabularModel::builder(grid.names(), problem).start(restart.clone()).build(
         |action, cell| if sight(&grid, cell) < 4 { slip(cell, MOVES[action]).to_vec() } else { restart.clone() },
         |_, cell| vec![(sight(&grid, cell), 1.0)],

@@ -3,6 +3,7 @@
 use psr_gym_core::{Problem, Result, Space, TabularModel};
 
 const CRASH: usize = 6;
+const RESTRICT: usize = 2;
 const REBOOT: usize = 3;
 
 /// For each action but rebooting, the chance that the load changes by −3, −2, …, +3 steps.
@@ -17,6 +18,10 @@ pub fn model() -> Result<TabularModel> {
         |action, load| match (action, load) {
             (REBOOT, _) => vec![(0, 1.0)],
             (_, CRASH) => vec![(CRASH, 1.0)],
+            // From the two highest loads, restricting's largest drop is one step larger.
+            (RESTRICT, 4 | 5) => (0..7)
+                .map(|shift| ((load + shift - 3 - usize::from(shift == 0)).min(CRASH), DRIFT[action][shift]))
+                .collect(),
             _ => (0..7).map(|shift| ((load + shift).saturating_sub(3).min(CRASH), DRIFT[action][shift])).collect(),
         },
         |_, load| vec![(0, 1.0 - LOOKS_DOWN[load]), (1, LOOKS_DOWN[load])],
