@@ -52,24 +52,29 @@ def learn(images: Any, actions: Any, rewards: Any, options: dict[str, Any]) -> t
 
     test_root, history_root = root(test), root(history)
     half = linalg.solve_triangular(test_root, test.T @ history, lower=True)
-    left, _, right = svds(linalg.solve_triangular(history_root, half.T, lower=True).T, RANK, rng=0)
+    whitened = linalg.solve_triangular(history_root, half.T, lower=True).T
+    left, spreads, right = svds(whitened, RANK + options["spare_directions"], rng=0)
     test_basis = linalg.solve_triangular(test_root.T, left).astype(np.float32)
-    x = history @ linalg.solve_triangular(history_root.T, right.T).astype(np.float32)
+    history_basis = linalg.solve_triangular(history_root.T, right.T).astype(np.float32)
+    history_basis /= np.sqrt(np.square(history @ history_basis).mean(axis=0))
+    x, next_x = history @ history_basis, indicative(window(late, 1)) @ history_basis
     y, next_y = test @ test_basis, characteristic(window(late, 4)) @ test_basis
-    to_state = x.T @ x @ np.linalg.pinv(y.T @ x)
-    weights = [observed(window(late, step, 1)) for step in range(4)]
-    taken = [actions[:, 3] == action for action in range(ACTIONS)]
-    sums = [np.einsum("no,ni,nj->oij", weights[3][at], next_y[at], x[at], optimize=True) for at in taken]
-    operators = np.stack([to_state @ s @ np.linalg.inv(x[at].T @ x[at]) for s, at in zip(sums, taken, strict=True)])
 
-    normalizer, states = np.linalg.solve(x.T @ x, x.sum(axis=0)), np.tile(x.mean(axis=0), (len(x), 1))
-    for step in range(3):
-        for action in range(ACTIONS):
-            at = actions[:, step] == action
-            states[at] = np.einsum("no,oij,nj->ni", weights[step][at], operators[action], states[at], optimize=True)
-        probability = (states @ normalizer)[:, None]
-        states = np.where(probability > 1e-12, states / np.maximum(probability, 1e-12), x.mean(axis=0))
-    return operators, np.stack([np.linalg.lstsq(states[at], rewards[at, 3])[0] for at in taken]), states
+    taken = [actions[:, 3] == action for action in range(ACTIONS)]
+    regressions = [np.linalg.pinv(x[at]) for at in taken]
+    next_value = next_x @ np.linalg.solve(x.T @ (x - 0.98 * next_x), x.T @ rewards[:, 3])
+    action_values = np.stack([fit @ next_value[at] for fit, at in zip(regressions, taken, strict=True)])
+    advantage = np.linalg.svd(action_values - action_values.mean(axis=0))[2][0]
+    merit = np.diag(np.square(spreads / spreads.max())) + options["advantage_weight"] * np.outer(advantage, advantage)
+    directions = np.linalg.eigh(merit)[1][:, -RANK:].astype(np.float32)
+    states = x @ directions
+    tested = y.T @ states
+    next_states = next_y @ tested @ np.linalg.solve(states.T @ y @ tested, states.T @ states)
+
+    weights = observed(window(late, 3, 1))
+    parts = [(directions.T @ fit, at) for fit, at in zip(regressions, taken, strict=True)]
+    operators = [np.einsum("no,ni,jn->oij", weights[at], next_states[at], fit, optimize=True) for fit, at in parts]
+    return np.stack(operators), np.stack([fit @ rewards[at, 3] for fit, at in parts]).astype(np.float32), states
 
 
 def perseus(operators: Any, rewards: Any, states: Any, discount: float = 0.8, horizon: int = 10) -> Any:

@@ -1,6 +1,6 @@
 //! The boundary with libtorch: devices, conversions, and the decompositions that tch lacks.
 
-use psr_gym_core::{Error, Result, Rng};
+use psr_gym_core::{Error, Result, Rng, panic_message};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use tch::kind::Element;
 use tch::{Device, Kind, Tensor};
@@ -26,8 +26,7 @@ pub fn device(name: &str) -> Result<Device> {
 pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     tch::set_num_threads(1);
     catch_unwind(AssertUnwindSafe(|| tch::no_grad(work))).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        let message = message.unwrap_or("no message").split("\\n").next().unwrap_or_default();
+        let message = panic_message(&*panic).split("\\n").next().unwrap_or_default();
         let message = message.rsplit("Torch(\"").next().unwrap_or_default();
         Err(Error::Learning(format!("the numerical work failed: {message}; try more data or a smaller model")))
     })

@@ -11,7 +11,7 @@ pub fn replay(model: &dyn Filter, track: &Track, end: usize, mut visit: impl FnM
     for event in track.events {
         visit(&state, event);
         if usize::from(event.symbol) != end {
-            state = model.next_state(&state, event.action.into(), &[(event.symbol.into(), 1.0)]);
+            model.update(&mut state, event.action.into(), &[(event.symbol.into(), 1.0)]);
         }
     }
     state

@@ -67,3 +67,8 @@ impl Error {
         matches!(self, Self::Input(_) | Self::Option { .. } | Self::File { .. })
     }
 }
+
+/// The text of a caught panic.
+pub fn panic_message(panic: &(dyn std::any::Any + Send)) -> &str {
+    panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
+}

@@ -5,6 +5,7 @@ mod agent;
 mod dataset;
 mod environment;
 mod error;
+mod log;
 mod options;
 mod policy;
 mod registry;
@@ -33,5 +34,10 @@ pub use tabular::{Distribution, TabularBuilder, TabularModel};
 pub use toml::{Table, Value};
 pub use training::Training;
 
+// What follows is shared between the crates of psr-gym, and is not part of the public interface.
+#[doc(hidden)]
+pub use error::panic_message;
+#[doc(hidden)]
+pub use log::Log;
 #[doc(hidden)]
 pub use options::{assign, unknown_option};

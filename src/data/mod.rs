@@ -7,7 +7,7 @@ mod npz;
 use crate::files;
 use log::Log;
 pub(crate) use log::match_names;
-use psr_gym_core::{Dataset, Error, Problem, Result, text};
+use psr_gym_core::{Dataset, Error, Problem, Result, limits, text};
 use std::path::Path;
 
 /// The version of the dataset formats.
@@ -26,7 +26,10 @@ pub fn read_for(path: &Path, problem: &Problem) -> Result<Dataset> {
 /// Writes a dataset in the format that the file's extension names.
 pub fn write(data: &Dataset, path: &Path) -> Result<()> {
     let bytes = if is_npz(path)? { npz::write(data) } else { delimited::write(data) };
-    files::write(path, &bytes.map_err(|source| Error::Write { path: path.to_owned(), source })?)
+    let bytes = bytes.map_err(|source| Error::Write { path: path.to_owned(), source })?;
+    // It could not be read back.
+    limits::check("bytes", bytes.len(), limits::BYTES).map_err(|error| Error::file(path, error))?;
+    files::write(path, &bytes)
 }
 
 pub(crate) fn is_npz(path: &Path) -> Result<bool> {

@@ -73,6 +73,7 @@ fn put<T: npyz::Serialize>(
     let mut writer = npyz::WriteOptions::new().dtype(kind).shape(&shape).writer(&mut bytes).begin_nd()?;
     writer.extend(values)?;
     writer.finish()?;
+    limits::check(&format!("bytes in `{name}`"), bytes.len(), limits::BYTES).map_err(io::Error::other)?;
     zip.start_file(format!("{name}.npy"), SimpleFileOptions::default().compression_level(Some(1)))?;
     zip.write_all(&bytes)
 }
@@ -94,7 +95,7 @@ impl Array {
         let Some(index) = archive.index_for_name(&format!("{name}.npy")) else { return Ok(None) };
         let (entry, mut bytes) = (archive.by_index(index).map_err(damaged)?, Vec::new());
         let size = entry.size();
-        limits::check(&format!("bytes in `{name}`"), size as usize, limits::BYTES / 2)?;
+        limits::check(&format!("bytes in `{name}`"), size as usize, limits::BYTES)?;
         entry.take(size).read_to_end(&mut bytes).map_err(damaged)?;
         let shape = claimed_shape(&bytes).ok_or_else(|| damaged(format!("`{name}` has no plain array header")))?;
         if shape.iter().fold(1usize, |count, &side| count.saturating_mul(side.max(1))) > bytes.len() {
@@ -114,6 +115,11 @@ impl Array {
             return Err(unsupported());
         }
         Ok(Some(Self { name, shape, kind: (kind.type_char(), kind.size_field()), bytes }))
+    }
+
+    /// Refuses more than `most` values, which may take far more memory once converted than they did in the file.
+    fn at_most(self, most: usize) -> Result<Self> {
+        limits::check(&format!("values in `{}`", self.name), self.shape.iter().product(), most).map(|()| self)
     }
 
     fn values<T: npyz::Deserialize, U>(&self, convert: impl Fn(T) -> U) -> Result<Vec<U>> {
@@ -180,7 +186,7 @@ pub fn read(bytes: &[u8]) -> Result<Log> {
     let mut scalar = |name| {
         Ok::<_, Error>(
             Array::read(archive, name)?
-                .map(|array| array.numbers(|number| number))
+                .map(|array| array.at_most(1)?.numbers(|number| number))
                 .transpose()?
                 .and_then(|all| all.first().copied()),
         )
@@ -193,8 +199,9 @@ pub fn read(bytes: &[u8]) -> Result<Log> {
     let actions = Array::read(archive, "action")?.ok_or_else(|| missing("action"))?;
     let rows = actions.shape.first().copied().unwrap_or(0);
     limits::check("rows", rows, limits::STEPS)?;
+    let mut names = |name, most| Array::read(archive, name)?.map(|array| array.at_most(most)).transpose();
     let (action_names, observation_names) =
-        (Array::read(archive, "action_names")?, Array::read(archive, "observation_names")?);
+        (names("action_names", limits::ACTIONS)?, names("observation_names", limits::NAMES)?);
     let mut column = |name: &'static str| match Array::read(archive, name)? {
         Some(array) if array.shape.first() != Some(&rows) || (name != "observation" && array.shape.len() > 1) => {
             Err(Error::Input(format!(
@@ -210,7 +217,7 @@ pub fn read(bytes: &[u8]) -> Result<Log> {
     let observations = match seen.kind {
         (TypeChar::Uint, 1) if seen.shape.len() > 1 => Observations::Bytes(shape, seen.values(|value: u8| value)?),
         (kind, _) if kind == TypeChar::Float || seen.shape.len() > 1 => {
-            Observations::Real(shape, seen.numbers(|value| value as f32)?)
+            Observations::Real(shape, seen.at_most(limits::BYTES / size_of::<f32>())?.numbers(|value| value as f32)?)
         }
         _ => Observations::Symbols(seen.labels(observation_names, false)?),
     };

@@ -6,42 +6,12 @@ use crate::evaluation::Trials;
 use crate::figures;
 use crate::store::tensorboard::Events;
 use crate::store::{MODEL, Record};
-use psr_gym_core::{Environment, Error, Recorder, Result, Seed, Training};
-use std::collections::BTreeMap;
+use psr_gym_core::{Environment, Error, Log, Result, Seed, Training, panic_message};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 /// Longer curves are thinned to about this many points.
 const CURVE_POINTS: usize = 500;
-
-/// What an agent has reported.
-#[derive(Default)]
-pub struct Log {
-    curves: BTreeMap<String, Vec<(usize, f64)>>,
-    pub choices: BTreeMap<String, String>,
-    pub warnings: Vec<String>,
-    plan_seconds: f64,
-}
-
-impl Recorder for Log {
-    fn scalar(&mut self, tag: &str, step: usize, value: f64) {
-        self.curves.entry(tag.to_owned()).or_default().push((step, value));
-    }
-
-    fn choice(&mut self, name: &str, value: &str) {
-        self.choices.insert(name.to_owned(), value.to_owned());
-    }
-
-    fn warning(&mut self, message: &str) {
-        if !self.warnings.iter().any(|known| known == message) {
-            self.warnings.push(message.to_owned());
-        }
-    }
-
-    fn planned(&mut self, seconds: f64) {
-        self.plan_seconds += seconds;
-    }
-}
 
 pub struct Job<'a> {
     series: Series<'a>,
@@ -65,8 +35,7 @@ impl<'a> Job<'a> {
     /// Runs and stores the job. Its own failure is recorded and given back; only a failure to store is an error.
     pub fn run(&mut self, shared: &Shared) -> Result<Option<Error>> {
         let outcome = catch_unwind(AssertUnwindSafe(|| self.work(shared))).unwrap_or_else(|panic| {
-            let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(Error::Learning(format!("the environment or agent panicked: {}", message.unwrap_or("no message"))))
+            Err(Error::Learning(format!("the environment or agent panicked: {}", panic_message(&*panic))))
         });
         if let Err(error @ Error::Write { .. }) = outcome {
             return Err(error);

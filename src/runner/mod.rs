@@ -3,7 +3,6 @@
 mod job;
 mod references;
 
-pub use job::Log;
 pub use references::ReferenceCache;
 
 use crate::config::{Series, Suite};

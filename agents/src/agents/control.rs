@@ -10,7 +10,7 @@ use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, Trainin
 use std::time::Instant;
 
 /// Rewards far ahead would drown in an approximate model's errors at a lower discount.
-const LEAST_APPROXIMATE_DISCOUNT: f64 = 0.9;
+const LEAST_APPROXIMATE_DISCOUNT: f64 = 0.95;
 
 options! {
     /// How a learning agent plans and acts.
@@ -19,11 +19,11 @@ options! {
         planner: Option<Planner> = None,
         /// Plan for exactly this many steps, over training histories alone. "auto" plans for ever.
         horizon: Option<usize> = None => (1, 100_000),
-        /// The discount to plan with. "auto" is the problem's, but at least 0.9 for real or byte observations.
+        /// The discount to plan with. "auto" is the problem's, but at least 0.95 for real or byte observations.
         planning_discount: Option<f64> = None => (0, 1),
         /// The number of training histories to plan for.
         beliefs: usize = 1000 => (0, 1_000_000),
-        /// The most planning to do, in units of about 0.1 s.
+        /// The most planning to do, in billions of multiplications, each a few tenths of a second.
         planning_effort: f64 = 6.0 => (0.01, 1e6),
         /// Choose each action by looking one step ahead, rather than by the best vector's action.
         lookahead: bool = false,
@@ -72,32 +72,26 @@ impl ControlOptions {
             Instant::now(),
             PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) },
         );
-        let plan = plan_over(model.filter(), states, &options, recorder)?;
-        recorder.choice("planned_value", &format!("{:.6}", plan.value()));
+        let mut plans = vec![plan_over(model.filter(), states, &options, recorder)?];
         let most = model.filter().best_reward().max(0.0) / (1.0 - discount);
-        if plan.value() > most + 0.05 * most.abs() + 1e-6 {
+        if plans[0].value() > most + 0.05 * most.abs() + 1e-6 {
             let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
             recorder.warning(&format!(
                 "the planned value {:.4} is impossible, since the best reward for ever is {most:.4}: {fix}",
-                plan.value()
+                plans[0].value()
             ));
         }
-        let unfinished = plan.stop() == Stop::Budget;
-        let mut members = vec![Member { encoder, model, vectors: plan.vectors }];
-        if self.planner.is_none() && unfinished && members[0].model.filter().tabular().is_some() {
-            let optimistic = plan_over(
-                members[0].model.filter(),
-                Vec::new(),
-                &PlanOptions { planner: Planner::Qmdp, ..options },
-                &mut Silent,
-            )?;
-            members.push(Member { vectors: optimistic.vectors, ..members[0].clone() });
+        if self.planner.is_none() && plans[0].stop() == Stop::Budget && model.filter().tabular().is_some() {
+            let options = PlanOptions { planner: Planner::Qmdp, ..options };
+            plans.push(plan_over(model.filter(), Vec::new(), &options, &mut Silent)?);
         }
-        let best = best_in_simulation(&members, 1, discount, [f64::MIN, f64::MAX], seed.child("simulation"));
-        recorder
-            .choice("planner", if best == 0 { planner } else { Planner::Qmdp }.to_value().as_str().unwrap_or_default());
+        let entrants: Vec<_> = plans.iter().map(|plan| (model.filter(), &plan.vectors)).collect();
+        let best = best_in_simulation(&entrants, 1, discount, [f64::MIN, f64::MAX], seed.child("simulation"));
+        let (plan, planner) = (plans.swap_remove(best), [planner, Planner::Qmdp][best]);
+        recorder.choice("planned_value", &format!("{:.6}", plan.value()));
+        recorder.choice("planner", planner.to_value().as_str().unwrap_or_default());
         recorder.planned(clock.elapsed().as_secs_f64());
-        Ok(members.swap_remove(best))
+        Ok(Member { encoder, model, vectors: plan.vectors })
     }
 
     pub fn policy(&self, training: &Training, members: Vec<Member>) -> ModelPolicy {

@@ -90,8 +90,8 @@ impl Agent for EmHmmAgent {
         diagnosis::require_steps(&data)?;
         diagnosis::check_data(&[&data], training.recorder());
         let member = tensor::guarded(|| {
-            let encoder = Encoder::fit(&data, encoding, &mut seed.child("encoder").rng())?;
-            let sequences = Sequences::encode(&data, &encoder, self.device);
+            let (encoder, sequences) =
+                Encoder::fit(&data, encoding, &mut seed.child("encoder").rng(), training.recorder())?;
             let (fitter, discount) = (em.fitter(&sequences, self.device), control.discount(data.problem()));
             let best = Contest::new(fitter).random_restarts(em.states, *restarts, &mut seed.child("restarts").rng());
             let model = em.finish(fitter, best.model, discount, training.recorder())?;

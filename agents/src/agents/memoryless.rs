@@ -6,13 +6,12 @@ use crate::encoding::{Encoder, EncodingOptions, Sequences};
 use crate::model::{Belief, Hmm, Model};
 use crate::planning::Planner;
 use crate::tensor;
-use psr_gym_core::{Agent, Options, Policy, Problem, Result, Space, TabularModel, Training, options};
-use tch::Device;
+use psr_gym_core::{Agent, Policy, Problem, Result, Space, TabularModel, Training, options};
 
 options! {
     /// The options of `memoryless`.
     pub struct MemorylessOptions {
-        /// The discount to plan with. "auto" is the problem's, but at least 0.9 for real or byte observations.
+        /// The discount to plan with. "auto" is the problem's, but at least 0.95 for real or byte observations.
         planning_discount: Option<f64> = None => (0, 1),
     }
     with {
@@ -23,13 +22,11 @@ options! {
 
 pub struct MemorylessAgent {
     options: MemorylessOptions,
-    device: Device,
 }
 
 impl MemorylessAgent {
     pub fn new(options: MemorylessOptions) -> Result<Self> {
-        options.validate()?;
-        Ok(Self { device: options.encoding.shape()?.device, options })
+        options.encoding.shape().map(|_| Self { options })
     }
 }
 
@@ -47,9 +44,10 @@ impl Agent for MemorylessAgent {
             ..ControlOptions::default()
         };
         let member = tensor::guarded(|| {
-            let encoder = Encoder::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng())?;
+            let (encoder, sequences) =
+                Encoder::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
             let discount = control.discount(data.problem());
-            let model = markov_model(&Sequences::encode(&data, &encoder, self.device), discount)?;
+            let model = markov_model(&sequences, discount)?;
             control.member_for(encoder, Model::Hmm(model), Vec::new(), discount, seed, training.recorder())
         })?;
         Ok(Box::new(control.policy(training, vec![member])))

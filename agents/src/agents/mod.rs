@@ -1,9 +1,9 @@
 //! The built-in agents.
 
 mod control;
-mod deferred;
 mod diagnosis;
 mod em_hmm;
+mod explorer;
 mod memoryless;
 mod oracle;
 mod random;

@@ -4,37 +4,40 @@
 //! a simulation, where probabilities are thresholded, and less still in another model.
 
 use crate::model::Filter;
-use crate::policy::Member;
+use crate::planning::Vectors;
 use crate::simd::argmax;
 use psr_gym_core::Seed;
 
 const STEPS: usize = 30_000;
 
-/// The members must share their symbols. The models of the first `worlds` of them are simulated.
+/// A plan, with the model that it filters in.
+type Entrant<'a> = (&'a dyn Filter, &'a Vectors);
+
+/// The entrants must share their symbols. The models of the first `worlds` of them are simulated.
 pub fn best_in_simulation(
-    members: &[Member],
+    entrants: &[Entrant],
     worlds: usize,
     discount: f64,
     reward_range: [f64; 2],
     seed: Seed,
 ) -> usize {
-    if members.len() == 1 {
+    if entrants.len() == 1 {
         return 0;
     }
-    let total = |member: &Member| {
-        members[..worlds].iter().map(|world| simulate(member, world.model.filter(), discount, reward_range, seed)).sum()
+    let total = |&entrant: &Entrant| {
+        entrants[..worlds].iter().map(|&(world, _)| simulate(entrant, world, discount, reward_range, seed)).sum()
     };
-    argmax(members.iter().map(total))
+    argmax(entrants.iter().map(total))
 }
 
-fn simulate(member: &Member, world: &dyn Filter, discount: f64, [least, most]: [f64; 2], seed: Seed) -> f64 {
-    let (own, horizon) = (member.model.filter(), (0.03f64.ln() / discount.ln()).clamp(1.0, 300.0) as usize);
+fn simulate((own, vectors): Entrant, world: &dyn Filter, discount: f64, [least, most]: [f64; 2], seed: Seed) -> f64 {
+    let horizon = (0.03f64.ln() / discount.ln()).clamp(1.0, 300.0) as usize;
     let (mut total, mut probabilities) = (0.0, Vec::new());
     for episode in 0..STEPS / horizon {
         let mut rng = seed.index(episode as u64).rng();
         let (mut truth, mut belief, mut weight) = (world.start_belief(), own.start_belief(), 1.0);
         for _ in 0..horizon {
-            let action = member.vectors.action(member.vectors.best_at(&belief, 0).0);
+            let action = vectors.action(vectors.best_at(&belief, 0).0);
             total += weight * truth.dot(world.reward_vector(action)).clamp(least, most);
             world.symbol_probabilities(&truth, action, &mut probabilities);
             let symbol = rng.weighted(probabilities.iter().copied());
@@ -42,8 +45,9 @@ fn simulate(member: &Member, world: &dyn Filter, discount: f64, [least, most]: [
                 break;
             }
             let seen = [(symbol as u32, 1.0)];
-            (truth, belief, weight) =
-                (world.next_state(&truth, action, &seen), own.next_state(&belief, action, &seen), weight * discount);
+            world.update(&mut truth, action, &seen);
+            own.update(&mut belief, action, &seen);
+            weight *= discount;
         }
     }
     total

@@ -1,16 +1,15 @@
 //! The paper's agent: a TPSR learned in closed form, and a greedy policy from planning in it.
 
 use super::control::ControlOptions;
-use super::deferred::Deferred;
 use super::diagnosis;
 use super::simulation::best_in_simulation;
-use crate::encoding::{Encoder, EncodingOptions, Sequences};
+use crate::encoding::{Encoder, EncodingOptions};
 use crate::model::{Belief, Model};
 use crate::policy::Member;
 use crate::spectral::selection::{Search, record_spectrum};
 use crate::spectral::{Decomposition, KernelOptions, Sampling, SpectralOptions, behaviour, learn_kernels};
 use crate::tensor;
-use psr_gym_core::{Agent, Dataset, Policy, Result, Seed, Training, choice, options};
+use psr_gym_core::{Agent, Dataset, Log, Policy, Result, Seed, Training, choice, options};
 use std::time::Instant;
 use tch::Device;
 
@@ -112,14 +111,14 @@ impl TpsrAgent {
 
     fn with_symbols(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {
         let (seed, control) = (training.seed(), &self.options.control);
-        let encoder = Encoder::fit(data, &self.options.encoding, &mut seed.child("encoder").rng())?;
-        let mut sequences = Sequences::encode(data, &encoder, self.device);
+        let (encoder, mut sequences) =
+            Encoder::fit(data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }
         let (discount, mut members, mut logs) = (control.discount(data.problem()), Vec::new(), Vec::new());
         for selected in search.select(&sequences)? {
-            let mut log = Deferred::default();
+            let mut log = Log::default();
             let model = selected.refit(&sequences, self.device, &mut log)?;
             diagnosis::check_model(&model, &sequences, &mut log);
             members.push(control.member(&encoder, Model::Tpsr(model), &sequences, discount, seed, &mut log)?);
@@ -127,10 +126,11 @@ impl TpsrAgent {
             logs.push(log);
         }
         let clock = Instant::now();
+        let entrants: Vec<_> = members.iter().map(|member| (member.model.filter(), &member.vectors)).collect();
         let best =
-            best_in_simulation(&members, members.len(), discount, sequences.reward_range, seed.child("simulation"));
+            best_in_simulation(&entrants, members.len(), discount, sequences.reward_range, seed.child("simulation"));
         training.recorder().planned(clock.elapsed().as_secs_f64());
-        logs.swap_remove(best).replay(training.recorder());
+        logs[best].replay(training.recorder());
         Ok(members.swap_remove(best))
     }
 

@@ -1,19 +1,19 @@
 //! The strongest agent: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
 use super::control::{ControlOptions, is_approximate};
-use super::deferred::Deferred;
 use super::diagnosis;
 use super::em_hmm::EmOptions;
+use super::explorer::Explorer;
 use super::tpsr::SearchOptions;
 use crate::em::restarts::{Candidate, Contest};
 use crate::encoding::{Encoder, EncodingOptions, Sequences, Track};
 use crate::model::Model;
-use crate::policy::{Member, ModelPolicy};
+use crate::policy::Member;
 use crate::spectral::behaviour;
 use crate::spectral::selection::Selected;
 use crate::tensor;
 use crate::validation::Score;
-use psr_gym_core::{Agent, Dataset, ObservationRef, Policy, Recorder, Result, Rng, Seed, Training, options};
+use psr_gym_core::{Agent, Dataset, Log, Policy, Recorder, Result, Rng, Seed, Training, options};
 use tch::Device;
 
 /// The TPSR is kept if its held-out score beats the HMM's by this much.
@@ -28,14 +28,16 @@ options! {
         refine: Option<bool> = None,
         /// Start EM from a TPSR, and keep the TPSR if it predicts better. Otherwise start at random.
         spectral_start: bool = true,
-        /// Split states in two while that predicts held-out data better.
+        /// Split states in two while that predicts held-out data better, and merge those that are not needed.
         split_states: bool = true,
-        /// Rounds of data from the current policy, after the random data. They need an environment.
-        rounds: usize = 2 => (0, 100),
-        /// The share of the budget that those rounds take.
-        exploration_share: f64 = 0.4 => (0.01, 0.95),
+        /// Rounds of data from the current policy, after the random data. They need an environment. "auto" is one per 80,000 steps, from 2 to 12.
+        rounds: Option<usize> = None => (0, 100),
+        /// The share of the budget that those rounds take. "auto" is all but 250,000 steps, from 0.4 to 0.75.
+        exploration_share: Option<f64> = None => (0.01, 0.95),
         /// The chance of a random action in those rounds.
-        exploration_noise: f64 = 0.3 => (0, 1),
+        exploration_noise: f64 = 0.25 => (0, 1),
+        /// The share of those rounds spent travelling to random states of the model rather than following the plan.
+        exploration_detours: f64 = 0.2 => (0, 1),
         /// The number of models, each with its own symbols, that act together. "auto" is 1 with EM and 5 without.
         ensemble: Option<usize> = None => (1, 32),
     }
@@ -77,8 +79,13 @@ impl TpsrEmAgent {
     fn learn(&self, training: &mut Training) -> Result<Vec<Member>> {
         let (options, budget) = (&self.options, training.remaining());
         let discount = options.control.discount(training.problem());
-        let mut rounds = if training.can_explore() && budget >= LEAST_EXPLORING_BUDGET { options.rounds } else { 0 };
-        let explored = if rounds > 0 { (budget as f64 * options.exploration_share) as usize } else { 0 };
+        let mut rounds = if training.can_explore() && budget >= LEAST_EXPLORING_BUDGET {
+            options.rounds.unwrap_or((budget / 80_000).clamp(2, 12))
+        } else {
+            0
+        };
+        let share = options.exploration_share.unwrap_or((1.0 - 250_000.0 / budget as f64).clamp(0.4, 0.75));
+        let explored = if rounds > 0 { (budget as f64 * share) as usize } else { 0 };
         let mut data = training.first_steps(budget - explored)?;
         diagnosis::require_steps(&data)?;
         let short = is_cut_short(&data, discount);
@@ -96,8 +103,7 @@ impl TpsrEmAgent {
         for round in 0..rounds {
             let steps = training.remaining() / (rounds - round);
             if let (Estimate::Refined(hmm), 1..) = (&first.estimate, steps) {
-                let mut explorer =
-                    Noisy { policy: self.draft(&first, hmm, training)?, noise: options.exploration_noise };
+                let mut explorer = self.explorer(&first, hmm, round, training)?;
                 later.push(training.explore(&mut explorer, steps)?);
                 self.update(&mut first, &later[later.len() - 1..]);
             }
@@ -109,7 +115,7 @@ impl TpsrEmAgent {
         for index in 1..size {
             let mut learner = self.start(&data, refine, index, training)?;
             self.update(&mut learner, &later);
-            let mut log = Deferred::default();
+            let mut log = Log::default();
             members.push(self.finish(learner, discount, &mut log)?);
             training.recorder().planned(log.plan_seconds);
         }
@@ -118,8 +124,8 @@ impl TpsrEmAgent {
 
     fn start(&self, data: &Dataset, refine: bool, index: usize, training: &mut Training) -> Result<Learner> {
         let (options, seed) = (&self.options, training.seed().index(index as u64));
-        let encoder = Encoder::fit(data, &options.encoding, &mut seed.child("encoder").rng())?;
-        let mut sequences = Sequences::encode(data, &encoder, self.device);
+        let (encoder, mut sequences) =
+            Encoder::fit(data, &options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }
@@ -143,15 +149,15 @@ impl TpsrEmAgent {
             Some(selected) => contest.spectral_start(&selected.model, states, rng),
             None => contest.random_restarts(states, Some(3), rng),
         };
-        let hmm = self.grow(&contest, hmm, rng);
+        let hmm = if self.splits() { contest.grow(hmm, rng) } else { hmm };
         let tracks = Track::thinned(&contest.held_out, 20_000);
         let to_beat = Score::of(&hmm.model.to_hmm(sequences, 0.0)?, sequences, &tracks).total() + TPSR_MARGIN;
         let better = tpsr.filter(|selected| Score::of(&selected.model, sequences, &tracks).total() > to_beat);
         Ok(better.map(Box::new).map_or(Estimate::Refined(hmm), Estimate::Spectral))
     }
 
-    fn grow(&self, contest: &Contest, hmm: Candidate, rng: &mut Rng) -> Candidate {
-        if self.options.split_states && self.options.em.states.is_none() { contest.grow(hmm, rng) } else { hmm }
+    fn splits(&self) -> bool {
+        self.options.split_states && self.options.em.states.is_none()
     }
 
     /// Takes in new data. EM conditions on the actions, so it does not mind which policy chose them.
@@ -161,21 +167,25 @@ impl TpsrEmAgent {
         let contest = Contest::new(self.options.em.fitter(&learner.sequences, self.device));
         let rng = &mut learner.seed.index(learner.sequences.events.len() as u64).rng();
         hmm.model.admit_outcomes(&learner.sequences);
-        *hmm = self.grow(&contest, contest.train(hmm.model.clone(), contest.updates(60), rng), rng);
+        let model = hmm.model.clone();
+        *hmm = if self.splits() { contest.renew(model, rng) } else { contest.train(model, contest.updates(60), rng) };
     }
 
-    /// A quickly planned policy to explore with.
-    fn draft(&self, learner: &Learner, hmm: &Candidate, training: &mut Training) -> Result<ModelPolicy> {
+    /// Explores around a quick plan.
+    fn explorer(&self, learner: &Learner, hmm: &Candidate, round: usize, training: &mut Training) -> Result<Explorer> {
         let control = ControlOptions {
             planning_effort: self.options.control.planning_effort / 3.0,
             ..self.options.control.clone()
         };
         let discount = control.discount(training.problem());
-        let model = Model::Hmm(hmm.model.to_hmm(&learner.sequences, discount)?);
-        let mut log = Deferred::default();
+        let hmm = hmm.model.to_hmm(&learner.sequences, discount)?;
+        let model = Model::Hmm(hmm.clone());
+        let mut log = Log::default();
         let member = control.member(&learner.encoder, model, &learner.sequences, discount, learner.seed, &mut log)?;
         training.recorder().planned(log.plan_seconds);
-        Ok(control.policy(training, vec![member]))
+        let TpsrEmOptions { exploration_noise, exploration_detours, .. } = self.options;
+        let rng = &mut learner.seed.child("detours").index(round as u64).rng();
+        Ok(Explorer::new(control.policy(training, vec![member]), &hmm, exploration_noise, exploration_detours, rng))
     }
 
     fn finish(&self, learner: Learner, discount: f64, recorder: &mut dyn Recorder) -> Result<Member> {
@@ -210,24 +220,4 @@ fn is_cut_short(data: &Dataset, discount: f64) -> bool {
     let longest = lengths().max().unwrap_or(0);
     10 * lengths().filter(|&length| length == longest).count() > 9 * lengths().len()
         && (longest as f64) < (0.8 / (1.0 - discount)).min(30.0)
-}
-
-/// Follows a policy, but sometimes acts at random.
-struct Noisy {
-    policy: ModelPolicy,
-    noise: f64,
-}
-
-impl Policy for Noisy {
-    fn reset(&mut self, observation: Option<ObservationRef>) {
-        self.policy.reset(observation);
-    }
-
-    fn act(&mut self, rng: &mut Rng) -> usize {
-        if rng.chance(self.noise) { rng.below(self.policy.problem().actions.len()) } else { self.policy.act(rng) }
-    }
-
-    fn observe(&mut self, action: usize, observation: ObservationRef) {
-        self.policy.observe(action, observation);
-    }
 }

@@ -31,8 +31,7 @@ impl Parameters {
             }
         };
         let resets = sequences.tracks().iter().filter(|track| track.from_reset).count();
-        let usage: Vec<f64> =
-            (0..states).map(|state| self.visits.iter().skip(state).step_by(states).sum::<f64>() + 1e-9).collect();
+        let usage: Vec<f64> = (0..states).map(|state| self.usage(state) + 1e-9).collect();
         let start: Vec<f64> = match resets {
             ..10 => usage.clone(),
             _ => self.tables.starts[..states].iter().map(|&p| p.into()).collect(),

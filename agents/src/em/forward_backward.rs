@@ -5,7 +5,7 @@
 
 use super::{Parameters, Tables};
 use crate::encoding::Track;
-use crate::simd::{add_scaled, dot, total};
+use crate::simd::total;
 use std::array::from_fn;
 
 /// Counts move from single to double precision after about this many steps.
@@ -26,6 +26,7 @@ pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Opti
         (64, true) => run::<64, true>,
         (96, _) => run::<96, true>,
         (128, _) => run::<128, true>,
+        (160, _) => run::<160, true>,
         (224, _) => run::<224, true>,
         (320, _) => run::<320, true>,
         _ => run::<512, true>,
@@ -36,6 +37,26 @@ pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Opti
 #[inline(always)]
 fn sum<const WIDTH: usize>(row: &[f32; WIDTH]) -> f32 {
     total(row.as_chunks::<8>().0.iter().fold([0.0; 8], |sums, eight| from_fn(|lane| sums[lane] + eight[lane])))
+}
+
+/// `sum += scale · row`
+#[inline(always)]
+fn add_scaled<const WIDTH: usize>(sum: &mut [f32; WIDTH], scale: f32, row: &[f32; WIDTH]) {
+    for at in 0..WIDTH {
+        sum[at] = scale.mul_add(row[at], sum[at]);
+    }
+    // Without this the compiler vectorises a loop over rows instead, with gathers, and several times slower.
+    std::hint::black_box(());
+}
+
+/// For a width that is a multiple of 16.
+#[inline(always)]
+fn dot<const WIDTH: usize>(left: &[f32; WIDTH], right: &[f32; WIDTH]) -> f32 {
+    let mut lanes = [0.0; 16];
+    for (left, right) in left.as_chunks::<16>().0.iter().zip(right.as_chunks::<16>().0) {
+        lanes = from_fn(|lane| left[lane].mul_add(right[lane], lanes[lane]));
+    }
+    sum(&lanes)
 }
 
 #[inline(always)]
@@ -60,7 +81,7 @@ fn combine<const WIDTH: usize>(scales: &[f32; WIDTH], rows: &[[f32; WIDTH]; WIDT
 }
 
 /// If `SPARSE`, each step visits only the states above `threshold`; once a model has learned anything, they are few.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2+fma"))]
 fn run<const WIDTH: usize, const SPARSE: bool>(
     model: &Parameters,
     tracks: &[Track],
@@ -98,10 +119,11 @@ fn run<const WIDTH: usize, const SPARSE: bool>(
             let mut arriving = [0.0; WIDTH];
             if SPARSE {
                 let (floor, first) = (threshold * sum(&leaving), entries.len());
-                for (eight, block) in leaving.as_chunks::<8>().0.iter().zip(0..) {
-                    let mut mask = (0..8).fold(0u32, |mask, lane| mask | u32::from(eight[lane] > floor) << lane);
+                for (masses, block) in leaving.chunks(64).zip(0..) {
+                    let mut mask =
+                        masses.iter().zip(0..).fold(0u64, |mask, (&mass, lane)| mask | u64::from(mass > floor) << lane);
                     while mask != 0 {
-                        entries.push((8 * block + mask.trailing_zeros(), eight[mask.trailing_zeros() as usize % 8]));
+                        entries.push((64 * block + mask.trailing_zeros(), masses[mask.trailing_zeros() as usize]));
                         mask &= mask - 1;
                     }
                 }
@@ -158,8 +180,9 @@ fn run<const WIDTH: usize, const SPARSE: bool>(
                 flush(model, recent, counts);
             }
         }
-        add_scaled(&mut recent.starts[start_row * WIDTH..], 1.0, &posterior);
-        first_row.into_iter().for_each(|row| add_scaled(&mut recent.emissions[row * WIDTH..], 1.0, &posterior));
+        let [started, _, emitted, ..] = recent.parts_mut().map(|part| part.as_chunks_mut::<WIDTH>().0);
+        add_scaled(&mut started[start_row], 1.0, &posterior);
+        first_row.into_iter().for_each(|row| add_scaled(&mut emitted[row], 1.0, &posterior));
         if number == tracks.len() {
             flush(model, recent, counts);
         }

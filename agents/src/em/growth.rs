@@ -1,10 +1,10 @@
 //! Starting EM from a TPSR, and growing the result by splitting its states.
 
 use super::Parameters;
+use super::merging::merge;
 use super::restarts::{Candidate, Contest, WORTHWHILE};
-use crate::encoding::MANY_SYMBOLS;
-use crate::encoding::Track;
 use crate::encoding::clusters::{k_means, nearest};
+use crate::encoding::{MANY_SYMBOLS, Track};
 use crate::model::Tpsr;
 use crate::tensor;
 use crate::validation::replay;
@@ -14,6 +14,10 @@ use tch::{Device, Tensor};
 const CLUSTERED_STEPS: usize = 80_000;
 /// States visited less than this are dropped.
 const FEWEST_VISITS: f64 = 3.0;
+/// With less data, a model of the largest size gains nothing by merging and splitting again.
+const FEWEST_MERGING_STEPS: usize = 200_000;
+/// What a model fresh from small batches loses to their noise, in nats per step.
+const UNSETTLED: f64 = 1e-3;
 
 impl Contest<'_> {
     /// The best of several models whose first guess of the states is a clustering of the TPSR's.
@@ -97,6 +101,29 @@ impl Contest<'_> {
         }
     }
 
+    /// Trains on data that has just grown, and splits states. A model that is too large for that
+    /// merges half of them first, so that the states go where the new data needs them.
+    pub fn renew(&self, model: Parameters, rng: &mut Rng) -> Candidate {
+        let half = self.most_states() / 2;
+        if model.states <= half
+            || self.fitter.sequences.events.len() < FEWEST_MERGING_STEPS
+            || self.fitter.sequences.symbols() > MANY_SYMBOLS
+        {
+            return self.grow(self.train(model, self.updates(60), rng), rng);
+        }
+        let best = self.train(model, 0, rng);
+        let (counted, judged) = (Track::thinned(&self.training, 100_000), Track::thinned(&self.training, 30_000));
+        let mut parent = self.without_unused(&best.model);
+        while parent.states > half {
+            let (counts, pairs) =
+                (self.fitter.expect(&parent, &counted).0, (parent.states - half).min(parent.states.div_ceil(4)));
+            parent = merge(&parent, self.fitter.sequences, &judged, &counts, pairs);
+        }
+        let persistence = [0.998, 0.98][rng.below(2)];
+        let child = self.train(self.split(&parent, persistence, rng), 120, rng);
+        if child.likelihood > best.likelihood - UNSETTLED { child } else { best }
+    }
+
     fn split(&self, parent: &Parameters, persistence: f32, rng: &mut Rng) -> Parameters {
         let origins: Vec<usize> = (0..2 * parent.states).map(|state| state / 2).collect();
         let mut child = self.copy_states(parent, &origins);
@@ -122,9 +149,7 @@ impl Contest<'_> {
                 model.tables.emissions[model.emission_row(action, model.symbols as u16 - 1) * model.width + state] > 0.5
             })
         };
-        let used = |&state: &usize| {
-            ending(state) || model.visits.iter().skip(state).step_by(model.states).sum::<f64>() >= FEWEST_VISITS
-        };
+        let used = |&state: &usize| ending(state) || model.usage(state) >= FEWEST_VISITS;
         let kept: Vec<usize> = (0..model.states).filter(used).collect();
         if kept.is_empty() { model.clone() } else { self.copy_states(model, &kept) }
     }
@@ -140,6 +165,8 @@ impl Contest<'_> {
                 cells.iter_mut().zip(origins).for_each(|(cell, &origin)| *cell = old[source * model.width + origin]);
             }
         }
+        let visits = |row: &'_ [f64]| origins.iter().map(|&origin| row[origin]).collect::<Vec<_>>();
+        copy.visits = model.visits.chunks(model.states).flat_map(visits).collect();
         copy
     }
 }

@@ -7,6 +7,7 @@ mod batched;
 mod convert;
 mod forward_backward;
 pub(crate) mod growth;
+mod merging;
 mod parameters;
 pub(crate) mod restarts;
 
@@ -37,7 +38,7 @@ pub(crate) struct Fitter<'a> {
 
 impl Engine {
     pub fn new(batched: Option<bool>, device: Device) -> Self {
-        if batched.unwrap_or(device != Device::Cpu) { Self::Batched(device) } else { Self::Streaming(1e-5) }
+        if batched.unwrap_or(device != Device::Cpu) { Self::Batched(device) } else { Self::Streaming(1e-4) }
     }
 }
 

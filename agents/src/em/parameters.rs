@@ -4,7 +4,7 @@ use crate::encoding::{Sequences, Track};
 use psr_gym_core::Rng;
 
 /// The widths that the forward-backward pass is compiled for. Rows are padded with zeros to one of them.
-pub const WIDTHS: [usize; 11] = [8, 16, 24, 32, 48, 64, 96, 128, 224, 320, 512];
+pub const WIDTHS: [usize; 12] = [8, 16, 24, 32, 48, 64, 96, 128, 160, 224, 320, 512];
 
 /// Every distribution has this many imaginary observations, spread as in the data as a whole.
 const PRIOR: f64 = 0.05;
@@ -119,6 +119,11 @@ impl Parameters {
             row[..states].iter_mut().for_each(|p| *p += doubt * (1.0 / states as f32 - *p));
         }
         model
+    }
+
+    /// How many steps were taken from a state.
+    pub fn usage(&self, state: usize) -> f64 {
+        self.visits.iter().skip(state).step_by(self.states).sum()
     }
 
     pub fn zero_counts(&self) -> Tables<f64> {

@@ -1,8 +1,7 @@
 //! The baseline's search: random restarts at growing sizes, judged on held-out likelihood.
 
 use super::{Fitter, MOST_STATES, Parameters};
-use crate::encoding::MANY_SYMBOLS;
-use crate::encoding::Track;
+use crate::encoding::{MANY_SYMBOLS, Track};
 use psr_gym_core::{Rng, Silent};
 
 const SIZES: [usize; 9] = [4, 8, 16, 24, 32, 48, 64, 96, 128];
@@ -103,7 +102,7 @@ impl<'a> Contest<'a> {
         let most = if sequences.symbols() > MANY_SYMBOLS {
             steps / sequences.actions() / 20
         } else {
-            (steps / 24).isqrt().min(128)
+            (steps / 24).isqrt().min(224)
         };
         most.clamp(2, MOST_STATES)
     }

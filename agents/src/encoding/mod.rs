@@ -3,6 +3,7 @@
 pub mod clusters;
 pub mod codebook;
 pub mod pca;
+mod resolution;
 mod sequences;
 
 pub use codebook::Codebook;
@@ -10,7 +11,7 @@ pub use sequences::{Event, Outcome, Sequences, Track};
 
 use crate::simd::add_rows;
 use crate::tensor;
-use psr_gym_core::{Dataset, ObservationRef, Prediction, Result, Rng, choice, options};
+use psr_gym_core::{Dataset, ObservationRef, Prediction, Recorder, Result, Rng, choice, options};
 use tch::Device;
 
 /// Beyond this many symbols, each is too rare for methods that treat all of them alike.
@@ -34,7 +35,7 @@ choice! {
 options! {
     /// How real and byte observations become symbols, and where tensors live.
     pub struct EncodingOptions {
-        /// The number of kernels on single real or byte observations. "auto" grows with the data and the observation's size, up to 400.
+        /// The number of kernels on single real or byte observations. "auto" chooses it on held-out data, up to 400.
         observation_kernels: Option<usize> = None => (1, 2000),
         /// The principal components that kernels see; 0 keeps all.
         components: usize = 24 => (0, 10_000),
@@ -82,18 +83,41 @@ pub enum Encoder {
 }
 
 impl Encoder {
-    /// `data` must have a step.
-    pub fn fit(data: &Dataset, options: &EncodingOptions, rng: &mut Rng) -> Result<Self> {
-        let size = data.problem().observations.size();
-        if data.problem().observations.names().is_none() {
-            let stride = data.observations().len().div_ceil(SAMPLE.min(SAMPLE_VALUES / size));
-            // A stride that divides the episode length would always pick the same step.
-            let all: Vec<_> = data.observations().collect();
-            let sample: Vec<_> = all.chunks(stride).map(|chunk| chunk[rng.below(chunk.len())]).collect();
-            return Ok(Self::Kernels(Codebook::fit(&sample, options.kernel_count(data), 0.0, &options.shape()?, rng)));
+    /// An encoder for `data`, which must have a step, and the data in its symbols.
+    pub fn fit(
+        data: &Dataset,
+        options: &EncodingOptions,
+        rng: &mut Rng,
+        recorder: &mut dyn Recorder,
+    ) -> Result<(Self, Sequences)> {
+        let shape = options.shape()?;
+        let encoded = |encoder: Self| {
+            let sequences = Sequences::encode(data, &encoder, shape.device);
+            (encoder, sequences)
+        };
+        if data.problem().observations.names().is_some() {
+            return Ok(encoded(Self::table(data)));
         }
+        let stride = data.observations().len().div_ceil(SAMPLE.min(SAMPLE_VALUES / data.problem().observations.size()));
+        // A stride that divides the episode length would always pick the same step.
+        let all: Vec<_> = data.observations().collect();
+        let sample: Vec<_> = all.chunks(stride).map(|chunk| chunk[rng.below(chunk.len())]).collect();
+        let mut with_kernels = |count| encoded(Self::Kernels(Codebook::fit(&sample, count, 0.0, &shape, rng)));
+        let mut found = with_kernels(options.kernel_count(data));
+        if let ((Self::Kernels(book), sequences), None) = (&found, options.observation_kernels) {
+            let count = resolution::best_count(book, sequences);
+            if count < book.symbols() {
+                found = with_kernels(count);
+            }
+        }
+        recorder.choice("observation_kernels", &found.0.symbols().to_string());
+        Ok(found)
+    }
+
+    fn table(data: &Dataset) -> Self {
+        let size = data.problem().observations.size();
         if size <= 64 {
-            return Ok(Self::identity(size));
+            return Self::identity(size);
         }
         let mut counts = vec![0usize; size];
         data.observations().filter_map(ObservationRef::symbol).for_each(|symbol| counts[symbol] += 1);
@@ -103,7 +127,7 @@ impl Encoder {
         common.sort_unstable();
         let mut table = vec![common.len() as u32; size];
         common.iter().zip(0..).for_each(|(&observation, symbol)| table[observation] = symbol);
-        Ok(Self::Table(table))
+        Self::Table(table)
     }
 
     pub fn identity(size: usize) -> Self {

@@ -42,7 +42,7 @@ impl Filter for Hmm {
         self.or_start(observation.and_then(|weights| self.first_beliefs.get(weights[0].0 as usize)))
     }
 
-    fn next_state(&self, state: &Belief, action: usize, observation: &Weights) -> Belief {
+    fn update(&self, state: &mut Belief, action: usize, observation: &Weights) {
         let seen = observation[0].0 as usize;
         let (mut posterior, mut total) = (Vec::with_capacity(64), 0.0);
         self.each_next(state, action, |next, mass| {
@@ -52,11 +52,12 @@ impl Filter for Hmm {
                 posterior.push((next, mass * row[at].1));
             }
         });
-        if total <= 0.0 {
-            return self.or_start(self.anchors.get(seen));
-        }
         posterior.retain(|entry| entry.1 > 1e-9 * total);
-        Belief::sparse(posterior.into_iter().map(|(next, mass)| (next, mass / total)))
+        *state = if total > 0.0 {
+            Belief::sparse(posterior.into_iter().map(|(next, mass)| (next, mass / total)))
+        } else {
+            self.or_start(self.anchors.get(seen))
+        };
     }
 
     fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>) {

@@ -18,8 +18,8 @@ pub trait Filter: OperatorModel {
     /// The state at reset, given the first observation if there is one.
     fn first_state(&self, observation: Option<&Weights>) -> Belief;
 
-    /// The state after an action and observation. It is finite whatever the model thinks of them.
-    fn next_state(&self, state: &Belief, action: usize, observation: &Weights) -> Belief;
+    /// Moves `state` past an action and observation. It stays finite whatever the model thinks of them.
+    fn update(&self, state: &mut Belief, action: usize, observation: &Weights);
 
     /// The probability of each symbol after `action`: positive, and summing to 1.
     fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>);

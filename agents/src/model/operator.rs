@@ -64,6 +64,16 @@ impl Successors {
     }
 }
 
+/// A TPSR's parameters, in its own layouts.
+pub struct Dense<'a> {
+    pub operators: &'a [f64],
+    pub emissions: &'a [f64],
+    pub anchors: &'a [f64],
+    pub radii: &'a [f64],
+    /// Below this, an estimated probability is mostly error.
+    pub negligible: f64,
+}
+
 /// A controlled linear system: `b₁`, operators `B_ao` and rewards `η_a`. An ended episode has no
 /// operator, so the outcomes' probabilities may sum to less than 1.
 pub trait OperatorModel {
@@ -94,6 +104,11 @@ pub trait OperatorModel {
 
     /// The tables, if the state is a distribution.
     fn tabular(&self) -> Option<&TabularModel> {
+        None
+    }
+
+    /// The operators, if they are dense.
+    fn dense(&self) -> Option<Dense<'_>> {
         None
     }
 }

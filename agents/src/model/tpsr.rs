@@ -1,6 +1,6 @@
 //! The transformed predictive state representation (Boots, Siddiqi and Gordon 2010, section 2.1).
 
-use super::operator::Outcome;
+use super::operator::{Dense, Outcome};
 use super::{Belief, Filter, OperatorModel, Successors, Weights, threshold};
 use crate::simd::{add_dots, add_rows, add_scaled, dot};
 use crate::tensor;
@@ -34,9 +34,6 @@ pub struct Tpsr {
     /// How far from its anchor a state is still believed: `[symbols]`
     pub(crate) radii: Vec<f64>,
 }
-
-/// Below this, divided by the number of symbols, an estimated probability is mostly error.
-const NEGLIGIBLE: f64 = 0.01;
 
 impl Tpsr {
     /// The dimension of the state.
@@ -103,15 +100,7 @@ impl Tpsr {
             add_scaled(&mut anchor, weight.into(), self.row(&self.anchors, symbol as usize));
             radius += f64::from(weight) * self.radii[symbol as usize];
         }
-        let probability = dot(&self.normalizer, &next);
-        let distance = distance(&next, probability, &anchor);
-        if !(probability > 1e-12 && distance.is_finite()) {
-            return anchor;
-        }
-        let kept = if distance > radius { radius / distance } else { 1.0 };
-        next.iter_mut()
-            .zip(&anchor)
-            .for_each(|(next, anchor)| *next = kept * *next / probability + (1.0 - kept) * anchor);
+        self.normalise(&mut next, &anchor, radius);
         next
     }
 
@@ -150,6 +139,19 @@ impl Tpsr {
         })
     }
 
+    /// Divides `B_ao b` by its probability, and keeps it within `radius` of `anchor`.
+    #[inline]
+    fn normalise(&self, next: &mut [f64], anchor: &[f64], radius: f64) {
+        let probability = dot(&self.normalizer, next);
+        let distance = distance(next, probability, anchor);
+        if !(probability > 1e-12 && distance.is_finite()) {
+            return next.copy_from_slice(anchor);
+        }
+        let kept = if distance > radius { radius / distance } else { 1.0 };
+        let scale = kept / probability;
+        next.iter_mut().zip(anchor).for_each(|(next, anchor)| *next = scale * *next + (1.0 - kept) * anchor);
+    }
+
     /// `B_ao b`
     fn apply(&self, state: &[f64], action: usize, observation: &Weights) -> Vec<f64> {
         let mut next = vec![0.0; self.rank];
@@ -170,6 +172,10 @@ impl Tpsr {
         probabilities.clear();
         probabilities.resize(self.symbols + 1, 0.0);
         add_rows(probabilities, state, &self.emissions[action * size..][..size]);
+    }
+
+    fn negligible(&self) -> f64 {
+        0.01 / self.symbols as f64
     }
 
     fn operator(&self, action: usize, symbol: usize) -> &[f64] {
@@ -198,8 +204,17 @@ impl Filter for Tpsr {
         Belief::dense(state)
     }
 
-    fn next_state(&self, state: &Belief, action: usize, observation: &Weights) -> Belief {
-        Belief::dense(self.filter(&state.values, action, observation))
+    fn update(&self, state: &mut Belief, action: usize, observation: &Weights) {
+        let [(symbol, 1.0)] = *observation else {
+            state.values = self.filter(&state.values, action, observation);
+            return;
+        };
+        // The next state is built behind the present one, so that a step allocates nothing.
+        state.values.resize(2 * self.rank, 0.0);
+        let ((present, next), symbol) = (state.values.split_at_mut(self.rank), symbol as usize);
+        add_rows(next, present, self.operator(action, symbol));
+        self.normalise(next, self.row(&self.anchors, symbol), self.radii[symbol]);
+        state.values.drain(..self.rank);
     }
 
     fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>) {
@@ -243,7 +258,7 @@ impl OperatorModel for Tpsr {
         let mut next = vec![0.0; self.rank];
         for (observation, &probability) in out.dense[..self.symbols].iter().enumerate().filter(|(_, p)| **p != 0.0) {
             let first = out.entries.len();
-            if probability > NEGLIGIBLE / self.symbols as f64 {
+            if probability > self.negligible() {
                 next.fill(0.0);
                 add_rows(&mut next, &belief.values, self.operator(action, observation));
                 out.work += 3 * self.rank * self.rank + 100;
@@ -272,5 +287,10 @@ impl OperatorModel for Tpsr {
 
     fn best_reward(&self) -> f64 {
         self.reward_range[1]
+    }
+
+    fn dense(&self) -> Option<Dense<'_>> {
+        let Self { operators, emissions, anchors, radii, .. } = self;
+        Some(Dense { operators, emissions, anchors, radii, negligible: self.negligible() })
     }
 }

@@ -2,6 +2,7 @@
 //! vector for the successor of one belief.
 
 use super::Vectors;
+use super::low_rank::LowRank;
 use super::points::Point;
 use crate::model::{Belief, OperatorModel, Successors};
 
@@ -14,12 +15,14 @@ pub struct Backup {
     trial: Vec<(usize, usize)>,
     /// The same for the best action of the last [`best_action`](Self::best_action).
     pub chosen: Vec<(usize, usize)>,
+    low_rank: Option<LowRank>,
 }
 
 impl Backup {
     pub fn new(model: &dyn OperatorModel, discount: f64) -> Self {
         let anchors = model.anchors().into_iter().map(Point::new).collect();
-        Self { discount, anchors, successors: Successors::default(), trial: Vec::new(), chosen: Vec::new() }
+        let low_rank = LowRank::new(model);
+        Self { discount, anchors, low_rank, successors: Successors::default(), trial: Vec::new(), chosen: Vec::new() }
     }
 
     /// The multiplications so far, roughly.
@@ -39,6 +42,11 @@ impl Backup {
         belief: &Belief,
         action: usize,
     ) -> f64 {
+        let reward = belief.dot(model.reward_vector(action));
+        if let Some(low_rank) = &self.low_rank {
+            self.successors.work += low_rank.work(vectors);
+            return reward + self.discount * low_rank.future(vectors, belief, action);
+        }
         model.successors(belief, action, &mut self.successors);
         self.trial.clear();
         let Successors { outcomes, entries, work, .. } = &mut self.successors;
@@ -55,7 +63,7 @@ impl Backup {
                 future += f64::from(score);
             }
         }
-        belief.dot(model.reward_vector(action)) + self.discount * future
+        reward + self.discount * future
     }
 
     /// The best action and its value. `ceilings`, if not empty, bound each action's value from above,
@@ -79,6 +87,9 @@ impl Backup {
                 best = (action, value);
                 std::mem::swap(&mut self.chosen, &mut self.trial);
             }
+        }
+        if let Some(low_rank) = &self.low_rank {
+            low_rank.choose(vectors, belief, best.0, &mut self.chosen);
         }
         best
     }

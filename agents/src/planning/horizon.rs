@@ -3,9 +3,9 @@
 use super::budget::Budget;
 use super::points::{Point, fingerprint};
 use super::trials::{Guide, Trial};
-use super::{Backup, PlanOptions, Planner, Stop, Vectors};
+use super::{Backup, PlanOptions, Planner, Stop, Vectors, diverged};
 use crate::model::{Belief, OperatorModel, Successors};
-use psr_gym_core::{Error, Recorder, Result, Rng};
+use psr_gym_core::{Recorder, Result, Rng};
 use rustc_hash::FxHashSet;
 
 /// How many beliefs to simulate when none are given. So few can all be backed up at every stage.
@@ -45,9 +45,7 @@ pub fn solve(
             let vector = backup.vector(model, &vectors, action);
             let value = point.belief.dot(&vector);
             if !value.is_finite() {
-                return Err(Error::Learning(
-                    "planning diverged: the model is too inaccurate; use more data or a lower rank".into(),
-                ));
+                return Err(diverged());
             }
             if value > point.value + 1e-9 * value.abs() {
                 next.push(action, &vector);

@@ -15,6 +15,7 @@ mod backup;
 mod budget;
 mod exact;
 mod horizon;
+mod low_rank;
 mod point_based;
 mod points;
 mod trials;
@@ -57,7 +58,7 @@ pub struct PlanOptions {
     pub discount: f64,
     /// Plan for exactly this many steps, rather than for ever.
     pub horizon: Option<usize>,
-    /// The most work to do, in units of about 0.1 s. Unlike a time limit, it gives the same plan everywhere.
+    /// The most work to do, in billions of multiplications, each a few tenths of a second. Unlike a time limit, it gives the same plan everywhere.
     pub effort: f64,
     /// The most time to take. It replaces `effort`.
     pub time: Option<Duration>,
@@ -68,7 +69,7 @@ pub struct PlanOptions {
 }
 
 impl PlanOptions {
-    /// Perseus, for ever, with an effort of about ten seconds at most.
+    /// Perseus, for ever, with an effort of 100.
     pub fn new(discount: f64) -> Self {
         Self {
             planner: Planner::Perseus,
@@ -172,13 +173,15 @@ pub(crate) fn plan_over(
         (_, None) => point_based::solve(model, seeds, options, budget, recorder)?,
     };
     if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
-        return Err(Error::Learning(
-            "planning diverged: the model is too inaccurate; use more data or a lower rank".into(),
-        ));
+        return Err(diverged());
     }
     let start = model.start_belief();
     let value = vectors.iter().map(|(_, vector)| start.dot(vector)).fold(f64::MIN, f64::max);
     Ok(Plan { vectors, value, stop })
+}
+
+fn diverged() -> Error {
+    Error::Learning("planning diverged: the model is too inaccurate; use more data or a lower rank".into())
 }
 
 /// QMDP (Littman, Cassandra and Kaelbling 1995): one vector per action.

@@ -33,6 +33,11 @@ impl Vectors {
         &self.exact[index * self.dimension..][..self.dimension]
     }
 
+    /// `[vectors, dimension]`
+    pub fn entries(&self) -> &[f64] {
+        &self.exact
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (usize, &[f64])> {
         self.actions.iter().copied().zip(self.exact.chunks_exact(self.dimension))
     }

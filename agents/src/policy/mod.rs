@@ -144,7 +144,7 @@ impl Policy for ModelPolicy {
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
-            *state = member.model.filter().next_state(state, action, &member.encoder.encode(observation));
+            member.model.filter().update(state, action, &member.encoder.encode(observation));
         }
     }
 

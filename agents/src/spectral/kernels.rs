@@ -1,20 +1,19 @@
 //! The paper's learner for real observations: Gaussian kernels on windows of them (sections 3.2 and 5.2).
 
+use super::compression::Embedded;
 use super::regressions::Regressions;
-use super::rewards::RewardRegression;
 use super::subspace::{Moments, Subspace};
+use super::window_kernels::{Window, WindowKernels};
 use super::{Decomposition, EncodingOptions, Sampling, SpectralOptions, Tpsr, too_little_data};
-use crate::encoding::codebook::{kernel_weights, place_centres, stack};
-use crate::encoding::pca::Pca;
-use crate::encoding::{Codebook, KernelShape};
+use crate::encoding::Codebook;
 use crate::tensor::{self, Svd};
-use psr_gym_core::{Dataset, Error, ObservationRef, Options, Result, Rng, Transition, limits, options};
-use tch::{Device, Kind, Tensor};
+use psr_gym_core::{Dataset, Error, ObservationRef, Options, Result, Rng, limits, options};
+use tch::{Kind, Tensor};
 
 /// Windows × kernels, which is held in memory. Windows beyond it are thinned out.
 const MOST_ENTRIES: usize = 40_000_000;
 /// The features are first cut to this many directions, beyond the rank.
-const SPARE_DIRECTIONS: usize = 59;
+const FEATURE_DIRECTIONS: usize = 59;
 
 options! {
     /// The sizes of the kernel learner. The defaults are the paper's.
@@ -29,6 +28,10 @@ options! {
         bandwidth: f64 = 0.5 => (0.001, 100),
         /// With kernel features: the same for the observation kernels; 0 takes the nearest centre.
         observation_bandwidth: f64 = 0.15 => (0, 100),
+        /// With kernel features: directions of the subspace beyond the rank, which even out the histories that each action follows.
+        spare_directions: usize = 0 => (0, 48),
+        /// With spare directions: how strongly the state favours the one that decides between actions, where the most predictable has 1.
+        advantage_weight: f64 = 0.0 => (0, 1000),
     }
 }
 
@@ -40,7 +43,7 @@ pub struct KernelTpsr {
     pub model: Tpsr,
     /// The leading singular values.
     pub singular_values: Vec<f64>,
-    /// The state after each training history, filtered from `b₁`.
+    /// Each training history, embedded in the state space.
     pub histories: Vec<Vec<f64>>,
     pub(crate) codebook: Codebook,
 }
@@ -51,9 +54,6 @@ impl KernelTpsr {
         self.codebook.encode(observation)
     }
 }
-
-/// A history of `window` steps, one more step, and the test after it. Past an episode's end, its last step repeats.
-type Window<'a> = Vec<Transition<'a>>;
 
 /// Learns a TPSR from real or byte observations, as in section 5.2.
 pub fn learn_kernels(
@@ -79,8 +79,8 @@ pub fn learn_kernels(
     }
     tensor::guarded(|| {
         let rng = &mut options.seed.child("kernels").rng();
-        let indicative = WindowKernels::fit(centres, 0, sizes, &shape, rng);
-        let characteristic = WindowKernels::fit(centres, width + 1, sizes, &shape, rng);
+        let mut fit = |steps| WindowKernels::fit(centres, steps, sizes.kernels, sizes.bandwidth, &shape, rng);
+        let (indicative, characteristic) = (fit(0..width), fit(width + 1..2 * width + 1));
         let middle: Vec<_> = centres.iter().map(|window| window[width].observation).collect();
         let codebook = Codebook::fit(&middle, encoding.kernel_count(data), sizes.observation_bandwidth, &shape, rng);
 
@@ -97,39 +97,43 @@ pub fn learn_kernels(
             test: mean(&test, &test),
             windows: windows.len(),
         };
-        let subspace = Subspace::top(&moments, options.rank, options)?;
+        let subspace = Subspace::top(&moments, options.rank + sizes.spare_directions, options)?;
         subspace.require(options.rank)?;
 
         // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
-        let embed = |kernels: &WindowKernels, from, basis: &Tensor, directions: &Tensor| {
-            let map = basis.matmul(&directions.slice(0, 0, -1, 1).to_kind(Kind::Float));
-            Tensor::cat(
-                &windows.chunks(512).map(|chunk| kernels.features(chunk, from).matmul(&map)).collect::<Vec<_>>(),
-                0,
-            )
-            .to_kind(Kind::Double)
+        let unreduced =
+            |basis: &Tensor, directions: &Tensor| basis.matmul(&directions.slice(0, 0, -1, 1).to_kind(Kind::Float));
+        let rewards: Vec<f64> = windows.iter().map(|window| window[width].reward).collect();
+        let taken = |action| {
+            let rows: Vec<i64> =
+                (0..).zip(windows).filter(|row| row.1[width].action == action).map(|row| row.0).collect();
+            Tensor::from_slice(&rows).to_device(shape.device)
         };
-        let embedded = Embedded {
+        let whole = Embedded {
             state: history.matmul(&subspace.history),
             test: test.matmul(&subspace.test),
-            next_state: embed(&indicative, 1, &history_basis, &subspace.history),
-            next_test: embed(&characteristic, width + 1, &test_basis, &subspace.test),
+            next_state: indicative.embed(windows, 1, &unreduced(&history_basis, &subspace.history)),
+            next_test: characteristic.embed(windows, width + 1, &unreduced(&test_basis, &subspace.test)),
+            reward: tensor::matrix(&rewards, 1, shape.device),
+            taken: (0..data.problem().actions.len()).map(taken).collect(),
         };
+        let (instruments, embedded) = if subspace.rank() > options.rank {
+            let directions = whole.directions(&subspace.singular_values, options.rank, sizes.advantage_weight);
+            let instruments =
+                if options.per_action { whole.instruments(&directions) } else { whole.state.matmul(&directions) };
+            (instruments, whole.along(&directions))
+        } else {
+            (whole.state.shallow_clone(), whole)
+        };
+
         let rewards = || data.episodes().flat_map(|episode| episode.transitions()).map(|step| step.reward);
         let range = [rewards().fold(f64::MAX, f64::min), rewards().fold(f64::MIN, f64::max)];
-        let regressions = embedded.regressions(windows, width, &codebook, data.problem().actions.len());
-        let mut model = regressions.solve(options, &subspace.singular_values, range)?;
+        let sums = regressions(&embedded, &instruments, windows, width, &codebook);
+        let mut model = sums.solve(options, &subspace.singular_values, range)?;
         if options.sampling == Sampling::Resets {
             model.first_states = model.start.repeat(model.symbols);
         }
-
-        let histories = filter_histories(&model, &codebook, windows, width, shape.device);
-        let mut rewards = RewardRegression::new(&model);
-        histories
-            .iter()
-            .zip(windows)
-            .for_each(|(state, window)| rewards.add(state, window[width].action, window[width].reward));
-        rewards.apply(&mut model);
+        let histories = tensor::values(&embedded.state).chunks(options.rank).map(<[f64]>::to_vec).collect();
         Ok(KernelTpsr { model, singular_values: subspace.singular_values, histories, codebook })
     })
 }
@@ -155,50 +159,13 @@ fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> 
     windows
 }
 
-struct WindowKernels {
-    pca: Pca,
-    centres: Tensor,
-    width: usize,
-    bandwidth: f64,
-}
-
-fn side_by_side(windows: &[Window], from: usize, width: usize, device: Device) -> Tensor {
-    stack(
-        windows.iter().flat_map(|window| &window[from..from + width]).map(|step| step.observation),
-        windows.len(),
-        device,
-    )
-}
-
-impl WindowKernels {
-    fn fit(windows: &[Window], from: usize, sizes: &KernelOptions, shape: &KernelShape, rng: &mut Rng) -> Self {
-        let rows =
-            side_by_side(&windows[..windows.len().min(sizes.kernels.max(4000))], from, sizes.window, shape.device);
-        let standardise = matches!(windows[0][0].observation, ObservationRef::Real(_));
-        let pca = Pca::fit(&rows, shape.components, shape.whitening, standardise, rng);
-        let centres = place_centres(&pca.project(&rows), sizes.kernels, shape.centres, rng);
-        Self { pca, centres, width: sizes.window, bandwidth: sizes.bandwidth }
-    }
-
-    /// `[windows, kernels]`, computed in chunks that stay in the cache.
-    fn features(&self, windows: &[Window], from: usize) -> Tensor {
-        let device = self.centres.device();
-        let features = Tensor::empty([windows.len() as i64, self.centres.size()[0]], (Kind::Float, device));
-        for (chunk, mut rows) in windows.chunks(128).zip(features.split(128, 0)) {
-            let points = self.pca.project(&side_by_side(chunk, from, self.width, device));
-            rows.copy_(&kernel_weights(&points, &self.centres, self.bandwidth));
-        }
-        features
-    }
-}
-
 /// Bases for histories and tests that hold all that the decomposition will use, found through the
 /// features without forming any kernels × kernels matrix.
 fn leading_directions(history: &Tensor, test: &Tensor, options: &SpectralOptions, rng: &mut Rng) -> (Tensor, Tensor) {
     let transposed = |features: &Tensor, thin: &Tensor| thin.tr().matmul(features).tr();
     let (size, passes) = match options.decomposition {
         Decomposition::Svd => (options.rank + 12, 3),
-        Decomposition::Cca => (options.rank + SPARE_DIRECTIONS, 0),
+        Decomposition::Cca => (options.rank + FEATURE_DIRECTIONS, 0),
     };
     let times = |right: &Tensor| transposed(test, &history.matmul(right));
     let found = Svd::randomised(history, size, passes, rng, times, |left| transposed(history, &test.matmul(left)));
@@ -210,79 +177,47 @@ fn with_constant(rows: &Tensor, value: f64) -> Tensor {
     Tensor::cat(&[rows, &rows.narrow(1, 0, 1).full_like(value)], 1)
 }
 
-/// Each `[windows, rank]`.
-struct Embedded {
-    state: Tensor,
-    test: Tensor,
-    next_state: Tensor,
-    next_test: Tensor,
-}
-
-impl Embedded {
-    fn regressions(&self, windows: &[Window], width: usize, codebook: &Codebook, actions: usize) -> Regressions {
-        let (device, rank, symbols) = (self.state.device(), self.state.size()[1], codebook.symbols() as i64 + 1);
-        let zeros = |shape: &[i64]| Tensor::zeros(shape, (Kind::Double, device));
-        let sums = Regressions {
-            states: zeros(&[actions as i64, rank + 3, rank + 1]),
-            next_states: zeros(&[actions as i64, symbols, rank + 1, rank + 1]),
-            tests: zeros(&[actions as i64, 2 * rank + 3, rank + 1]),
-            next_tests: zeros(&[actions as i64, symbols, rank, rank + 1]),
-            squares: zeros(&[symbols, rank]),
-            firsts: zeros(&[symbols, 2 * rank + 2]),
-        };
-        for action in 0..actions {
-            let taken: Vec<i64> =
-                (0..windows.len() as i64).filter(|&at| windows[at as usize][width].action == action).collect();
-            for chunk in taken.chunks(1024) {
-                let steps: Vec<Transition> = chunk.iter().map(|&at| windows[at as usize][width]).collect();
-                let column = |value: fn(&Transition) -> f64| {
-                    tensor::matrix(&steps.iter().map(value).collect::<Vec<_>>(), 1, device)
-                };
-                let (ended, rewards) = (column(|step| step.terminated.into()), column(|step| step.reward));
-                let seen = codebook.weights(&steps.iter().map(|step| step.observation).collect::<Vec<_>>(), device);
-                let weights = Tensor::cat(&[seen * (1.0f64 - &ended), ended.shallow_clone()], 1).tr();
-                let rows = Tensor::from_slice(chunk).to_device(device);
-                let [state, test, next_state, next_test] =
-                    [&self.state, &self.test, &self.next_state, &self.next_test].map(|all| all.index_select(0, &rows));
-                let right = with_constant(&state, 1.0);
-                let add = |sums: &Tensor, term: Tensor| drop(sums.get(action as i64).g_add_(&term));
-                let by_symbol = |left: &Tensor| {
-                    weights.matmul(&(left.unsqueeze(2) * right.unsqueeze(1)).flatten(1, 2)).view([
-                        symbols,
-                        -1,
-                        rank + 1,
-                    ])
-                };
-                add(&sums.states, Tensor::cat(&[&right, &rewards, &ended], 1).tr().matmul(&right));
-                add(&sums.tests, Tensor::cat(&[&right, &rewards, &ended, &test], 1).tr().matmul(&right));
-                add(&sums.next_states, by_symbol(&with_constant(&next_state, 1.0)));
-                add(&sums.next_tests, by_symbol(&next_test));
-                drop(sums.squares.shallow_clone().g_add_(&weights.matmul(&next_state.square())));
-            }
-        }
-        sums
-    }
-}
-
-fn filter_histories(
-    model: &Tpsr,
-    codebook: &Codebook,
+/// The sums of Eq. 14, with each step shared among the observation kernels.
+fn regressions(
+    embedded: &Embedded,
+    instruments: &Tensor,
     windows: &[Window],
     width: usize,
-    device: Device,
-) -> Vec<Vec<f64>> {
-    let mut states = Vec::with_capacity(windows.len());
-    for chunk in windows.chunks(256) {
-        let seen: Vec<_> = chunk.iter().flat_map(|window| &window[..width]).map(|step| step.observation).collect();
-        let weights: Vec<f32> = tensor::values(&codebook.weights(&seen, device));
-        for (window, weights) in chunk.iter().zip(weights.chunks(width * model.symbols)) {
-            let step = |state: Vec<f64>, (step, weights): (&Transition, &[f32])| {
-                let weights: Vec<(u32, f32)> =
-                    (0..).zip(weights.iter().copied()).filter(|entry| entry.1 > 1e-6).collect();
-                model.filter(&state, step.action, &weights)
+    codebook: &Codebook,
+) -> Regressions {
+    let (device, rank) = (instruments.device(), instruments.size()[1]);
+    let (actions, symbols) = (embedded.taken.len() as i64, codebook.symbols() as i64 + 1);
+    let zeros = |shape: &[i64]| Tensor::zeros(shape, (Kind::Double, device));
+    let next_tests = zeros(&[actions, symbols, rank, rank + 1]);
+    let sums = Regressions {
+        states: zeros(&[actions, rank + 3, rank + 1]),
+        next_states: zeros(&[actions, symbols, rank + 1, rank + 1]),
+        tests: zeros(&[actions, 2 * rank + 3, rank + 1]),
+        next_tests: Some(next_tests.shallow_clone()),
+        squares: zeros(&[symbols, rank]),
+        firsts: zeros(&[symbols, 2 * rank + 2]),
+    };
+    for (taken, action) in embedded.taken.iter().zip(0..).filter(|(taken, _)| taken.numel() > 0) {
+        for rows in taken.split(256, 0) {
+            let steps = tensor::values::<i64>(&rows).into_iter().map(|at| windows[at as usize][width]);
+            let (seen, ended): (Vec<_>, Vec<f64>) =
+                steps.map(|step| (step.observation, f64::from(step.terminated))).unzip();
+            let ended = tensor::matrix(&ended, 1, device);
+            let weights = Tensor::cat(&[&(codebook.weights(&seen, device) * (1.0f64 - &ended)), &ended], 1).tr();
+            let Embedded { state, test, next_state, next_test, reward, .. } = embedded;
+            let [state, test, next_state, next_test, reward, right] =
+                [state, test, next_state, next_test, reward, instruments].map(|all| all.index_select(0, &rows));
+            let (state, right) = (with_constant(&state, 1.0), with_constant(&right, 1.0));
+            let add = |sums: &Tensor, term: Tensor| drop(sums.get(action).g_add_(&term));
+            let by_symbol = |left: &Tensor| {
+                weights.matmul(&(left.unsqueeze(2) * right.unsqueeze(1)).flatten(1, 2)).view([symbols, -1, rank + 1])
             };
-            states.push(window.iter().zip(weights.chunks(model.symbols)).fold(model.start.clone(), step));
+            add(&sums.states, Tensor::cat(&[&state, &reward, &ended], 1).tr().matmul(&right));
+            add(&sums.tests, Tensor::cat(&[&state, &reward, &ended, &test], 1).tr().matmul(&right));
+            add(&sums.next_states, by_symbol(&with_constant(&next_state, 1.0)));
+            add(&next_tests, by_symbol(&next_test));
+            drop(sums.squares.shallow_clone().g_add_(&weights.matmul(&next_state.square())));
         }
     }
-    states
+    sums
 }

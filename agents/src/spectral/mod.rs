@@ -16,15 +16,17 @@
 //! ```
 
 pub(crate) mod behaviour;
+mod compression;
 mod dictionary;
 mod events;
 mod kernels;
 pub(crate) mod products;
 mod regressions;
-pub(crate) mod rewards;
+mod rewards;
 pub(crate) mod selection;
 mod subspace;
 mod substrings;
+mod window_kernels;
 mod windows;
 
 pub use crate::encoding::{Centres, EncodingOptions, Event, Sequences, Track};
@@ -150,10 +152,8 @@ pub fn learn(sequences: &Sequences, features: &dyn Features, options: &SpectralO
         let subspace = Subspace::top(&moments, options.rank, options)?;
         subspace.require(options.rank)?;
         // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
-        let mut projected = Projected::new(sequences, &subspace);
-        projected.add(&windows, &tracks)?;
-        let model =
-            projected.regressions(Device::Cpu).solve(options, &subspace.singular_values, sequences.reward_range)?;
+        let sums = Projected::sums(&windows, &tracks, &subspace, options.smoothing, Device::Cpu)?;
+        let model = sums.solve(options, &subspace.singular_values, sequences.reward_range)?;
         Ok(subspace.learned(model, &moments))
     })
 }

@@ -21,8 +21,8 @@ pub struct Regressions {
     pub next_states: Tensor,
     /// Of `[x, 1, reward, ended, y]`, over windows whose tests are whole: `[actions, 2n + 3, n + 1]`
     pub tests: Tensor,
-    /// Of `y'`, over the same windows: `[actions, symbols + 1, n, n + 1]`
-    pub next_tests: Tensor,
+    /// Of `y'`, over the same windows: `[actions, symbols + 1, n, n + 1]`. A smoothing of 1 needs none.
+    pub next_tests: Option<Tensor>,
     /// Plain sums of `x'²`: `[symbols + 1, n]`
     pub squares: Tensor,
     /// Plain sums of `[x, y, 1, tested]` at reset, by first symbol or last for none: `[symbols + 1, 2n + 2]`
@@ -30,6 +30,17 @@ pub struct Regressions {
 }
 
 impl Regressions {
+    /// The sums over both sets of windows.
+    pub fn plus(mut self, other: &Self) -> Self {
+        self.states += &other.states;
+        self.next_states += &other.next_states;
+        self.tests += &other.tests;
+        self.next_tests = self.next_tests.zip(other.next_tests.as_ref()).map(|(own, other)| own + other);
+        self.squares += &other.squares;
+        self.firsts += &other.firsts;
+        self
+    }
+
     pub fn solve(&self, options: &SpectralOptions, singular_values: &[f64], reward_range: [f64; 2]) -> Result<Tpsr> {
         let (full, rank, symbols) = (self.squares.size()[1], options.rank as i64, self.squares.size()[0] - 1);
         let top = |sums: &Tensor, axis| sums.narrow(axis, 0, rank);
@@ -57,11 +68,11 @@ impl Regressions {
         let regress = |sums: &Tensor, inverse: &Tensor| {
             top(&top(&sums.narrow(1, 0, symbols), 2), 3).matmul(&inverse.unsqueeze(1))
         };
-        let operators = match options.smoothing {
-            0.0 => from_tests.matmul(&regress(&self.next_tests, &inverse_tested)),
-            1.0 => regress(&self.next_states, &inverse_all),
-            _ => {
-                from_tests.matmul(&regress(&self.next_tests, &inverse_tested))
+        let operators = match (&self.next_tests, options.smoothing) {
+            (None, _) | (_, 1.0) => regress(&self.next_states, &inverse_all),
+            (Some(next_tests), 0.0) => from_tests.matmul(&regress(next_tests, &inverse_tested)),
+            (Some(next_tests), _) => {
+                from_tests.matmul(&regress(next_tests, &inverse_tested))
                     + &from_states * regress(&self.next_states, &inverse_all)
             }
         };

@@ -1,5 +1,6 @@
 //! Choosing features, rank and smoothing on held-out episodes.
 
+use super::regressions::Regressions;
 use super::rewards::RewardRegression;
 use super::subspace::Subspace;
 use super::substrings::{Design, Substrings};
@@ -16,6 +17,8 @@ const FIT_STEPS: usize = 400_000;
 const SCREEN_STEPS: usize = 2_500;
 const JUDGE_STEPS: usize = 30_000;
 const FINALISTS: usize = 2;
+/// A model that scores this far below the best is not worth planning in.
+const RIVAL_MARGIN: f64 = 0.1;
 const SMOOTHINGS: [f64; 3] = [0.0, 0.05, 1.0];
 /// A cap on the numbers in all operators.
 const MOST_PARAMETERS: usize = 8_000_000;
@@ -43,13 +46,17 @@ pub struct Selected {
     design: Design,
     features: Rc<dyn Features>,
     subspace: Subspace,
+    /// The sums over all but the held-out episodes, unless those were too many.
+    sums: Option<Rc<Regressions>>,
 }
 
 impl Search {
-    /// The best predictor, then the best fully smoothed model if that is another. Its states are
-    /// averages of states in the data, so a planner has less error in it to exploit.
+    /// The best predictor first, then up to three rivals with other errors for a planner to exploit.
+    /// One is always fully smoothed: its states are averages of states in the data, so it is the safest.
     pub fn select(&self, sequences: &Sequences) -> Result<Vec<Selected>> {
         let (training, held_out) = sequences.split();
+        let complete = Track::total_steps(&training) + Track::total_steps(&held_out) == sequences.events.len()
+            && Track::total_steps(&training) <= FIT_STEPS;
         let (training, held_out) = (Track::thinned(&training, FIT_STEPS), Track::thinned(&held_out, JUDGE_STEPS));
         let (mut candidates, mut failure) = (Vec::new(), None);
         for design in self.designs(sequences, &training) {
@@ -58,14 +65,17 @@ impl Search {
                 Err(error) => failure = Some(error),
             }
         }
+        candidates.iter_mut().filter(|_| !complete).for_each(|candidate| candidate.sums = None);
         candidates.sort_by(|a, b| merit(b.score, &b.options).total_cmp(&merit(a.score, &a.options)));
-        let smoothed = candidates.iter().position(|candidate| candidate.options.smoothing == 1.0);
-        let kept: Vec<Selected> = candidates
-            .into_iter()
-            .zip(0..)
-            .filter(|&(_, at)| at == 0 || Some(at) == smoothed)
-            .map(|(kept, _)| kept)
-            .collect();
+        let mut kept: Vec<Selected> = Vec::new();
+        for candidate in candidates {
+            let smoothing = candidate.options.smoothing;
+            let alike = kept.iter().filter(|other| other.options.smoothing == smoothing).count();
+            let close = kept.first().is_none_or(|best| candidate.score.total() > best.score.total() - RIVAL_MARGIN);
+            if (alike == 0 && (close || smoothing == 1.0)) || (alike == 1 && close && smoothing == 1.0) {
+                kept.push(candidate);
+            }
+        }
         failure.filter(|_| kept.is_empty()).map_or(Ok(kept), Err)
     }
 
@@ -81,7 +91,11 @@ impl Search {
             substrings: self.substrings.unwrap_or(substrings).min(Track::total_steps(tracks) / 20 + 4),
             history_steps: self.history_steps.unwrap_or(steps),
             test_steps: self.test_steps.unwrap_or(steps.min(room)),
-            lags: lags.min(600 / step_width).max(usize::from(step_width < 2000)),
+            lags: lags
+                .min(600 / step_width)
+                .max((1200 / step_width).min(2))
+                .max(usize::from(step_width < 2000))
+                .min(lags),
             trace_steps,
             ridge: self.ridge.unwrap_or(ridge),
         };
@@ -150,15 +164,14 @@ impl Search {
                 ranks
             }
         };
-        let mut projected = Projected::new(sequences, &subspace);
-        projected.add(&windows, training)?;
-        let regressions = projected.regressions(self.device);
+        // With many symbols, tests are too sparse to regress on at the ranks that are needed.
+        let smoothings = if sequences.symbols() > MANY_SYMBOLS { &SMOOTHINGS[2..] } else { &SMOOTHINGS[..] };
+        let smoothings = self.smoothing.as_ref().map_or(smoothings, std::slice::from_ref);
+        let regressions = Rc::new(Projected::sums(&windows, training, &subspace, smoothings[0], self.device)?);
 
         let screen = Track::thinned(held_out, SCREEN_STEPS);
         let (mut winners, mut failure) = (Vec::new(), None);
-        // With many symbols, tests are too sparse to regress on at the ranks that are needed.
-        let smoothings = if sequences.symbols() > MANY_SYMBOLS { &SMOOTHINGS[2..] } else { &SMOOTHINGS[..] };
-        for &smoothing in self.smoothing.as_ref().map_or(smoothings, std::slice::from_ref) {
+        for &smoothing in smoothings {
             let (mut finalists, mut peak, mut declines) = (Vec::new(), f64::NEG_INFINITY, 0);
             for &rank in &ranks {
                 let options = SpectralOptions { rank, smoothing, ..self.base.clone() };
@@ -174,6 +187,8 @@ impl Search {
                     break;
                 }
             }
+            // Judging takes long, and one that is far behind has no chance.
+            finalists.retain(|finalist| finalist.0.total() >= peak - 0.02);
             let judged = finalists
                 .into_iter()
                 .map(|(_, options, model)| (Score::of(&model, sequences, held_out), options, model));
@@ -185,6 +200,7 @@ impl Search {
                 design,
                 features: features.clone(),
                 subspace: subspace.share(),
+                sums: Some(regressions.clone()),
             }));
         }
         failure.filter(|_| winners.is_empty()).map_or(Ok(winners), Err)
@@ -209,14 +225,18 @@ impl Selected {
         recorder.choice("smoothing", &self.options.smoothing.to_string());
 
         let tracks = sequences.tracks();
-        self.subspace.truncate(self.options.rank);
-        let mut projected = Projected::new(sequences, &self.subspace);
-        projected.add(&Windows::new(sequences, self.features.as_ref(), self.options.sampling)?, &tracks)?;
-        let mut model = projected.regressions(device).solve(
-            &self.options,
-            &self.subspace.singular_values,
-            sequences.reward_range,
-        )?;
+        let windows = Windows::new(sequences, self.features.as_ref(), self.options.sampling)?;
+        let sums = match &self.sums {
+            Some(known) => {
+                Projected::sums(&windows, &sequences.split().1, &self.subspace, self.options.smoothing, device)?
+                    .plus(known)
+            }
+            None => {
+                self.subspace.truncate(self.options.rank);
+                Projected::sums(&windows, &tracks, &self.subspace, self.options.smoothing, device)?
+            }
+        };
+        let mut model = sums.solve(&self.options, &self.subspace.singular_values, sequences.reward_range)?;
         let mut rewards = RewardRegression::new(&model);
         for track in Track::thinned(&tracks, 1_000_000) {
             replay(&model, &track, sequences.symbols(), |state, event| {

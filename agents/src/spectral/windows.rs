@@ -115,13 +115,26 @@ pub struct Projected {
     states: Products,
     next_states: Products,
     tests: Products,
-    next_tests: Products,
+    next_tests: Option<Products>,
     squares: Products,
     firsts: Products,
 }
 
 impl Projected {
-    pub fn new(sequences: &Sequences, subspace: &Subspace) -> Self {
+    /// Sums that serve this smoothing and any greater one.
+    pub fn sums(
+        windows: &Windows,
+        tracks: &[Track],
+        subspace: &Subspace,
+        smoothing: f64,
+        device: Device,
+    ) -> Result<Regressions> {
+        let mut projected = Self::new(windows.sequences, subspace, smoothing);
+        projected.add(windows, tracks)?;
+        Ok(projected.regressions(device))
+    }
+
+    fn new(sequences: &Sequences, subspace: &Subspace, smoothing: f64) -> Self {
         let (rank, actions, symbols) = (subspace.rank(), sequences.actions(), sequences.symbols() + 1);
         Self {
             rank,
@@ -132,13 +145,13 @@ impl Projected {
             states: Products::new(actions, rank + 3, rank + 1),
             next_states: Products::new(actions * symbols, rank + 1, rank + 1),
             tests: Products::new(actions, 2 * rank + 3, rank + 1),
-            next_tests: Products::new(actions * symbols, rank, rank + 1),
+            next_tests: (smoothing < 1.0).then(|| Products::new(actions * symbols, rank, rank + 1)),
             squares: Products::new(symbols, rank, 1),
             firsts: Products::new(symbols, 2 * rank + 2, 1),
         }
     }
 
-    pub fn add(&mut self, windows: &Windows, tracks: &[Track]) -> Result<()> {
+    fn add(&mut self, windows: &Windows, tracks: &[Track]) -> Result<()> {
         let (rank, mut sparse) = (self.rank, Vec::new());
         let [mut state, mut next_state, mut test, mut next_test, mut squares] = [(); 5].map(|()| vec![0.0; rank]);
         let mut right = vec![0.0; rank + 1];
@@ -177,7 +190,9 @@ impl Projected {
                     windows.test(track, position + 1, &mut sparse)?;
                     project(&sparse, &self.test_basis, &mut next_test);
                     self.tests.add(action, &[&state, &outcome, &test], &right);
-                    self.next_tests.add(action * self.symbols + symbol, &[&next_test], &right);
+                    if let Some(next_tests) = &mut self.next_tests {
+                        next_tests.add(action * self.symbols + symbol, &[&next_test], &right);
+                    }
                 }
                 std::mem::swap(&mut state, &mut next_state);
                 std::mem::swap(&mut test, &mut next_test);
@@ -186,12 +201,12 @@ impl Projected {
         Ok(())
     }
 
-    pub fn regressions(&mut self, device: Device) -> Regressions {
+    fn regressions(mut self, device: Device) -> Regressions {
         let by_symbol =
             |products: &mut Products| products.totals(device).unflatten(0, [self.actions as i64, self.symbols as i64]);
         Regressions {
             next_states: by_symbol(&mut self.next_states),
-            next_tests: by_symbol(&mut self.next_tests),
+            next_tests: self.next_tests.as_mut().map(by_symbol),
             states: self.states.totals(device),
             tests: self.tests.totals(device),
             squares: self.squares.totals(device).squeeze_dim(2),

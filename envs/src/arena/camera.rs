@@ -53,6 +53,11 @@ impl Camera {
 
     /// The image, `[resolution, resolution, 3]`, and whether it is the goal.
     pub fn render(&self, room: &Room, eye: Eye) -> (Vec<u8>, bool) {
+        render(self, room, eye)
+    }
+
+    #[inline(always)]
+    fn paint(&self, room: &Room, eye: Eye) -> (Vec<u8>, bool) {
         let side = self.resolution;
         let (mut image, mut goal) = (vec![0; side * side * 3], true);
         let plain = |surface: usize| -> [u8; 3 * BLOCK] { from_fn(|byte| room.colours[surface][byte % 3]) };
@@ -92,13 +97,18 @@ impl Camera {
     }
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn render(camera: &Camera, room: &Room, eye: Eye) -> (Vec<u8>, bool) {
+    camera.paint(room, eye)
+}
+
 struct Hits {
     /// Along the optical axis.
     depth: [f32; BLOCK],
     surface: [u32; BLOCK],
 }
 
-#[inline]
+#[inline(always)]
 fn cast(room: &Room, eye: Eye, offsets: &[f32; BLOCK]) -> Hits {
     let (x, y, cos, sin, size) = (eye.x as f32, eye.y as f32, eye.cos as f32, eye.sin as f32, room.size as f32);
     let per_x: [f32; BLOCK] = from_fn(|lane| 1.0 / (cos - offsets[lane] * sin));

@@ -1,0 +1,57 @@
+//! Choosing the number of observation kernels on held-out episodes.
+//!
+//! More kernels lose less of each observation, but leave fewer examples of each. The test is how
+//! well an action and a symbol predict the next observation and the reward.
+
+use super::clusters::nearest;
+use super::{Codebook, Event, Sequences, Track};
+use crate::simd::add_scaled;
+use crate::tensor;
+use tch::Device;
+
+/// The test cannot see an observation that matters only many steps later, so at least this many kernels stay.
+const FEWEST: usize = 20;
+const MOST_STEPS: usize = 400_000;
+
+/// The best of the codebook's own size, its half, its quarter and so on. `sequences` are in its symbols.
+pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
+    let (training, held_out) = sequences.split();
+    let (training, held_out) = (Track::thinned(&training, MOST_STEPS), Track::thinned(&held_out, MOST_STEPS / 4));
+    let width = book.offset.len();
+    let centres = tensor::matrix(&book.centres, width, Device::Cpu);
+    let [least, most] = sequences.reward_range;
+    let reward_scale = if most > least { (most - least).recip() as f32 } else { 0.0 };
+    let target = |event: &Event| {
+        let centre = book.centres.chunks(width).nth(event.symbol.into());
+        centre.map(|centre| (centre, event.reward * reward_scale))
+    };
+    let error = |count: usize| {
+        // Centres were drawn far from those before them, so the first few make a coarser codebook.
+        let coarse = nearest(&centres, &centres.narrow(0, 0, count as i64));
+        let cell = |symbol: u16, event: &Event| {
+            (usize::from(event.action) * count + coarse[usize::from(symbol)]) * (width + 2)
+        };
+        // For each cell, the sums of the next centre and of the reward, and their number.
+        let mut sums = vec![0.0f32; sequences.actions() * count * (width + 2)];
+        for (symbol, event) in steps(&training) {
+            let Some((centre, reward)) = target(event) else { continue };
+            let sums = &mut sums[cell(symbol, event)..][..width + 2];
+            add_scaled(&mut sums[..width], 1.0, centre);
+            add_scaled(&mut sums[width..], 1.0, &[reward, 1.0]);
+        }
+        let miss = |(symbol, event): (u16, &Event)| {
+            let ((centre, reward), sums) = (target(event)?, &sums[cell(symbol, event)..][..width + 2]);
+            let gap = |(value, sum): (&f32, &f32)| f64::from(value - sum / sums[width + 1].max(1.0)).powi(2);
+            Some(centre.iter().chain([&reward]).zip(sums).map(gap).sum::<f64>())
+        };
+        steps(&held_out).filter_map(miss).sum::<f64>()
+    };
+    let fewest = FEWEST.max(2 * book.atoms);
+    let counts = std::iter::successors(Some(book.symbols()), |count| Some(count / 2).filter(|&half| half >= fewest));
+    counts.map(|count| (error(count), count)).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(book.symbols(), |best| best.1)
+}
+
+/// Each step but a track's first, after the symbol before it.
+fn steps<'a>(tracks: &'a [Track]) -> impl Iterator<Item = (u16, &'a Event)> {
+    tracks.iter().flat_map(|track| track.events.windows(2)).map(|pair| (pair[0].symbol, &pair[1]))
+}

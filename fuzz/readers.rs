@@ -1,0 +1,51 @@
+//! Feeds libFuzzer's inputs to the reader that `FORMAT` names, and uses whatever it accepts. See `run.sh`.
+
+#![no_main]
+
+use psr_gym::envs::pomdp;
+use psr_gym::{ModelPolicy, ObservationRef, Policy, Seed, Space, data};
+use std::sync::LazyLock;
+
+static FORMAT: LazyLock<String> = LazyLock::new(|| std::env::var("FORMAT").expect("run.sh sets FORMAT"));
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match FORMAT.as_str() {
+    "pomdp" => pomdp_survives_writing(bytes),
+    "csv" => csv_is_read_or_refused(bytes),
+    _ => model_acts(bytes),
+});
+
+fn pomdp_survives_writing(bytes: &[u8]) {
+    let Ok(file) = pomdp::parse(&String::from_utf8_lossy(bytes), "x.pomdp".as_ref()) else { return };
+    if file.model.states().len() <= 20 && file.model.problem().observations.size() <= 20 {
+        let again = pomdp::parse(&pomdp::write(&file.model), "y.pomdp".as_ref()).expect("what we write can be read");
+        assert_eq!(again.model.states().len(), file.model.states().len());
+    }
+}
+
+fn csv_is_read_or_refused(bytes: &[u8]) {
+    let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    match data::read(file.path()) {
+        Ok(data) => assert!(data.steps() > 0),
+        Err(error) => assert!(error.is_bad_input(), "{error}"),
+    }
+}
+
+fn model_acts(bytes: &[u8]) {
+    let Ok(mut policy) = ModelPolicy::from_bytes(bytes) else { return };
+    let (problem, rng) = (policy.problem().clone(), &mut Seed::new(0).rng());
+    let size = problem.observations.size();
+    let (reals, pixels) = (vec![0.5; size], vec![128; size]);
+    let seen = |step: usize| match problem.observations {
+        Space::Real(_) => ObservationRef::Real(&reals),
+        Space::Bytes(_) => ObservationRef::Bytes(&pixels),
+        _ => ObservationRef::Discrete(step % size),
+    };
+    policy.reset(Some(seen(0)));
+    for step in 0..12 {
+        let action = policy.act(rng);
+        assert!(action < problem.actions.len() && policy.predict(action).is_some());
+        policy.observe(action, seen(step));
+    }
+    drop(policy.to_tabular());
+}
