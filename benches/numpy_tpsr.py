@@ -84,11 +84,12 @@ def perseus(operators: Any, rewards: Any, states: Any, discount: float = 0.8, ho
         for point in order:
             if after[point] > before[point]:
                 continue
-            following = vectors[(operators @ states[point] @ vectors.T).argmax(axis=2)]
-            candidates = rewards + discount * np.einsum("aoi,aoij->aj", following, operators, optimize=True)
-            best = candidates[(candidates @ states[point]).argmax()].astype(np.float32)
-            if best @ states[point] > after[point]:
-                new.append(best)
-                after = np.maximum(after, states @ best)
+            scores = operators @ states[point] @ vectors.T
+            values = rewards @ states[point] + discount * scores.max(axis=2).sum(axis=1)
+            action = values.argmax()
+            if not new or values[action] > after[point] + 1e-5 * abs(after[point]):
+                following = vectors[scores[action].argmax(axis=1)]
+                new.append(rewards[action] + discount * np.einsum("oi,oij->j", following, operators[action]))
+                after = np.maximum(after, states @ new[-1])
         vectors = np.array(new)
     return vectors

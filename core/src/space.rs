@@ -106,6 +106,7 @@ impl ObservationRef<'_> {
     }
 
     /// Appends the observation as reals: bytes scaled to 0…1, a symbol as its index.
+    #[inline]
     pub fn append_to(self, out: &mut Vec<f32>) {
         match self {
             Self::Discrete(symbol) => out.push(symbol as f32),

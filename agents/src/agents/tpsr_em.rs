@@ -35,9 +35,7 @@ options! {
         /// The share of the budget that those rounds take. "auto" is all but 250,000 steps, from 0.4 to 0.75.
         exploration_share: Option<f64> = None => (0.01, 0.95),
         /// The chance of a random action in those rounds.
-        exploration_noise: f64 = 0.25 => (0, 1),
-        /// The share of those rounds spent travelling to random states of the model rather than following the plan.
-        exploration_detours: f64 = 0.2 => (0, 1),
+        exploration_noise: f64 = 0.2 => (0, 1),
         /// The number of models, each with its own symbols, that act together. "auto" is 1 with EM and 5 without.
         ensemble: Option<usize> = None => (1, 32),
     }
@@ -103,7 +101,7 @@ impl TpsrEmAgent {
         for round in 0..rounds {
             let steps = training.remaining() / (rounds - round);
             if let (Estimate::Refined(hmm), 1..) = (&first.estimate, steps) {
-                let mut explorer = self.explorer(&first, hmm, round, training)?;
+                let mut explorer = self.explorer(&first, hmm, training)?;
                 later.push(training.explore(&mut explorer, steps)?);
                 self.update(&mut first, &later[later.len() - 1..]);
             }
@@ -172,20 +170,17 @@ impl TpsrEmAgent {
     }
 
     /// Explores around a quick plan.
-    fn explorer(&self, learner: &Learner, hmm: &Candidate, round: usize, training: &mut Training) -> Result<Explorer> {
+    fn explorer(&self, learner: &Learner, hmm: &Candidate, training: &mut Training) -> Result<Explorer> {
         let control = ControlOptions {
             planning_effort: self.options.control.planning_effort / 3.0,
             ..self.options.control.clone()
         };
         let discount = control.discount(training.problem());
-        let hmm = hmm.model.to_hmm(&learner.sequences, discount)?;
-        let model = Model::Hmm(hmm.clone());
+        let model = Model::Hmm(hmm.model.to_hmm(&learner.sequences, discount)?);
         let mut log = Log::default();
         let member = control.member(&learner.encoder, model, &learner.sequences, discount, learner.seed, &mut log)?;
         training.recorder().planned(log.plan_seconds);
-        let TpsrEmOptions { exploration_noise, exploration_detours, .. } = self.options;
-        let rng = &mut learner.seed.child("detours").index(round as u64).rng();
-        Ok(Explorer::new(control.policy(training, vec![member]), &hmm, exploration_noise, exploration_detours, rng))
+        Ok(Explorer { policy: control.policy(training, vec![member]), noise: self.options.exploration_noise })
     }
 
     fn finish(&self, learner: Learner, discount: f64, recorder: &mut dyn Recorder) -> Result<Member> {

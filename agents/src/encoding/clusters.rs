@@ -6,7 +6,7 @@ use psr_gym_core::Rng;
 use tch::{Kind, Tensor};
 
 /// `‖pointᵢ − centreⱼ‖²`, less `‖pointᵢ‖²`, which changes no comparison: `[points, centres]`.
-pub fn relative_distances(points: &Tensor, centres: &Tensor) -> Tensor {
+fn relative_distances(points: &Tensor, centres: &Tensor) -> Tensor {
     let norms = centres.square().sum_dim_intlist(1, false, None);
     norms.addmm(points, &(centres.tr() * -2.0))
 }

@@ -1,7 +1,7 @@
 //! Observation kernels: real or byte observations as weights on a set of centres (Boots et al., section 3.2).
 
-use super::clusters::{k_means, nearest, relative_distances};
-use super::pca::Pca;
+use super::clusters::{k_means, nearest};
+use super::pca::{Pca, stack};
 use super::{Centres, KernelShape};
 use crate::simd::{add_rows, add_scaled, argmax, dot};
 use crate::tensor;
@@ -29,21 +29,6 @@ pub struct Codebook {
     pub means: Vec<f32>,
 }
 
-/// Rows of observations side by side, as reals: `[rows, per_row × values]`.
-pub fn stack<'a>(observations: impl Iterator<Item = ObservationRef<'a>>, rows: usize, device: Device) -> Tensor {
-    let (mut bytes, mut reals) = (Vec::new(), Vec::new());
-    for observation in observations {
-        match observation {
-            ObservationRef::Bytes(values) => bytes.extend_from_slice(values),
-            other => other.append_to(&mut reals),
-        }
-    }
-    match bytes.len() {
-        0 => tensor::matrix(&reals, reals.len() / rows, device),
-        count => tensor::matrix(&bytes, count / rows, device).to_kind(Kind::Float).g_mul_scalar_(1.0 / 255.0),
-    }
-}
-
 /// `count` centres for projected `points`.
 pub fn place_centres(points: &Tensor, count: usize, centres: Centres, rng: &mut Rng) -> Tensor {
     match centres {
@@ -54,11 +39,15 @@ pub fn place_centres(points: &Tensor, count: usize, centres: Centres, rng: &mut 
 
 /// Gaussian kernels at `centres`, normalised to sum to 1 for each point: `[points, centres]`.
 pub fn kernel_weights(points: &Tensor, centres: &Tensor, bandwidth: f64) -> Tensor {
-    let scale = 1.0 / bandwidth.max(1e-3);
-    let mut logits = relative_distances(&(points * scale), &(centres * scale)).g_mul_scalar_(-0.5);
-    // Weights this far below the largest would be denormal numbers, which are slow.
-    let floor = logits.amax(1, true) - 30.0;
-    logits.clamp_min_tensor_(&floor).softmax(1, Kind::Float)
+    let scale = bandwidth.max(1e-3).powi(-2);
+    let norms = centres.square().sum_dim_intlist(1, false, None);
+    let mut logits = (&norms * (-0.5 * scale)).addmm(&(points * scale), &centres.tr());
+    // Weights far below the largest would be denormal numbers, which are slow.
+    let reach = (norms.max().sqrt() + points.square().sum_dim_intlist(1, false, None).max().sqrt()).double_value(&[]);
+    if reach * reach * scale > 60.0 {
+        logits = logits.clamp_min_tensor_(&(logits.amax(1, true) - 30.0));
+    }
+    logits.softmax(1, Kind::Float)
 }
 
 impl Codebook {
@@ -158,12 +147,7 @@ impl Codebook {
             basis: tensor::matrix(&self.basis, self.width(), device),
             offset: Tensor::from_slice(&self.offset).to_device(device),
         };
-        let rows = (200_000 * self.width() / self.basis.len()).max(1);
-        let parts: Vec<Tensor> = observations
-            .chunks(rows)
-            .map(|chunk| pca.project(&stack(chunk.iter().copied(), chunk.len(), device)))
-            .collect();
-        Tensor::cat(&parts, 0)
+        pca.project_observations(observations, 1)
     }
 
     fn atom(&self, point: &[f32]) -> Option<usize> {

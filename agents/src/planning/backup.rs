@@ -88,13 +88,13 @@ impl Backup {
                 std::mem::swap(&mut self.chosen, &mut self.trial);
             }
         }
-        if let Some(low_rank) = &self.low_rank {
+        if let Some(low_rank) = self.low_rank.as_ref().filter(|_| best.1 > floor) {
             low_rank.choose(vectors, belief, best.0, &mut self.chosen);
         }
         best
     }
 
-    /// The vector of `action`, which the last [`best_action`](Self::best_action) gave.
+    /// The vector of `action`, which the last [`best_action`](Self::best_action) gave with a value above its floor.
     pub fn vector(&mut self, model: &dyn OperatorModel, vectors: &Vectors, action: usize) -> Vec<f64> {
         self.successors.work += self.anchors.iter_mut().map(|anchor| anchor.refresh(vectors)).sum::<usize>();
         let mut following: Vec<&[f64]> = self.anchors.iter().map(|anchor| vectors.vector(anchor.best)).collect();

@@ -41,7 +41,11 @@ pub fn solve(
             if index > 0 && options.time.is_some() && budget.is_spent(0) {
                 break;
             }
-            let (action, _) = backup.best_action(model, &vectors, &point.belief, &[], f64::NEG_INFINITY);
+            let (action, estimate) = backup.best_action(model, &vectors, &point.belief, &[], point.value);
+            // The estimate is in single precision, which is all that a learned model is good for.
+            if model.tabular().is_none() && next.len() > 0 && estimate <= point.value + 1e-5 * point.value.abs() {
+                continue;
+            }
             let vector = backup.vector(model, &vectors, action);
             let value = point.belief.dot(&vector);
             if !value.is_finite() {

@@ -115,18 +115,23 @@ fn search<const RANK: usize, const CHOOSE: bool>(
     let mut totals = [0.0f32; LANES];
     for (rows, guard) in operators.zip(model.guards.chunks(1 + RANK)) {
         let probability = combine(&belief, &rows[0]);
+        let scale: Lanes = from_fn(|lane| 1.0 / probability[lane]);
         let (mut next, mut gap) = ([[0.0; LANES]; RANK], [0.0f32; LANES]);
         for axis in 0..RANK {
             next[axis] = combine(&belief, &rows[1 + axis]);
             for lane in 0..LANES {
-                next[axis][lane] /= probability[lane];
+                next[axis][lane] *= scale[lane];
                 gap[lane] += (next[axis][lane] - guard[1 + axis][lane]).powi(2);
             }
         }
-        for axis in 0..RANK {
+        let trusted: [u32; LANES] = from_fn(|lane| {
+            u32::from((probability[lane] > model.negligible) & (gap[lane] <= guard[0][lane])).wrapping_neg()
+        });
+        for (next, anchor) in next.iter_mut().zip(&guard[1..]) {
+            // Masks, because the compiler would make branches of a choice.
             for lane in 0..LANES {
-                let trusted = (probability[lane] > model.negligible) & (gap[lane] <= guard[0][lane]);
-                next[axis][lane] = if trusted { next[axis][lane] } else { guard[1 + axis][lane] };
+                next[lane] =
+                    f32::from_bits(next[lane].to_bits() & trusted[lane] | anchor[lane].to_bits() & !trusted[lane]);
             }
         }
         let (mut best, mut places) = ([f32::MIN; LANES], [0u32; LANES]);

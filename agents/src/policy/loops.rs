@@ -27,11 +27,6 @@ pub struct LoopBreaker {
 }
 
 impl LoopBreaker {
-    /// The loops left so far in this episode.
-    pub fn escapes(&self) -> usize {
-        self.escapes
-    }
-
     /// The action to take, where the plan says `planned` and expects `value`.
     pub fn choose(
         &mut self,

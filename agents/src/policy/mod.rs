@@ -93,17 +93,13 @@ impl ModelPolicy {
     }
 
     /// The action of most members' best vectors, earlier members settling ties, and the mean value.
-    /// After a loop, members take turns to lead instead, since the majority would walk back into it.
     fn vote(&self) -> (usize, f64) {
         let best = |(member, state): (&Member, &Belief)| {
             let (index, value) = member.vectors.best_at(state, 0);
             (member.vectors.action(index), value)
         };
         let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
-        let winner = match self.loops.escapes() {
-            0 => argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64)),
-            escapes => escapes % votes.len(),
-        };
+        let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
         (votes[winner].0, votes.iter().map(|vote| vote.1).sum::<f64>() / votes.len() as f64)
     }
 

@@ -85,11 +85,9 @@ pub fn learn_kernels(
         let codebook = Codebook::fit(&middle, encoding.kernel_count(data), sizes.observation_bandwidth, &shape, rng);
 
         // P_TH takes its test from the step after the history, and P_T,ao,H from one step later.
-        let (history, test) = (indicative.features(windows, 0), characteristic.features(windows, width));
-        let (history_basis, test_basis) = leading_directions(&history, &test, options, rng);
-        let reduce =
-            |features: Tensor, basis: &Tensor| with_constant(&features.matmul(basis).to_kind(Kind::Double), 0.0);
-        let (history, test) = (reduce(history, &history_basis), reduce(test, &test_basis));
+        let (history_basis, test_basis) = leading_directions(&indicative, &characteristic, windows, options, rng);
+        let history = with_constant(&indicative.embed(windows, 0, &history_basis), 0.0);
+        let test = with_constant(&characteristic.embed(windows, width, &test_basis), 0.0);
         let mean = |left: &Tensor, right: &Tensor| left.tr().matmul(right) / windows.len() as f64;
         let moments = Moments {
             cross: mean(&test, &history),
@@ -161,12 +159,21 @@ fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> 
 
 /// Bases for histories and tests that hold all that the decomposition will use, found through the
 /// features without forming any kernels × kernels matrix.
-fn leading_directions(history: &Tensor, test: &Tensor, options: &SpectralOptions, rng: &mut Rng) -> (Tensor, Tensor) {
+fn leading_directions(
+    indicative: &WindowKernels,
+    characteristic: &WindowKernels,
+    windows: &[Window],
+    options: &SpectralOptions,
+    rng: &mut Rng,
+) -> (Tensor, Tensor) {
     let transposed = |features: &Tensor, thin: &Tensor| thin.tr().matmul(features).tr();
-    let (size, passes) = match options.decomposition {
-        Decomposition::Svd => (options.rank + 12, 3),
-        Decomposition::Cca => (options.rank + FEATURE_DIRECTIONS, 0),
+    // The SVD's directions are final. CCA chooses among many on all the data, so a sample can find those.
+    let (size, passes, sample) = match options.decomposition {
+        Decomposition::Svd => (options.rank + 12, 3, windows.len()),
+        Decomposition::Cca => (options.rank + FEATURE_DIRECTIONS, 0, 16 * (options.rank + FEATURE_DIRECTIONS)),
     };
+    let sample: Vec<Window> = windows.iter().step_by(windows.len().div_ceil(sample)).cloned().collect();
+    let (history, test) = (&indicative.features(&sample, 0), &characteristic.features(&sample, sample[0].len() / 2));
     let times = |right: &Tensor| transposed(test, &history.matmul(right));
     let found = Svd::randomised(history, size, passes, rng, times, |left| transposed(history, &test.matmul(left)));
     (found.right, found.left)
