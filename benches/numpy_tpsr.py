@@ -61,11 +61,14 @@ def learn(images: Any, actions: Any, rewards: Any, options: dict[str, Any]) -> t
     y, next_y = test @ test_basis, characteristic(window(late, 4)) @ test_basis
 
     taken = [actions[:, 3] == action for action in range(ACTIONS)]
-    regressions = [np.linalg.pinv(x[at]) for at in taken]
+    last = rewards[:, 2] - x @ np.linalg.lstsq(x, rewards[:, 2])[0]
+    regressions = [np.linalg.pinv(np.column_stack([x, last])[at])[:-1].astype(np.float32) for at in taken]
     next_value = next_x @ np.linalg.solve(x.T @ (x - 0.98 * next_x), x.T @ rewards[:, 3])
     action_values = np.stack([fit @ next_value[at] for fit, at in zip(regressions, taken, strict=True)])
     advantage = np.linalg.svd(action_values - action_values.mean(axis=0))[2][0]
-    merit = np.diag(np.square(spreads / spreads.max())) + options["advantage_weight"] * np.outer(advantage, advantage)
+    reward = x.T @ rewards[:, 3]
+    bonus = np.outer(advantage, advantage) + 0.5 * np.outer(reward, reward) / (reward @ reward)
+    merit = np.diag(np.square(spreads / spreads.max())) + options["control_weight"] * bonus
     directions = np.linalg.eigh(merit)[1][:, -RANK:].astype(np.float32)
     states = x @ directions
     tested = y.T @ states

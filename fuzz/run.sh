@@ -3,7 +3,7 @@
 # Usage: fuzz/run.sh pomdp|csv|model [LIBFUZZER_OPTION...]    such as -max_total_time=600
 set -euo pipefail
 # Cargo calls this script back for every rustc. Only our own crates get coverage counters and checks.
-if [ -n "${CARGO:-}" ]; then
+if [[ ${1:-} == *rustc ]]; then
     [[ ${CARGO_PKG_NAME:-} == psr-gym* && ${CARGO_CRATE_NAME:-} != build_script* ]] || exec "$@"
     exec "$@" -Cdebug-assertions -Copt-level=1 -Cpasses=sancov-module -Cllvm-args=-sanitizer-coverage-{level=4,inline-8bit-counters,pc-table,trace-compares}
 fi

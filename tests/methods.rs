@@ -128,7 +128,7 @@ fn tiger_error(form: &str, sampling: Sampling, steps: usize, seed: u64) -> f64 {
     let data = collect(&mut env, &mut RandomPolicy::new(3), steps, Seed::new(seed)).unwrap();
     let (sequences, mut options) = (Sequences::new(&data).unwrap(), SpectralOptions::new(2));
     options.sampling = sampling;
-    if form != "kernels" {
+    if !form.starts_with("kernels") {
         let features: &dyn Features = if form == "events" { &Events::new(&sequences, 1, 1) } else { &Neighbours };
         let model = learn(&sequences, features, &options).unwrap().model;
         return worst_error(&tiger, 3, |steps| model.sequence_probability(steps));
@@ -143,8 +143,11 @@ fn tiger_error(form: &str, sampling: Sampling, steps: usize, seed: u64) -> f64 {
             reals.push(step.action, ObservationRef::Real(&[value]), step.reward, false).unwrap();
         }
     }
-    let sizes =
-        KernelOptions::from_table(&"kernels = 8\nwindow = 1\nobservation_bandwidth = 0.1".parse().unwrap()).unwrap();
+    let mut sizes = KernelOptions::default();
+    (sizes.kernels, sizes.window, sizes.observation_bandwidth) = (8, 1, 0.1);
+    if form == "kernels with spare directions" {
+        (sizes.spare_directions, sizes.control_weight) = (2, 0.01);
+    }
     let learned = learn_kernels(
         &reals,
         &sizes,
@@ -160,7 +163,7 @@ fn tiger_error(form: &str, sampling: Sampling, steps: usize, seed: u64) -> f64 {
 
 #[test]
 fn every_form_is_consistent_with_and_without_resets() {
-    for (form, sampling) in ["events", "features", "kernels"]
+    for (form, sampling) in ["events", "features", "kernels", "kernels with spare directions"]
         .into_iter()
         .flat_map(|form| [(form, Sampling::Resets), (form, Sampling::Suffixes)])
     {
@@ -236,4 +239,38 @@ fn a_log_of_a_reactive_policy_gives_a_good_model_that_survives_saving() {
         let mut reloaded = ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap();
         assert_eq!(evaluate(&mut env, &mut reloaded, 4000, Seed::new(1)).unwrap(), metrics);
     }
+}
+
+/// The choices that an agent reports.
+#[derive(Default)]
+struct Choices(std::collections::BTreeMap<String, String>);
+
+impl Recorder for Choices {
+    fn choice(&mut self, name: &str, value: &str) {
+        self.0.insert(name.to_owned(), value.to_owned());
+    }
+}
+
+#[test]
+fn noise_gets_few_observation_kernels_and_detail_many() {
+    let kernels = |detailed: bool| {
+        let (mut data, rng) =
+            (Dataset::new(Problem::new(0..1, Space::Real(vec![4]), 0.9)).unwrap(), &mut Seed::new(0).rng());
+        for _ in 0..500 {
+            data.begin_episode(None).unwrap();
+            let mut point = 0.0;
+            for step in 0..20 {
+                // Either the point never moves, or it is drawn afresh.
+                if step == 0 || !detailed {
+                    point = rng.normal() as f32;
+                }
+                data.push(0, ObservationRef::Real(&[point; 4]), 0.0, false).unwrap();
+            }
+        }
+        let (agent, mut choices) =
+            (registry().agent("memoryless").unwrap().build(&Table::new(), None).unwrap(), Choices::default());
+        agent.train(&mut Training::logged(Arc::new(data), Seed::new(0), &mut choices)).unwrap();
+        choices.0["observation_kernels"].parse::<usize>().unwrap()
+    };
+    assert!(kernels(false) <= 40 && kernels(true) >= 80, "{} and {}", kernels(false), kernels(true));
 }

@@ -38,7 +38,8 @@ pub fn add_rows<T: Real>(sum: &mut [T], scales: &[T], rows: &[T]) {
     let width = sum.len();
     let (fours, rest) = scales.as_chunks::<4>();
     for (&[a, b, c, d], rows) in fours.iter().zip(rows.chunks_exact(4 * width)) {
-        let [first, second, third, fourth] = [0, 1, 2, 3].map(|row| &rows[row * width..][..width]);
+        let row = |row: usize| &rows[row * width..][..width];
+        let (first, second, third, fourth) = (row(0), row(1), row(2), row(3));
         for at in 0..width {
             sum[at] += (a * first[at] + b * second[at]) + (c * third[at] + d * fourth[at]);
         }

@@ -9,7 +9,7 @@ pub const ACTIONS: usize = 10_000;
 /// States × actions of a tabular model.
 pub const ROWS: usize = 5_000_000;
 /// Non-zero probabilities of a tabular model.
-pub const PROBABILITIES: usize = 50_000_000;
+pub const PROBABILITIES: usize = 30_000_000;
 /// Values in one real or byte observation.
 pub const OBSERVATION_VALUES: usize = 1_000_000;
 /// Steps in a dataset or an episode.

@@ -85,6 +85,7 @@ fn mistakes_are_refused_with_their_line() {
     for (text, cause) in [
         ("states: 4000000000", "limit"),
         ("states: a a", "two states"),
+        ("states: 5000 actions: 1 observations: 5000 T: * uniform O: * uniform", "limit"),
         ("states: 900000 actions: 1 observations: 1 T: * uniform O: * uniform", "limit"),
     ] {
         assert!(read(text).unwrap_err().to_string().contains(cause), "{text}");

@@ -188,7 +188,7 @@ impl RunFolder {
                 format!("the output folder cannot be written ({error}); choose another with `--out`"),
             )
         };
-        files::check_writable(&self.path.join(MARKER)).map_err(unwritable)?;
+        files::check_writable(&self.path.join(MARKER))?;
         Ok(lock(&self.path, true).map_err(unwritable)?.expect("waiting always gives the lock"))
     }
 

@@ -120,7 +120,6 @@ impl TpsrAgent {
         for selected in search.select(&sequences)? {
             let mut log = Log::default();
             let model = selected.refit(&sequences, self.device, &mut log)?;
-            diagnosis::check_model(&model, &sequences, &mut log);
             members.push(control.member(&encoder, Model::Tpsr(model), &sequences, discount, seed, &mut log)?);
             training.recorder().planned(log.plan_seconds);
             logs.push(log);
@@ -131,6 +130,7 @@ impl TpsrAgent {
             best_in_simulation(&entrants, members.len(), discount, sequences.reward_range, seed.child("simulation"));
         training.recorder().planned(clock.elapsed().as_secs_f64());
         logs[best].replay(training.recorder());
+        diagnosis::check_model(members[best].model.filter(), &sequences, training.recorder());
         Ok(members.swap_remove(best))
     }
 

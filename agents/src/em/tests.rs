@@ -93,3 +93,26 @@ fn both_engines_give_the_same_counts_at_every_width() {
         }
     }
 }
+
+#[test]
+fn merging_removes_a_copied_state_and_loses_nothing() {
+    // A cycle of three symbols, and a model of it with two states for the second.
+    let rng = &mut Seed::new(0).rng();
+    let mut data = Dataset::new(Problem::new(["step"], Space::named(0..3), 0.9)).unwrap();
+    let mut labels = Vec::new();
+    for _ in 0..50 {
+        data.begin_episode(None).unwrap();
+        for step in 0..=20 {
+            labels.push(if step % 3 == 1 && rng.chance(0.5) { 3 } else { step % 3 });
+            if step > 0 {
+                data.push(0, Discrete(step % 3), 0.0, false).unwrap();
+            }
+        }
+    }
+    let sequences = Sequences::new(&data).unwrap();
+    let (fitter, tracks) = (Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) }, sequences.tracks());
+    let model = Parameters::from_labels(&sequences, &tracks, &labels, true, 1e-3);
+    let merged = |pairs| merging::merge(&model, &sequences, &tracks, &fitter.expect(&model, &tracks).0, pairs);
+    assert!(merged(1).states == 3 && fitter.likelihood(&merged(1), &tracks) > -0.01);
+    assert!(fitter.likelihood(&merged(2), &tracks) < -0.3);
+}

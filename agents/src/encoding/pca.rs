@@ -139,3 +139,18 @@ fn add_products(sums: &mut [f32; 16], left: &[f32; 16], right: &[f32; 16]) {
         sums[lane] = left[lane].mul_add(right[lane], sums[lane]);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn direct_projection_equals_the_matrix_product() {
+        let rng = &mut psr_gym_core::Seed::new(0).rng();
+        let bytes: Vec<u8> = (0..14 * 25).map(|_| rng.bits() as u8).collect();
+        let observations: Vec<_> = bytes.chunks(25).map(ObservationRef::Bytes).collect();
+        let rows = stack(observations.iter().copied(), 7, Device::Cpu);
+        let pca = Pca::fit(&rows, 3, 0.5, false, rng);
+        assert!(pca.project_observations(&observations, 2).allclose(&pca.project(&rows), 0.0, 1e-5, false));
+    }
+}

@@ -153,3 +153,51 @@ fn search<const RANK: usize, const CHOOSE: bool>(
     }
     totals.iter().map(|&total| f64::from(total)).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Tpsr;
+    use crate::simd::dot;
+    use psr_gym_core::Seed;
+
+    #[test]
+    fn the_search_equals_brute_force_at_every_rank() {
+        let rng = &mut Seed::new(0).rng();
+        for rank in 1..=MOST_RANK {
+            let (actions, symbols) = (2, 70);
+            let mut draw = |count: usize| (0..count).map(|_| rng.uniform() - 0.3).collect::<Vec<_>>();
+            let model = Tpsr {
+                rank,
+                actions,
+                symbols,
+                start: vec![],
+                normalizer: vec![],
+                operators: draw(actions * symbols * rank * rank),
+                emissions: draw(actions * rank * (symbols + 1)),
+                rewards: vec![],
+                reward_range: [0.0; 2],
+                first_states: vec![],
+                anchors: draw(symbols * rank),
+                radii: draw(symbols).iter().map(|radius| 10.0 * radius.abs()).collect(),
+            };
+            let (state, vectors) = (draw(rank), Vectors::from_list(rank, (0..9).map(|_| (0, draw(rank)))));
+            let (search, belief, mut chosen) = (LowRank::new(&model).unwrap(), Belief::dense(state.clone()), vec![]);
+            search.choose(&vectors, &belief, 1, &mut chosen);
+            let mut future = 0.0;
+            for symbol in 0..symbols {
+                let times = |entry: &dyn Fn(usize) -> f64| (0..rank).map(|from| state[from] * entry(from)).sum::<f64>();
+                let p = times(&|from| model.emissions[(rank + from) * (symbols + 1) + symbol]);
+                let next = |to| times(&|from| model.operators[((symbols + symbol) * rank + from) * rank + to]) / p;
+                let anchor = &model.anchors[symbol * rank..][..rank];
+                let gap: f64 = (0..rank).map(|to| (next(to) - anchor[to]).powi(2)).sum();
+                let trusted = p > 0.01 / symbols as f64 && gap.sqrt() <= model.radii[symbol];
+                let next: Vec<f64> = if trusted { (0..rank).map(next).collect() } else { anchor.to_vec() };
+                let best = vectors.iter().map(|(_, vector)| dot(vector, &next)).fold(f64::MIN, f64::max);
+                assert!(chosen[symbol].0 == symbol && dot(vectors.vector(chosen[symbol].1), &next) > best - 1e-4);
+                future += p * best;
+            }
+            assert!(chosen.len() == symbols && (search.future(&vectors, &belief, 1) - future).abs() < 1e-3);
+        }
+    }
+}

@@ -4,7 +4,7 @@
 //! which need not be what decides between actions; compare Poupart and Boutilier's value-directed compression (2002).
 
 use crate::tensor;
-use tch::{Kind, Tensor};
+use tch::Tensor;
 
 /// Far rewards must count nearly as much as near ones, or advantages would vanish away from the goal.
 const DISCOUNT: f64 = 0.98;
@@ -25,9 +25,9 @@ pub struct Embedded {
 
 impl Embedded {
     /// The `rank` directions of greatest squared singular value, after that of the greatest
-    /// advantage has gained `weight`: `[dimension, rank]`
+    /// advantage has gained `weight`, and that of the reward half as much: `[dimension, rank]`
     pub fn directions(&self, singular_values: &[f64], rank: usize, weight: f64) -> Tensor {
-        let identity = self.identity();
+        let identity = tensor::identity(self.state.size()[1], &self.state);
         if weight == 0.0 {
             return identity.narrow(1, 0, rank as i64);
         }
@@ -36,7 +36,7 @@ impl Embedded {
         let value =
             (&identity - mean(&self.next_state) * DISCOUNT).linalg_pinv(1e-9, false).matmul(&mean(&self.reward));
         let next_value = self.next_state.matmul(&value);
-        let of_action = |rows: &Tensor| self.regression(rows).tr().matmul(&next_value.index_select(0, rows));
+        let of_action = |rows: &Tensor| regression(&self.state, rows).tr().matmul(&next_value.index_select(0, rows));
         let action_values = Tensor::cat(&self.taken.iter().map(of_action).collect::<Vec<_>>(), 1);
         let advantages = &action_values - action_values.mean_dim(1, true, None);
         let advantage = advantages.svd(true, true).0.narrow(1, 0, 1);
@@ -44,19 +44,25 @@ impl Embedded {
             .iter()
             .map(|value| (value / singular_values[0]).powi(2))
             .collect();
-        let merit =
-            &identity * tensor::matrix(&squares, 1, identity.device()) + advantage.matmul(&advantage.tr()) * weight;
+        let reward = mean(&self.reward);
+        let reward = &reward / reward.norm().clamp_min(1e-300);
+        let bonus = (advantage.matmul(&advantage.tr()) + reward.matmul(&reward.tr()) * 0.5) * weight;
+        let merit = &identity * tensor::matrix(&squares, 1, identity.device()) + bonus;
         merit.linalg_eigh("L").1.flip(1).narrow(1, 0, rank as i64)
     }
 
     /// What to regress on in place of the state, with the same covariance with it. By chance, each
-    /// action follows slightly different histories; this cancels the difference in every direction
-    /// of the subspace, rather than in the chosen ones alone. `[windows, rank]`
-    pub fn instruments(&self, directions: &Tensor) -> Tensor {
+    /// action follows slightly different histories; this cancels the difference in every direction of the
+    /// subspace and in each history's `last_reward`, rather than in the chosen directions alone. `[windows, rank]`
+    pub fn instruments(&self, directions: &Tensor, last_reward: &Tensor) -> Tensor {
+        let (windows, dimension) = (self.state.size()[0] as f64, self.state.size()[1]);
+        let unexplained = last_reward - self.state.matmul(&self.state.tr().matmul(last_reward)) / windows;
+        let spread = unexplained.square().mean(None).sqrt() + last_reward.abs().max() * 1e-6 + 1e-300;
+        let covariates = Tensor::cat(&[&self.state, &(unexplained / spread)], 1);
         let mut instruments = self.state.matmul(directions);
         for rows in &self.taken {
-            let own = self.regression(rows).matmul(directions) * (rows.size()[0] + 1) as f64;
-            drop(instruments.index_copy_(0, rows, &own));
+            let own = regression(&covariates, rows).narrow(1, 0, dimension).matmul(directions);
+            drop(instruments.index_copy_(0, rows, &(own * (rows.size()[0] + 1) as f64)));
         }
         instruments
     }
@@ -73,14 +79,10 @@ impl Embedded {
             ..self
         }
     }
+}
 
-    /// `X (XᵀX + I)⁻¹` for the states `X` in `rows`
-    fn regression(&self, rows: &Tensor) -> Tensor {
-        let own = self.state.index_select(0, rows);
-        own.matmul(&(own.tr().matmul(&own) + self.identity()).inverse())
-    }
-
-    fn identity(&self) -> Tensor {
-        Tensor::eye(self.state.size()[1], (Kind::Double, self.state.device()))
-    }
+/// `X (XᵀX + I)⁻¹`, where `X` is those rows of `covariates`
+fn regression(covariates: &Tensor, rows: &Tensor) -> Tensor {
+    let own = covariates.index_select(0, rows);
+    own.matmul(&(own.tr().matmul(&own) + tensor::identity(own.size()[1], &own)).inverse())
 }

@@ -4,7 +4,7 @@ use super::compression::Embedded;
 use super::regressions::Regressions;
 use super::subspace::{Moments, Subspace};
 use super::window_kernels::{Window, WindowKernels};
-use super::{Decomposition, EncodingOptions, Sampling, SpectralOptions, Tpsr, too_little_data};
+use super::{Decomposition, EncodingOptions, Sampling, SpectralOptions, Tpsr, check_size, too_little_data};
 use crate::encoding::Codebook;
 use crate::tensor::{self, Svd};
 use psr_gym_core::{Dataset, Error, ObservationRef, Options, Result, Rng, limits, options};
@@ -30,8 +30,8 @@ options! {
         observation_bandwidth: f64 = 0.15 => (0, 100),
         /// With kernel features: directions of the subspace beyond the rank, which even out the histories that each action follows.
         spare_directions: usize = 0 => (0, 48),
-        /// With spare directions: how strongly the state favours the one that decides between actions, where the most predictable has 1.
-        advantage_weight: f64 = 0.0 => (0, 1000),
+        /// With spare directions: how strongly the state favours those that predict reward and decide between actions, where the most predictable has 1.
+        control_weight: f64 = 0.0 => (0, 1000),
     }
 }
 
@@ -71,6 +71,7 @@ pub fn learn_kernels(
         ));
     }
     limits::check("values in a window", sizes.window * data.problem().observations.size(), 50_000)?;
+    check_size(data.problem().actions.len(), encoding.kernel_count(data), options.rank)?;
     let (shape, width) = (encoding.shape()?, sizes.window);
     let all = windows(data, sizes, options.sampling);
     let (centres, windows) = all.split_at((all.len() as f64 * sizes.centre_share) as usize);
@@ -101,7 +102,9 @@ pub fn learn_kernels(
         // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
         let unreduced =
             |basis: &Tensor, directions: &Tensor| basis.matmul(&directions.slice(0, 0, -1, 1).to_kind(Kind::Float));
-        let rewards: Vec<f64> = windows.iter().map(|window| window[width].reward).collect();
+        let rewards_at = |step: usize| {
+            tensor::matrix(&windows.iter().map(|window| window[step].reward).collect::<Vec<_>>(), 1, shape.device)
+        };
         let taken = |action| {
             let rows: Vec<i64> =
                 (0..).zip(windows).filter(|row| row.1[width].action == action).map(|row| row.0).collect();
@@ -112,13 +115,15 @@ pub fn learn_kernels(
             test: test.matmul(&subspace.test),
             next_state: indicative.embed(windows, 1, &unreduced(&history_basis, &subspace.history)),
             next_test: characteristic.embed(windows, width + 1, &unreduced(&test_basis, &subspace.test)),
-            reward: tensor::matrix(&rewards, 1, shape.device),
+            reward: rewards_at(width),
             taken: (0..data.problem().actions.len()).map(taken).collect(),
         };
         let (instruments, embedded) = if subspace.rank() > options.rank {
-            let directions = whole.directions(&subspace.singular_values, options.rank, sizes.advantage_weight);
-            let instruments =
-                if options.per_action { whole.instruments(&directions) } else { whole.state.matmul(&directions) };
+            let directions = whole.directions(&subspace.singular_values, options.rank, sizes.control_weight);
+            let instruments = match options.per_action {
+                true => whole.instruments(&directions, &rewards_at(width - 1)),
+                false => whole.state.matmul(&directions),
+            };
             (instruments, whole.along(&directions))
         } else {
             (whole.state.shallow_clone(), whole)

@@ -36,7 +36,7 @@ pub use kernels::{KernelOptions, KernelTpsr, learn_kernels};
 
 use crate::simd::dot;
 use crate::tensor;
-use psr_gym_core::{Error, Result, Seed, choice};
+use psr_gym_core::{Error, Result, Seed, choice, limits};
 use subspace::Subspace;
 use tch::Device;
 use windows::{Projected, Windows};
@@ -145,6 +145,7 @@ impl Learned {
 
 /// Learns a TPSR from feature moments (Eq. 10; with [`Events`], Eq. 5).
 pub fn learn(sequences: &Sequences, features: &dyn Features, options: &SpectralOptions) -> Result<Learned> {
+    check_size(sequences.actions(), sequences.symbols(), options.rank)?;
     tensor::guarded(|| {
         let tracks = sequences.tracks();
         let windows = Windows::new(sequences, features, options.sampling)?;
@@ -156,6 +157,11 @@ pub fn learn(sequences: &Sequences, features: &dyn Features, options: &SpectralO
         let model = sums.solve(options, &subspace.singular_values, sequences.reward_range)?;
         Ok(subspace.learned(model, &moments))
     })
+}
+
+fn check_size(actions: usize, symbols: usize, rank: usize) -> Result<()> {
+    let entries = [symbols + 1, rank, rank].into_iter().fold(actions, usize::saturating_mul);
+    limits::check("operator entries (actions × symbols × rank²)", entries, 64_000_000)
 }
 
 fn too_little_data(steps: usize) -> Error {

@@ -5,7 +5,7 @@ use super::rewards::RewardRegression;
 use super::subspace::Subspace;
 use super::substrings::{Design, Substrings};
 use super::windows::{Projected, Windows};
-use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track};
+use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track, check_size};
 use crate::encoding::MANY_SYMBOLS;
 use crate::validation::{Score, replay};
 use psr_gym_core::{Recorder, Result};
@@ -20,7 +20,7 @@ const FINALISTS: usize = 2;
 /// A model that scores this far below the best is not worth planning in.
 const RIVAL_MARGIN: f64 = 0.1;
 const SMOOTHINGS: [f64; 3] = [0.0, 0.05, 1.0];
-/// A cap on the numbers in all operators.
+/// A chosen rank keeps the numbers in all operators below this.
 const MOST_PARAMETERS: usize = 8_000_000;
 
 /// What the user has fixed. The rest is chosen.
@@ -54,6 +54,7 @@ impl Search {
     /// The best predictor first, then up to three rivals with other errors for a planner to exploit.
     /// One is always fully smoothed: its states are averages of states in the data, so it is the safest.
     pub fn select(&self, sequences: &Sequences) -> Result<Vec<Selected>> {
+        self.rank.map_or(Ok(()), |rank| check_size(sequences.actions(), sequences.symbols(), rank))?;
         let (training, held_out) = sequences.split();
         let complete = Track::total_steps(&training) + Track::total_steps(&held_out) == sequences.events.len()
             && Track::total_steps(&training) <= FIT_STEPS;
@@ -139,14 +140,7 @@ impl Search {
             &SpectralOptions { ridge: design.ridge, ..self.base.clone() },
         )?;
         let ranks = match self.rank {
-            Some(rank) => {
-                psr_gym_core::limits::check(
-                    "operator entries (actions × symbols × rank²)",
-                    pairs * rank * rank,
-                    8 * MOST_PARAMETERS,
-                )?;
-                subspace.require(rank).map(|()| vec![rank])?
-            }
+            Some(rank) => subspace.require(rank).map(|()| vec![rank])?,
             None => {
                 // Independent features would give canonical correlations up to about this.
                 let sizes = [features.history_size(), features.test_size()]

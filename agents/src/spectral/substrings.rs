@@ -114,7 +114,7 @@ impl Features for Substrings {
 
     fn history(&self, track: &Track, steps: usize, out: &mut Vec<(u32, f32)>) {
         let past = (0..self.design.history_steps).map_while(|back| past_token(track, steps, back, token));
-        out.extend(self.histories.prefixes(past).map(|substring| (substring, 1.0)));
+        self.histories.prefixes(past).for_each(|substring| out.push((substring, 1.0)));
         let mut base = self.histories.len();
         for back in 0..self.past_lags() {
             out.extend(past_symbol(track, steps, back).map(|symbol| ((base + symbol) as u32, 1.0)));

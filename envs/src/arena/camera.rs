@@ -16,6 +16,8 @@ pub struct Camera {
     /// For each row, the greatest depth at which a wall covers it.
     reach: Vec<f32>,
     goal: usize,
+    /// The image with no walls: sky above, floor below.
+    backdrop: Vec<u8>,
 }
 
 /// Where the camera is, with the cosine and sine of its heading.
@@ -38,6 +40,9 @@ impl Camera {
                 .collect(),
             reach: (0..resolution).map(|row| (room.height / 2.0 / offset(row).abs()) as f32).collect(),
             goal,
+            backdrop: (0..resolution * resolution)
+                .flat_map(|pixel| room.colours[if 2 * (pixel / resolution) < resolution { SKY } else { FLOOR }])
+                .collect(),
         }
     }
 
@@ -59,47 +64,56 @@ impl Camera {
     #[inline(always)]
     fn paint(&self, room: &Room, eye: Eye) -> (Vec<u8>, bool) {
         let side = self.resolution;
-        let (mut image, mut goal) = (vec![0; side * side * 3], true);
-        let plain = |surface: usize| -> [u8; 3 * BLOCK] { from_fn(|byte| room.colours[surface][byte % 3]) };
-        let (sky, floor) = (plain(SKY), plain(FLOOR));
+        let (mut image, mut goal) = (self.backdrop.clone(), true);
         for (block, offsets) in self.offsets.iter().enumerate() {
             let hits = cast(room, eye, offsets);
             goal &= self.is_goal(&hits);
-            // For each byte: the wall's colour, and the number of rows above the wall.
-            let (mut wall, mut above) = ([0u8; 3 * BLOCK], [0u8; 3 * BLOCK]);
             let mut rows_above = [0u32; BLOCK];
             for &reach in &self.reach[..side / 2] {
-                (0..BLOCK).for_each(|lane| rows_above[lane] += u32::from(hits.depth[lane] > reach));
+                for lane in 0..BLOCK {
+                    rows_above[lane] += u32::from(hits.depth[lane] > reach);
+                }
+                // Keeps the compiler from vectorising across rows instead.
+                std::hint::black_box(());
             }
+            // For each byte: the wall's colour, and the number of rows above the wall. A pixel is
+            // written as four bytes, of which the next overwrites the last.
+            let (mut wall, mut above) = ([0u8; 4 * BLOCK], [0u8; 4 * BLOCK]);
             for lane in 0..BLOCK {
-                wall[3 * lane..][..3].copy_from_slice(&room.colours[hits.surface[lane] as usize]);
-                above[3 * lane..][..3].fill(rows_above[lane] as u8);
+                let [red, green, blue] = room.colours[hits.surface[lane] as usize];
+                wall[3 * lane..][..4].copy_from_slice(&[red, green, blue, 0]);
+                above[3 * lane..][..4].copy_from_slice(&(rows_above[lane] * 0x0101_0101).to_le_bytes());
             }
-            let width = 3 * BLOCK.min(side - block * BLOCK);
-            for (row, pixels) in image.chunks_exact_mut(3 * side).enumerate() {
-                let (from_edge, backdrop) = if 2 * row < side { (row, &sky) } else { (side - 1 - row, &floor) };
-                let line: [u8; 3 * BLOCK] = from_fn(|byte| {
-                    let open = u8::from((from_edge as u8) < above[byte]).wrapping_neg();
-                    backdrop[byte] & open | wall[byte] & !open
-                });
-                let pixels = &mut pixels[3 * BLOCK * block..];
-                match pixels.first_chunk_mut() {
-                    Some(whole) => *whole = line,
-                    None => pixels.copy_from_slice(&line[..width]),
+            for row in 0..side {
+                let from_edge = row.min(side - 1 - row) as u8;
+                let pixels = &mut image[3 * (side * row + BLOCK * block)..3 * side * (row + 1)];
+                match pixels.first_chunk_mut::<{ 3 * BLOCK }>() {
+                    Some(whole) => cover(whole, from_edge, &wall, &above),
+                    None => cover(pixels, from_edge, &wall, &above),
                 }
             }
         }
         (image, goal)
     }
 
+    #[inline(always)]
     fn is_goal(&self, hits: &Hits) -> bool {
         (0..BLOCK).all(|lane| hits.surface[lane] as usize == self.goal && hits.depth[lane] <= self.reach[0])
     }
 }
 
-#[multiversion::multiversion(targets("x86_64+avx2"))]
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn render(camera: &Camera, room: &Room, eye: Eye) -> (Vec<u8>, bool) {
     camera.paint(room, eye)
+}
+
+/// Draws the walls over one row of a block.
+#[inline(always)]
+fn cover(bytes: &mut [u8], from_edge: u8, wall: &[u8], above: &[u8]) {
+    for ((byte, &wall), &above) in bytes.iter_mut().zip(wall).zip(above) {
+        let open = u8::from(from_edge < above).wrapping_neg();
+        *byte = *byte & open | wall & !open;
+    }
 }
 
 struct Hits {
@@ -111,8 +125,10 @@ struct Hits {
 #[inline(always)]
 fn cast(room: &Room, eye: Eye, offsets: &[f32; BLOCK]) -> Hits {
     let (x, y, cos, sin, size) = (eye.x as f32, eye.y as f32, eye.cos as f32, eye.sin as f32, room.size as f32);
-    let per_x: [f32; BLOCK] = from_fn(|lane| 1.0 / (cos - offsets[lane] * sin));
-    let per_y: [f32; BLOCK] = from_fn(|lane| 1.0 / (sin + offsets[lane] * cos));
+    let (mut per_x, mut per_y) = ([0.0; BLOCK], [0.0; BLOCK]);
+    for lane in 0..BLOCK {
+        (per_x[lane], per_y[lane]) = (1.0 / (cos - offsets[lane] * sin), 1.0 / (sin + offsets[lane] * cos));
+    }
     let mut hits = Hits { depth: [0.0; BLOCK], surface: [0; BLOCK] };
     for lane in 0..BLOCK {
         let (to_side, side) = if per_x[lane] > 0.0 { (size - x, 1) } else { (-x, 3) };

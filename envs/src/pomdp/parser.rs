@@ -334,6 +334,15 @@ impl<'a> Parser<'a> {
     fn finish(mut self) -> Result<PomdpFile> {
         let (states, actions) = (self.declared(STATES)?, self.declared(ACTIONS)?);
         self.declared(OBSERVATIONS)?;
+        let size = |table: Table| {
+            self.tables[table as usize].iter().map(|row| row.size(self.axes[table.columns()].size)).sum::<usize>()
+        };
+        limits::check(
+            "non-zero probabilities",
+            size(Table::Transitions) + size(Table::Observations),
+            limits::PROBABILITIES,
+        )
+        .map_err(|error| Error::file(self.path, error))?;
         let mut transitions = self.resolve(Table::Transitions, "T", actions * states)?;
         let mut observations = self.resolve(Table::Observations, "O", actions * states)?;
         let Self { axes, rewards, path, mut warnings, .. } = self;
@@ -362,9 +371,6 @@ impl<'a> Parser<'a> {
     fn resolve(&mut self, table: Table, letter: &str, count: usize) -> Result<Vec<Vec<(usize, f64)>>> {
         let (mut rows, width) = (std::mem::take(&mut self.tables[table as usize]), self.axes[table.columns()].size);
         rows.resize(count, Row::default());
-        let size = rows.iter().map(|row| row.size(width)).sum();
-        limits::check("non-zero probabilities", size, limits::PROBABILITIES)
-            .map_err(|error| Error::file(self.path, error))?;
         let resolve = |(row, index): (Row, usize)| {
             let line = if row.line == 0 { self.tokens.line } else { row.line };
             self.normalise(row.resolve(width), line, |axes| {
