@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
 SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
+LEARNED = ["tiger", "1d", "paint", "shuttle", "cheese", "4x3", "network", "loadunload", "4x4", "tmaze"]
 Rows = Iterator[tuple[str, str, str, str]]
 
 
@@ -52,18 +54,22 @@ def seconds(rows: list[dict[str, str]], *columns: str) -> float:
     return sum(float(row[f"{column}_seconds"]) for row in rows for column in columns)
 
 
-def paper(_: argparse.Namespace) -> Rows:
-    import tomllib
+def rank5() -> dict[str, Any]:
+    agents: list[dict[str, Any]] = tomllib.loads((ROOT / "configs/paper.toml").read_text())["agent"]
+    return next(agent for agent in agents if agent.get("name") == "tpsr-rank5")
 
+
+def in_arena(budget: int, agent: dict[str, Any]) -> tuple[list[dict[str, str]], float, float]:
+    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in agent.items())
+    sizes = f"seeds = 1\ntrain_steps = {budget}\neval_episodes = 1\n"
+    return suite(f"{sizes}[[env]]\nid = 'arena'\n[[agent]]\n{keys}")
+
+
+def paper(_: argparse.Namespace) -> Rows:
     import numpy as np
     import numpy_tpsr
 
-    agents = tomllib.loads((ROOT / "configs/paper.toml").read_text())["agent"]
-    entry = next(agent for agent in agents if agent.get("name") == "tpsr-rank5")
-    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in entry.items())
-    rows, _wall, peak = suite(
-        f"seeds = 1\ntrain_steps = 70000\neval_episodes = 1\n[[env]]\nid = 'arena'\n[[agent]]\n{keys}"
-    )
+    rows, _wall, peak = in_arena(70_000, rank5())
     output(BINARY, "collect", "arena", "--steps", 70_000, "--out", "arena.npz")
     data = np.load("arena.npz")
     columns = [data[name].reshape(10_000, 8, -1)[:, 1:] for name in ("observation", "action", "reward")]
@@ -73,7 +79,7 @@ def paper(_: argparse.Namespace) -> Rows:
     ours, theirs = seconds(rows, "fit", "plan"), time.perf_counter() - began
     yield (
         "`tpsr-rank5`, data to policy",
-        f"{ours:.1f} s, {peak:.2f} GB",
+        f"{ours:.2f} s, {peak:.2f} GB",
         f"NumPy {theirs:.1f} s",
         f"{theirs / ours:.1f}×",
     )
@@ -155,10 +161,14 @@ def solving(arguments: argparse.Namespace) -> Rows:
 
 def fitting(_: argparse.Namespace) -> Rows:
     agents = "".join(f"[[agent]]\nid = '{agent}'\nplanning_effort = 0.01\n" for agent in ("tpsr", "em-hmm"))
-    for env, budget in [("tiger", 100_000), ("cheese", 100_000), ("4x3", 100_000), ("arena", 70_000)]:
-        rows = suite(f"seeds = 1\ntrain_steps = {budget}\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
-        theirs, ours = (seconds([row], "fit") for row in rows)
-        yield f"Default `tpsr` fit, `{env}`", f"{ours:.1f} s", f"`em-hmm` {theirs:.1f} s", f"{theirs / ours:.1f}×"
+    ratios = []
+    for env in [*LEARNED, "arena"]:
+        budget = 70_000 if env == "arena" else 100_000
+        rows = suite(f"seeds = 2\ntrain_steps = {budget}\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
+        ours, theirs = (seconds([row for row in rows if row["agent"] == id], "fit") / 2 for id in ("tpsr", "em-hmm"))
+        ratios.append(theirs / ours)
+        yield f"Default `tpsr` fit, `{env}`", f"{ours:.2f} s", f"`em-hmm` {theirs:.1f} s", f"{ratios[-1]:.1f}×"
+    yield "Default `tpsr` fit, geometric mean", "", "`em-hmm`", f"{statistics.geometric_mean(ratios):.1f}×"
 
 
 def scaling(_: argparse.Namespace) -> Rows:
@@ -171,8 +181,28 @@ def scaling(_: argparse.Namespace) -> Rows:
         yield work, f"{large:.0f} s, {peak:.2f} GB", f"a tenth: {usual:.0f} s", f"{large / usual:.1f}× the time"
 
 
+def growth(_: argparse.Namespace) -> Rows:
+    """One size at a time is multiplied by 4."""
+    cases: list[tuple[str, dict[str, Any], str, int]] = [
+        ("tpsr", {"id": "tpsr"}, "train_steps", 70_000),
+        ("tpsr", {"id": "tpsr"}, "rank", 20),
+        ("tpsr", {"id": "tpsr"}, "observation_kernels", 150),
+        ("tpsr-rank5", rank5(), "kernels", 500),
+        ("tpsr-rank5", rank5(), "beliefs", 2000),
+    ]
+    for name, entry, key, size in cases:
+        cells, totals = [], []
+        for value in (size, 4 * size):
+            options = {**entry, key: value}
+            rows, _wall, peak = in_arena(options.pop("train_steps", 70_000), options)
+            cells.append(f"{seconds(rows, 'fit'):.2f} + {seconds(rows, 'plan'):.2f} s, {peak:.2f} GB")
+            totals.append(seconds(rows, "fit", "plan"))
+        work = f"`{name}` fit + plan, `{key}` {4 * size:,}"
+        yield work, cells[1], f"at {size:,}: {cells[0]}", f"{totals[1] / totals[0]:.1f}× the time"
+
+
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling)
+    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling, growth)
 }
 
 

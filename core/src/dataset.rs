@@ -53,6 +53,7 @@ impl Dataset {
     }
 
     /// Refuses a dataset of `steps` steps that would pass the size limits.
+    #[doc(hidden)]
     pub fn check_size(problem: &Problem, steps: usize) -> Result<()> {
         let observation_bytes = match &problem.observations {
             Space::Discrete(_) => 4,

@@ -5,9 +5,9 @@ mod agent;
 mod dataset;
 mod environment;
 mod error;
-mod log;
 mod options;
 mod policy;
+mod recorder;
 mod registry;
 mod rollout;
 mod seed;
@@ -20,12 +20,13 @@ pub mod limits;
 #[doc(hidden)]
 pub mod text;
 
-pub use agent::{Agent, Recorder, Silent};
+pub use agent::Agent;
 pub use dataset::{Dataset, Episode, Transition};
 pub use environment::{Environment, FloorPlan, Image, Pose, Spec, Step, Wall};
 pub use error::{Error, Result};
 pub use options::{NoOptions, OptionInfo, OptionValue, Options};
 pub use policy::{Policy, Prediction, RandomPolicy};
+pub use recorder::{Recorder, Silent};
 pub use registry::{AgentEntry, EnvEntry, Registry};
 pub use rollout::collect;
 pub use seed::{Rng, Seed};
@@ -38,6 +39,6 @@ pub use training::Training;
 #[doc(hidden)]
 pub use error::panic_message;
 #[doc(hidden)]
-pub use log::Log;
-#[doc(hidden)]
 pub use options::{assign, unknown_option};
+#[doc(hidden)]
+pub use recorder::Log;

@@ -44,6 +44,7 @@ fn describe<O: Options>(table: &Table) -> Result<Vec<OptionInfo>> {
 
 impl EnvEntry {
     /// An entry that `build` constructs from options of type `O`.
+    #[doc(hidden)]
     pub fn new<O: Options, E: Environment + 'static>(
         id: &str,
         summary: &str,

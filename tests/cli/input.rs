@@ -27,6 +27,16 @@ fn bad_configs_are_refused_with_their_line_and_fix() {
 }
 
 #[test]
+fn a_rank_that_cannot_be_had_is_refused() {
+    let desk = Desk::new();
+    desk.expect(0, "collect tiger --steps 2000 --out t.csv");
+    desk.refuses("fit t.csv --agent tpsr --set rank=400 --out m", &["rank", "the data gives at most"]);
+    desk.expect(0, "collect arena --steps 70 --out a.npz");
+    let sizes = "--set features=kernels --set rank=512 --set observation_kernels=2000";
+    desk.refuses(&format!("fit a.npz --agent tpsr {sizes} --out m"), &["operator entries", "limit"]);
+}
+
+#[test]
 fn empty_and_binary_files_are_refused() {
     let desk = Desk::new();
     for (content, cause) in [(&b""[..], "empty"), (b"\x7fELF\x02\x01\0\0\0\0", "binary")] {

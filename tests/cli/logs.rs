@@ -84,7 +84,8 @@ fn degenerate_data_gives_finite_results() {
     ] {
         desk.write("d.csv", &log);
         for agent in ["tpsr", "tpsr-em", "em-hmm", "memoryless"] {
-            let warnings = desk.expect(0, &format!("fit d.csv --agent {agent} --out m")).1;
+            let quick = if agent == "memoryless" { "" } else { " --set planning_effort=0.2" };
+            let warnings = desk.expect(0, &format!("fit d.csv --agent {agent} --out m{quick}")).1;
             assert!(log.contains("reward") || warnings.contains("no reward but 0"));
             desk.expect(0, "predict m d.csv --out p.csv");
             assert!(

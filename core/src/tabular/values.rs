@@ -19,6 +19,7 @@ impl TabularModel {
     }
 
     /// The value of repeating `action`, from each state.
+    #[doc(hidden)]
     pub fn blind_values(&self, action: usize, horizon: Option<usize>) -> Result<Vec<f64>> {
         self.iterate(horizon, |values, state| self.backup(values, action, state))
     }
