@@ -185,7 +185,7 @@ mod tests {
             let (search, belief, mut chosen) = (LowRank::new(&model).unwrap(), Belief::dense(state.clone()), vec![]);
             search.choose(&vectors, &belief, 1, &mut chosen);
             let mut future = 0.0;
-            for symbol in 0..symbols {
+            for (symbol, &(listed, vector)) in chosen.iter().enumerate() {
                 let times = |entry: &dyn Fn(usize) -> f64| (0..rank).map(|from| state[from] * entry(from)).sum::<f64>();
                 let p = times(&|from| model.emissions[(rank + from) * (symbols + 1) + symbol]);
                 let next = |to| times(&|from| model.operators[((symbols + symbol) * rank + from) * rank + to]) / p;
@@ -194,7 +194,7 @@ mod tests {
                 let trusted = p > 0.01 / symbols as f64 && gap.sqrt() <= model.radii[symbol];
                 let next: Vec<f64> = if trusted { (0..rank).map(next).collect() } else { anchor.to_vec() };
                 let best = vectors.iter().map(|(_, vector)| dot(vector, &next)).fold(f64::MIN, f64::max);
-                assert!(chosen[symbol].0 == symbol && dot(vectors.vector(chosen[symbol].1), &next) > best - 1e-4);
+                assert!(listed == symbol && dot(vectors.vector(vector), &next) > best - 1e-4);
                 future += p * best;
             }
             assert!(chosen.len() == symbols && (search.future(&vectors, &belief, 1) - future).abs() < 1e-3);

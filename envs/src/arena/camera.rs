@@ -70,8 +70,8 @@ impl Camera {
             goal &= self.is_goal(&hits);
             let mut rows_above = [0u32; BLOCK];
             for &reach in &self.reach[..side / 2] {
-                for lane in 0..BLOCK {
-                    rows_above[lane] += u32::from(hits.depth[lane] > reach);
+                for (rows, &depth) in rows_above.iter_mut().zip(&hits.depth) {
+                    *rows += u32::from(depth > reach);
                 }
                 // Keeps the compiler from vectorising across rows instead.
                 std::hint::black_box(());
