@@ -256,13 +256,13 @@ fn noise_gets_few_observation_kernels_and_detail_many() {
     let kernels = |detailed: bool| {
         let (mut data, rng) =
             (Dataset::new(Problem::new(0..1, Space::Real(vec![4]), 0.9)).unwrap(), &mut Seed::new(0).rng());
-        for _ in 0..500 {
+        for _ in 0..4000 {
             data.begin_episode(None).unwrap();
             let mut point = 0.0;
-            for step in 0..20 {
+            for step in 0..3 {
                 // Either the point never moves, or it is drawn afresh.
                 if step == 0 || !detailed {
-                    point = rng.normal() as f32;
+                    point = rng.uniform() as f32;
                 }
                 data.push(0, ObservationRef::Real(&[point; 4]), 0.0, false).unwrap();
             }
