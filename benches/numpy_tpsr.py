@@ -83,7 +83,8 @@ def learn(images: Any, actions: Any, rewards: Any, options: dict[str, Any]) -> t
 def perseus(operators: Any, rewards: Any, states: Any, discount: float = 0.8, horizon: int = 10) -> Any:
     vectors, order = np.zeros((1, RANK), np.float32), np.random.default_rng(0).permutation(len(states))
     for _ in range(horizon):
-        before, after, new = (states @ vectors.T).max(axis=1), np.full(len(states), -np.inf), []
+        before, after = (states @ vectors.T).max(axis=1), np.full(len(states), -np.inf)
+        new: list[Any] = []
         for point in order:
             if after[point] > before[point]:
                 continue
