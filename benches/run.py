@@ -173,7 +173,7 @@ def fitting(_: argparse.Namespace) -> Rows:
 
 def scaling(_: argparse.Namespace) -> Rows:
     config = "seeds = {}\ntrain_steps = {}\neval_episodes = 100\n[[env]]\nid = '{}'\n[[agent]]\nid = 'tpsr'\n"
-    one, two = (suite(config.format(8, 100_000, "paint"), jobs)[1] for jobs in (1, 2))
+    one, two = (suite(config.format(16, 100_000, "cheese"), jobs)[1] for jobs in (1, 2))
     yield "A suite on two cores", f"{two:.1f} s", f"one core {one:.1f} s", f"{one / two:.2f}×"
     for env, budget in [("arena", 70_000), ("cheese", 1_000_000)]:
         (_rows, usual, _peak), (_rows, large, peak) = (suite(config.format(1, n, env)) for n in (budget, 10 * budget))
