@@ -2,8 +2,10 @@
 
 mod input;
 mod logs;
+mod released;
 mod suites;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -58,14 +60,20 @@ impl Desk {
         assert!(causes.iter().all(|cause| message.contains(cause)), "{line}: {message}");
     }
 
+    /// Copies what is in a folder of `tests/fixtures` onto the desk.
+    fn copy_fixtures(&self, folder: &str) {
+        let content = format!("{}/tests/fixtures/{folder}/.", env!("CARGO_MANIFEST_DIR"));
+        assert!(Command::new("cp").arg("-r").arg(content).arg(self.0.path()).status().unwrap().success());
+    }
+
+    /// The rows of a CSV file, by column.
+    fn rows(&self, name: &str) -> Vec<BTreeMap<String, String>> {
+        csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
+    }
+
     /// `results.csv`, times aside.
-    fn results(&self, run: &str) -> Vec<std::collections::BTreeMap<String, String>> {
-        let mut rows: Vec<std::collections::BTreeMap<String, String>> =
-            csv::Reader::from_path(self.path(run).join("results.csv"))
-                .unwrap()
-                .deserialize()
-                .map(Result::unwrap)
-                .collect();
+    fn results(&self, run: &str) -> Vec<BTreeMap<String, String>> {
+        let mut rows = self.rows(&format!("{run}/results.csv"));
         rows.iter_mut().for_each(|row| row.retain(|column, _| !column.ends_with("_seconds")));
         rows
     }

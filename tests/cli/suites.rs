@@ -90,8 +90,7 @@ fn the_starter_and_built_in_suites_are_valid() {
 #[test]
 fn a_run_of_format_1_opens_whole() {
     let desk = Desk::new();
-    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
-    assert!(std::process::Command::new("cp").arg("-r").arg(fixture).arg(desk.path("v1")).status().unwrap().success());
+    desk.copy_fixtures(".");
     let stored = desk.results("v1/run");
     assert!(desk.expect(0, "run v1/run/config.toml --out v1/run").1.contains(": 0 of"));
     for (rebuilt, row) in desk.results("v1/run").iter().zip(&stored) {
