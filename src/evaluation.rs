@@ -1,7 +1,7 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Error, Observation, Policy, Prediction, RandomPolicy, Result, Seed, Step, collect,
+    Dataset, Environment, Error, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Seed, Step, collect,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -199,17 +199,19 @@ impl Trials<'_> {
 }
 
 /// The log-likelihood per step of discrete observations, or the root mean squared error of real
-/// ones. A step that ends its episode is not predicted.
+/// ones. A step that ends its episode, or whose observation is missing, is not predicted.
 pub(crate) fn prediction_errors(policy: &mut dyn Policy, data: &Dataset) -> (Option<f64>, Option<f64>) {
     let (mut logs, mut squares, mut actual) = (Vec::new(), Vec::new(), Vec::new());
     for episode in data.episodes() {
         policy.reset(episode.first_observation());
         for step in episode.transitions().filter(|step| !step.terminated) {
-            match (policy.predict(step.action), step.observation.symbol()) {
-                (Some(Prediction::Probabilities(odds)), Some(symbol)) => {
+            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
+            match (policy.predict(step.action), step.observation) {
+                (_, ObservationRef::Missing) => {}
+                (Some(Prediction::Probabilities(odds)), ObservationRef::Discrete(symbol)) => {
                     logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(1e-12).ln())
                 }
-                (Some(Prediction::Mean(values)), None) => {
+                (Some(Prediction::Mean(values)), ObservationRef::Real(_) | ObservationRef::Bytes(_)) => {
                     actual.clear();
                     step.observation.append_to(&mut actual);
                     squares.extend(mean(

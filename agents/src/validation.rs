@@ -1,17 +1,23 @@
 //! Judging a model on held-out episodes, filtered as at run time: from observations alone.
 
 use crate::encoding::{Event, Sequences, Track};
-use crate::model::{Belief, Filter};
+use crate::model::{Belief, Filter, update_in_doubt};
 use psr_gym_core::Rng;
+use std::cmp::Ordering;
 
 /// Calls `visit` with the state before each step of `track`, and gives the state after the last.
 pub fn replay(model: &dyn Filter, track: &Track, end: usize, mut visit: impl FnMut(&Belief, &Event)) -> Belief {
-    let first = track.first_symbol.map(|symbol| [(symbol.into(), 1.0)]);
-    let mut state = model.first_state(first.as_ref().map(|weights| &weights[..]));
+    let mut state = match (track.first_symbol, track.from_reset) {
+        (None, _) => model.first_state(None),
+        (Some(symbol), true) => model.first_state(Some(&[(symbol.into(), 1.0)])),
+        (Some(symbol), false) => model.anchor(symbol.into()),
+    };
     for event in track.events {
         visit(&state, event);
-        if usize::from(event.symbol) != end {
-            model.update(&mut state, event.action.into(), &[(event.symbol.into(), 1.0)]);
+        match usize::from(event.symbol).cmp(&end) {
+            Ordering::Less => model.update(&mut state, event.action.into(), &[(event.symbol.into(), 1.0)]),
+            Ordering::Equal => {}
+            Ordering::Greater => update_in_doubt(model, &mut state, Some(event.action.into()), None),
         }
     }
     state
@@ -19,7 +25,7 @@ pub fn replay(model: &dyn Filter, track: &Track, end: usize, mut visit: impl FnM
 
 /// About `count` of the states that `model` passes through in the data.
 pub fn sample_states(model: &dyn Filter, sequences: &Sequences, count: usize, rng: &mut Rng) -> Vec<Belief> {
-    let tracks = Track::thinned(&sequences.tracks(), 4 * count);
+    let tracks = Track::thinned(&sequences.tracks_with_missing(), 4 * count);
     let (share, mut states) = (count as f64 / Track::total_steps(&tracks) as f64, Vec::new());
     for track in &tracks {
         replay(model, track, sequences.symbols(), |state, _| states.extend(rng.chance(share).then(|| state.clone())));
@@ -44,7 +50,7 @@ impl Score {
                 let [least, most] = sequences.reward_range;
                 let reward =
                     state.dot(model.reward_vector(event.action.into())).clamp(2.0 * least - most, 2.0 * most - least);
-                sums.add(probabilities[usize::from(event.symbol)], reward, event);
+                sums.add(probability_of(event, &probabilities), reward, event);
             });
         }
         sums.score()
@@ -57,12 +63,18 @@ impl Score {
         for event in events() {
             let (count, reward, symbols) = &mut actions[usize::from(event.action)];
             (*count, *reward) = (*count + 1.0, *reward + f64::from(event.reward));
-            symbols[usize::from(event.symbol)] += 1.0;
+            symbols.get_mut(usize::from(event.symbol)).into_iter().for_each(|count| *count += 1.0);
+        }
+        for (count, _, symbols) in &mut actions {
+            // Missing symbols are taken to be spread as the others are, but none of them was an end.
+            let (end, known) = (symbols.pop().unwrap_or(0.0), symbols.iter().sum::<f64>().max(1.0));
+            symbols.iter_mut().for_each(|share| *share *= (1.0 - end / *count) / known);
+            symbols.push(end / *count);
         }
         let mut sums = Sums::default();
         for event in events() {
             let (count, reward, symbols) = &actions[usize::from(event.action)];
-            sums.add(symbols[usize::from(event.symbol)] / count, reward / count, event);
+            sums.add(probability_of(event, symbols), reward / count, event);
         }
         sums.score()
     }
@@ -73,6 +85,11 @@ impl Score {
         let total = self.log_likelihood - 0.5 * (self.reward_error + 0.02).ln();
         if total.is_nan() { f64::NEG_INFINITY } else { total }
     }
+}
+
+/// The probability of an event's symbol. Of a missing one, all that is known is that the episode went on.
+fn probability_of(event: &Event, probabilities: &[f64]) -> f64 {
+    probabilities.get(usize::from(event.symbol)).copied().unwrap_or(1.0 - probabilities[probabilities.len() - 1])
 }
 
 #[derive(Default)]

@@ -4,6 +4,9 @@ use crate::{Error, ObservationRef, Problem, Result, Space, limits};
 
 /// Episodes of actions, observations and rewards. Every value in it has been checked against its problem.
 ///
+/// A log may have gaps: an observation that is [`ObservationRef::Missing`], or steps that were not
+/// recorded ([`Transition::after_gap`]). Data from an environment has none.
+///
 /// ```
 /// use psr_gym_core::{Dataset, ObservationRef::Discrete, Problem, Space};
 /// let mut data = Dataset::new(Problem::new(["listen"], Space::named(["left", "right"]), 0.95))?;
@@ -19,9 +22,13 @@ pub struct Dataset {
     episodes: Vec<Span>,
     actions: Vec<u32>,
     rewards: Vec<f64>,
-    /// Reset observations and step observations, in the order in which they were seen.
+    /// The observations at resets, after gaps and after steps, in the order in which they were seen.
     observations: Column,
     observation_count: usize,
+    /// Whether each observation is missing, up to the last that is. `observations` has zeros in its place.
+    missing: Vec<bool>,
+    /// The steps that follow a gap, rising.
+    gaps: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +56,16 @@ impl Dataset {
             space @ Space::Real(_) => Column::Real(Vec::new(), space.size()),
             space @ Space::Bytes(_) => Column::Bytes(Vec::new(), space.size()),
         };
-        Ok(Self { problem, episodes: vec![], actions: vec![], rewards: vec![], observations, observation_count: 0 })
+        Ok(Self {
+            problem,
+            episodes: Vec::new(),
+            actions: Vec::new(),
+            rewards: Vec::new(),
+            observations,
+            observation_count: 0,
+            missing: Vec::new(),
+            gaps: Vec::new(),
+        })
     }
 
     /// Refuses a dataset of `steps` steps that would pass the size limits.
@@ -84,8 +100,11 @@ impl Dataset {
 
     /// Starts an episode, with the observation at reset if there is one.
     pub fn begin_episode(&mut self, observation: Option<ObservationRef>) -> Result<()> {
-        let first_observation = self.observation_count;
-        observation.map(|observation| self.store(observation)).transpose()?;
+        let (first_observation, observation) = (self.observation_count, observation.and_then(ObservationRef::known));
+        if let Some(observation) = observation {
+            self.check_observation(observation)?;
+            self.store(observation);
+        }
         let observed_reset = observation.is_some();
         self.episodes.push(Span {
             first_step: self.steps(),
@@ -100,6 +119,45 @@ impl Dataset {
     /// Adds a step to the last episode: the action, then what followed it.
     #[inline]
     pub fn push(&mut self, action: usize, observation: ObservationRef, reward: f64, terminated: bool) -> Result<()> {
+        self.check_step(action, observation, reward)?;
+        self.store(observation);
+        self.actions.push(action as u32);
+        self.rewards.push(reward);
+        if let Some(span) = self.episodes.last_mut() {
+            span.steps += 1;
+            span.terminated = terminated;
+        }
+        Ok(())
+    }
+
+    /// Like [`push`](Self::push), for a step that follows unrecorded ones. `seen_before` is the last of their observations.
+    pub fn push_after_gap(
+        &mut self,
+        seen_before: ObservationRef,
+        action: usize,
+        observation: ObservationRef,
+        reward: f64,
+        terminated: bool,
+    ) -> Result<()> {
+        self.check_step(action, observation, reward)?;
+        self.check_observation(seen_before)?;
+        self.gaps.push(self.steps());
+        self.store(seen_before);
+        self.push(action, observation, reward, terminated)
+    }
+
+    /// The episodes, in order.
+    pub fn episodes(&self) -> impl ExactSizeIterator<Item = Episode<'_>> + Clone {
+        self.episodes.iter().map(|&span| Episode { data: self, span })
+    }
+
+    /// Every observation in the order seen, those at a reset and after a gap included.
+    pub fn observations(&self) -> impl ExactSizeIterator<Item = ObservationRef<'_>> + Clone {
+        (0..self.observation_count).map(|index| self.observation(index))
+    }
+
+    #[inline]
+    fn check_step(&self, action: usize, observation: ObservationRef, reward: f64) -> Result<()> {
         if self.episodes.last().is_none_or(|span| span.terminated) {
             return Err(Error::Input("a step comes outside any episode; begin a new episode first".to_owned()));
         }
@@ -110,41 +168,41 @@ impl Dataset {
         if reward.is_nan() || reward.abs() > 1e30 {
             return Err(Error::Environment(format!("a reward is {reward:e}; rewards must be finite and within ±1e30")));
         }
-        self.store(observation)?;
-        self.actions.push(action as u32);
-        self.rewards.push(reward);
-        if let Some(span) = self.episodes.last_mut() {
-            span.steps += 1;
-            span.terminated = terminated;
-        }
-        Ok(())
-    }
-
-    /// The episodes, in order.
-    pub fn episodes(&self) -> impl ExactSizeIterator<Item = Episode<'_>> + Clone {
-        self.episodes.iter().map(|&span| Episode { data: self, span })
-    }
-
-    /// Every observation in the order seen, those at reset included.
-    pub fn observations(&self) -> impl ExactSizeIterator<Item = ObservationRef<'_>> + Clone {
-        (0..self.observation_count).map(|index| self.observation(index))
+        self.check_observation(observation)
     }
 
     #[inline]
-    fn store(&mut self, observation: ObservationRef) -> Result<()> {
-        self.problem.observations.check(observation)?;
+    fn check_observation(&self, observation: ObservationRef) -> Result<()> {
+        observation.known().map_or(Ok(()), |seen| self.problem.observations.check(seen))
+    }
+
+    /// Appends an observation that has been checked.
+    #[inline]
+    fn store(&mut self, observation: ObservationRef) {
         match (&mut self.observations, observation) {
             (Column::Discrete(column), ObservationRef::Discrete(symbol)) => column.push(symbol as u32),
             (Column::Real(column, _), ObservationRef::Real(values)) => column.extend_from_slice(values),
             (Column::Bytes(column, _), ObservationRef::Bytes(values)) => column.extend_from_slice(values),
-            _ => unreachable!("the space has checked the kind"),
+            _ => self.store_missing(),
         }
         self.observation_count += 1;
-        Ok(())
+    }
+
+    fn store_missing(&mut self) {
+        match &mut self.observations {
+            Column::Discrete(column) => column.push(0),
+            Column::Real(column, width) => column.resize(column.len() + *width, 0.0),
+            Column::Bytes(column, width) => column.resize(column.len() + *width, 0),
+        }
+        self.missing.resize(self.observation_count, false);
+        self.missing.push(true);
     }
 
     #[inline]
     fn observation(&self, index: usize) -> ObservationRef<'_> {
+        if self.missing.get(index) == Some(&true) {
+            return ObservationRef::Missing;
+        }
         match &self.observations {
             Column::Discrete(column) => ObservationRef::Discrete(column[index] as usize),
             Column::Real(column, width) => ObservationRef::Real(&column[index * width..][..*width]),
@@ -169,11 +227,18 @@ impl<'a> Episode<'a> {
     /// The steps, in order.
     pub fn transitions(self) -> impl ExactSizeIterator<Item = Transition<'a>> + Clone {
         let Self { data, span } = self;
-        (0..span.steps).map(move |t| Transition {
-            action: data.actions[span.first_step + t] as usize,
-            observation: data.observation(span.first_observation + usize::from(span.observed_reset) + t),
-            reward: data.rewards[span.first_step + t],
-            terminated: span.terminated && t + 1 == span.steps,
+        let gaps = &data.gaps[data.gaps.partition_point(|&step| step < span.first_step)..];
+        (0..span.steps).map(move |t| {
+            let step = span.first_step + t;
+            let gaps_so_far = &gaps[..gaps.partition_point(|&gap| gap <= step)];
+            let seen = span.first_observation + usize::from(span.observed_reset) + gaps_so_far.len() + t;
+            Transition {
+                action: data.actions[step] as usize,
+                observation: data.observation(seen),
+                reward: data.rewards[step],
+                terminated: span.terminated && t + 1 == span.steps,
+                after_gap: (gaps_so_far.last() == Some(&step)).then(|| data.observation(seen - 1)),
+            }
         })
     }
 }
@@ -190,4 +255,6 @@ pub struct Transition<'a> {
     pub reward: f64,
     /// Whether the task ended with it.
     pub terminated: bool,
+    /// If steps before this one went unrecorded: the last observation of those.
+    pub after_gap: Option<ObservationRef<'a>>,
 }

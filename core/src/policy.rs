@@ -13,6 +13,9 @@ pub trait Policy: Send {
     /// Takes in the action that was taken, which need not be the one chosen, and what followed.
     fn observe(&mut self, action: usize, observation: ObservationRef);
 
+    /// While a log is filtered: takes in that a step or more went unrecorded, and what was seen after them.
+    fn observe_gap(&mut self, _observation: ObservationRef) {}
+
     /// The next observation if `action` is taken and the episode goes on.
     fn predict(&self, _action: usize) -> Option<Prediction> {
         None

@@ -97,6 +97,8 @@ pub enum ObservationRef<'a> {
     Real(&'a [f32]),
     /// A member of a [`Space::Bytes`].
     Bytes(&'a [u8]),
+    /// Something was seen, but a log does not say what. An environment never gives this.
+    Missing,
 }
 
 impl ObservationRef<'_> {
@@ -105,13 +107,20 @@ impl ObservationRef<'_> {
         if let Self::Discrete(symbol) = self { Some(symbol) } else { None }
     }
 
-    /// Appends the observation as reals: bytes scaled to 0…1, a symbol as its index.
+    /// The observation, unless it is missing.
+    #[inline]
+    pub fn known(self) -> Option<Self> {
+        (!matches!(self, Self::Missing)).then_some(self)
+    }
+
+    /// Appends the observation as reals: bytes scaled to 0…1, a symbol as its index, a missing one as nothing.
     #[inline]
     pub fn append_to(self, out: &mut Vec<f32>) {
         match self {
             Self::Discrete(symbol) => out.push(symbol as f32),
             Self::Real(values) => out.extend_from_slice(values),
             Self::Bytes(values) => out.extend(values.iter().map(|&value| f32::from(value) * (1.0 / 255.0))),
+            Self::Missing => {}
         }
     }
 
@@ -120,6 +129,7 @@ impl ObservationRef<'_> {
             Self::Discrete(_) => 1,
             Self::Real(values) => values.len(),
             Self::Bytes(values) => values.len(),
+            Self::Missing => 0,
         }
     }
 }
@@ -134,12 +144,17 @@ pub struct Problem {
     pub observations: Space,
     /// γ. Planning without a horizon needs it below 1.
     pub discount: f64,
+    /// The name of each value of a real observation that a log made of text and numbers, such as
+    /// `colour=red`. Otherwise empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub components: Vec<String>,
 }
 
 impl Problem {
     /// A problem with these actions, observations and discount.
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
-        Self { actions: actions.into_iter().map(|name| name.to_string()).collect(), observations, discount }
+        let actions = actions.into_iter().map(|name| name.to_string()).collect();
+        Self { actions, observations, discount, components: Vec::new() }
     }
 
     /// Refuses empty or oversized spaces, repeated names, and a discount outside 0…1.
@@ -151,6 +166,9 @@ impl Problem {
                 return Err(Error::Input("observations have no values; give every axis a size".to_owned()));
             }
             None => limits::check("values in an observation", self.observations.size(), limits::OBSERVATION_VALUES)?,
+        }
+        if ![0, self.observations.size()].contains(&self.components.len()) {
+            return Err(Error::Input("give one name in `components` for each value of an observation, or none".into()));
         }
         if !(0.0..=1.0).contains(&self.discount) {
             return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", self.discount)));

@@ -42,6 +42,9 @@ pub fn require_steps(data: &Dataset) -> Result<()> {
             "there are {} steps to learn from; give at least 2, and better thousands",
             data.steps()
         ))),
+        _ if data.observations().all(|seen| seen.known().is_none()) => {
+            Err(Error::Input("every observation is missing; give data that has some".to_owned()))
+        }
         _ => Ok(()),
     }
 }

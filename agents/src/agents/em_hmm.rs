@@ -40,7 +40,7 @@ impl EmOptions {
         discount: f64,
         recorder: &mut dyn Recorder,
     ) -> Result<Model> {
-        let tracks = fitter.sequences.tracks();
+        let tracks = fitter.sequences.tracks_with_missing();
         let affordable = FINAL_STEPS / Track::total_steps(&tracks) / model.states.div_ceil(48).pow(2).min(40);
         fitter.converge(
             &mut model,

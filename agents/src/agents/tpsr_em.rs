@@ -130,11 +130,12 @@ impl TpsrEmAgent {
         let select =
             || options.spectral.search(false, seed, self.device).select(&sequences).map(|mut best| best.swap_remove(0));
         let estimate = match refine {
-            true => self.refine(
-                &sequences,
-                options.spectral_start.then(select).transpose()?,
-                &mut seed.child("start").rng(),
-            )?,
+            true => {
+                // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
+                let has_tests = !sequences.observed_parts(&sequences.split().0).is_empty();
+                let tpsr = (options.spectral_start && has_tests).then(select).transpose()?;
+                self.refine(&sequences, tpsr, &mut seed.child("start").rng())?
+            }
             false => Estimate::Spectral(Box::new(select()?)),
         };
         Ok(Learner { encoder, sequences, estimate, seed })

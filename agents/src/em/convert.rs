@@ -12,7 +12,7 @@ impl Parameters {
     /// The model gains a last state and a last symbol, both for an ended episode. Its states are
     /// otherwise the same, given that the episode goes on.
     pub fn to_hmm(&self, sequences: &Sequences, discount: f64) -> Result<Hmm> {
-        let (states, width, end) = (self.states, self.width, self.symbols - 1);
+        let (states, width, end) = (self.states, self.width, self.end);
         let emission = |action, symbol: usize, state: usize| {
             f64::from(self.tables.emissions[self.emission_row(action, symbol as u16) * width + state])
         };
@@ -30,7 +30,7 @@ impl Parameters {
                 _ => sparse(row.iter().zip(0..).map(|(&p, next)| f64::from(p) * (1.0 - ending(next))).chain([ends])),
             }
         };
-        let resets = sequences.tracks().iter().filter(|track| track.from_reset).count();
+        let resets = sequences.tracks_with_missing().iter().filter(|track| track.from_reset).count();
         let usage: Vec<f64> = (0..states).map(|state| self.usage(state) + 1e-9).collect();
         let start: Vec<f64> = match resets {
             ..10 => usage.clone(),

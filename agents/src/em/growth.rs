@@ -146,7 +146,7 @@ impl Contest<'_> {
     fn without_unused(&self, model: &Parameters) -> Parameters {
         let ending = |state: usize| {
             (0..model.actions).any(|action| {
-                model.tables.emissions[model.emission_row(action, model.symbols as u16 - 1) * model.width + state] > 0.5
+                model.tables.emissions[model.emission_row(action, model.end as u16) * model.width + state] > 0.5
             })
         };
         let used = |&state: &usize| ending(state) || model.usage(state) >= FEWEST_VISITS;

@@ -54,8 +54,10 @@ pub struct Parameters {
     pub states: usize,
     pub width: usize,
     pub actions: usize,
-    /// Counts the end of an episode.
+    /// Counts the end of an episode, and after it the symbol of a missing observation if the data has any.
     pub symbols: usize,
+    /// The symbol of an episode's end.
+    pub end: usize,
     /// Whether symbols depend on the state alone, rather than on the action too.
     pub tied: bool,
     pub tables: Tables<f32>,
@@ -66,7 +68,8 @@ pub struct Parameters {
 impl Parameters {
     /// A model with every probability 0, to be filled by [`maximise`](Self::maximise).
     pub fn blank(sequences: &Sequences, states: usize, tied: bool) -> Self {
-        let (actions, symbols) = (sequences.actions(), sequences.symbols() + 1);
+        let (actions, end) = (sequences.actions(), sequences.symbols());
+        let symbols = end + 1 + usize::from(sequences.has_missing());
         let width = WIDTHS.into_iter().find(|&width| width >= states).expect("the options limit the states");
         let rows = [
             2,
@@ -77,7 +80,7 @@ impl Parameters {
         ];
         let [starts, transitions, emissions, outcomes, rewards] = rows.map(|rows| vec![0.0; rows * width]);
         let tables = Tables { starts, transitions, emissions, outcomes, rewards };
-        Self { states, width, actions, symbols, tied, tables, visits: vec![0.0; actions * states] }
+        Self { states, width, actions, symbols, end, tied, tables, visits: vec![0.0; actions * states] }
     }
 
     /// A random start. Counts with a heavy tail make states differ, which flat ones would hardly do.
@@ -171,10 +174,28 @@ impl Parameters {
             }
         }
 
+        if self.symbols > self.end + 1 {
+            self.marginalise_missing();
+        }
+
         // What has hardly been tried is taken to be poor, so that plans do not seek out ignorance.
         for (action, state) in (0..self.actions).flat_map(|action| (0..states).map(move |state| (action, state))) {
             let sum = counts.rewards[action * width + state] + prior * sequences.reward_range[0];
             self.tables.rewards[action * width + state] = (sum / (self.visits[action * states + state] + prior)) as f32;
+        }
+    }
+
+    /// A missing observation is any symbol but the end, so it tells states apart by nothing else. Its
+    /// share of each state's emissions goes to those symbols, and its own row becomes their sum.
+    fn marginalise_missing(&mut self) {
+        let (width, end) = (self.width, self.end);
+        for table in self.tables.emissions.chunks_mut(self.symbols * width) {
+            for state in 0..self.states {
+                let known: f32 = (0..end).map(|symbol| table[symbol * width + state]).sum();
+                let goes_on = known + table[(end + 1) * width + state];
+                (0..end).for_each(|symbol| table[symbol * width + state] *= goes_on / known);
+                table[(end + 1) * width + state] = goes_on;
+            }
         }
     }
 

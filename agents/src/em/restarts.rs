@@ -115,6 +115,7 @@ impl<'a> Contest<'a> {
             .outcomes
             .iter()
             .zip(&sequences.outcome_counts)
+            .filter(|(outcome, _)| outcome.symbol != sequences.missing())
             .for_each(|(outcome, count)| counts[usize::from(outcome.symbol)] += count);
         let mut shares = vec![0; counts.len()];
         for _ in 0..states {

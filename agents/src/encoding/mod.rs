@@ -98,9 +98,9 @@ impl Encoder {
         if data.problem().observations.names().is_some() {
             return Ok(encoded(Self::table(data)));
         }
-        let stride = data.observations().len().div_ceil(SAMPLE.min(SAMPLE_VALUES / data.problem().observations.size()));
+        let all: Vec<_> = data.observations().filter_map(ObservationRef::known).collect();
+        let stride = all.len().div_ceil(SAMPLE.min(SAMPLE_VALUES / data.problem().observations.size()));
         // A stride that divides the episode length would always pick the same step.
-        let all: Vec<_> = data.observations().collect();
         let sample: Vec<_> = all.chunks(stride).map(|chunk| chunk[rng.below(chunk.len())]).collect();
         let mut with_kernels = |count| encoded(Self::Kernels(Codebook::fit(&sample, count, 0.0, &shape, rng)));
         let mut found = with_kernels(options.kernel_count(data));
@@ -149,14 +149,14 @@ impl Encoder {
         }
     }
 
-    /// The nearest symbol of every observation in `data`, in order.
+    /// The nearest symbol of every observation in `data` that is not missing, in order.
     pub fn encode_all(&self, data: &Dataset, device: Device) -> Vec<u16> {
         match self {
             Self::Table(table) => {
                 data.observations().filter_map(ObservationRef::symbol).map(|seen| table[seen] as u16).collect()
             }
             Self::Kernels(book) => {
-                let all: Vec<_> = data.observations().collect();
+                let all: Vec<_> = data.observations().filter_map(ObservationRef::known).collect();
                 all.chunks(50_000)
                     .flat_map(|chunk| book.nearest_symbols(chunk, device))
                     .map(|symbol| symbol as u16)

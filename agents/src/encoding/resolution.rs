@@ -16,6 +16,7 @@ const MOST_STEPS: usize = 400_000;
 /// The best of the codebook's own size, its half, its quarter and so on. `sequences` are in its symbols.
 pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
     let (training, held_out) = sequences.split();
+    let (training, held_out) = (sequences.observed_parts(&training), sequences.observed_parts(&held_out));
     let (training, held_out) = (Track::thinned(&training, MOST_STEPS), Track::thinned(&held_out, MOST_STEPS / 4));
     let width = book.offset.len();
     let centres = tensor::matrix(&book.centres, width, Device::Cpu);

@@ -1,7 +1,7 @@
 //! Experience as sequences of symbols: the input of every learner.
 
 use super::Encoder;
-use psr_gym_core::{Dataset, Error, Result};
+use psr_gym_core::{Dataset, Error, ObservationRef, Result};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 use tch::Device;
@@ -28,13 +28,13 @@ pub struct Event {
     pub(crate) outcome: u32,
 }
 
-/// An episode, or a piece of a long one.
+/// An episode, or a piece of one that is long or has gaps.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Track<'a> {
     /// Whether it starts at a reset.
     pub from_reset: bool,
-    /// The symbol seen at that reset.
+    /// The symbol seen at that reset, or at the end of the gap before it.
     pub first_symbol: Option<u16>,
     /// The steps.
     pub events: &'a [Event],
@@ -50,13 +50,24 @@ pub struct Outcome {
     pub class: u16,
 }
 
+/// Where a track lies among the events.
+#[derive(Clone, Debug)]
+struct Span {
+    events: Range<usize>,
+    from_reset: bool,
+    /// Whether it goes on where the span before it stops, with no reset or gap between.
+    continues: bool,
+    first_symbol: Option<u16>,
+    weight: f64,
+}
+
 /// Episodes over discrete symbols.
 #[derive(Clone, Debug)]
 pub struct Sequences {
     actions: usize,
     symbols: usize,
     pub(crate) events: Vec<Event>,
-    spans: Vec<(Range<usize>, bool, Option<u16>, f64)>,
+    spans: Vec<Span>,
     /// The typical reward of each class. Classes and outcomes keep their numbers as data is added.
     pub(crate) classes: Vec<f32>,
     pub(crate) outcomes: Vec<Outcome>,
@@ -108,31 +119,51 @@ impl Sequences {
         self.symbols
     }
 
-    /// The episodes that have a step, with long ones cut into pieces.
+    /// The episodes that have a step, cut into pieces if they are long and wherever a log has a gap.
     pub fn tracks(&self) -> Vec<Track<'_>> {
-        let track = |(range, from_reset, first_symbol, weight): &(Range<usize>, _, _, _)| Track {
-            from_reset: *from_reset,
-            first_symbol: *first_symbol,
-            events: &self.events[range.clone()],
-            weight: *weight,
-        };
-        self.spans.iter().map(track).collect()
+        self.observed_parts(&self.tracks_with_missing())
     }
 
-    /// The episodes, uncut.
+    /// The same with the steps whose observation is missing, which have the symbol [`missing`](Self::missing).
+    pub(crate) fn tracks_with_missing(&self) -> Vec<Track<'_>> {
+        self.spans.iter().map(|span| self.track(span, span.events.end)).collect()
+    }
+
+    /// The stretches between resets and unrecorded steps, however long.
     pub(crate) fn episodes(&self) -> Vec<Track<'_>> {
-        let mut rest = &self.events[..];
-        let join = |pieces: &[Track]| {
-            let (events, later) = rest.split_at(Track::total_steps(pieces));
-            rest = later;
-            Track { events, from_reset: true, first_symbol: pieces[0].first_symbol, weight: pieces[0].weight }
-        };
-        self.tracks().chunk_by(|_, next| !next.from_reset).map(join).collect()
+        let stretches = self.spans.chunk_by(|_, next| next.continues);
+        stretches.map(|spans| self.track(&spans[0], spans[spans.len() - 1].events.end)).collect()
+    }
+
+    /// The parts of `tracks` in which every observation is known.
+    pub(crate) fn observed_parts<'a>(&self, tracks: &[Track<'a>]) -> Vec<Track<'a>> {
+        let mut parts = Vec::with_capacity(tracks.len());
+        for track in tracks {
+            let mut runs = track.events.split(|event| event.symbol == self.missing());
+            parts.extend(runs.next().map(|events| Track { events, ..*track }));
+            parts.extend(runs.map(|events| Track { events, from_reset: false, first_symbol: None, ..*track }));
+        }
+        parts.retain(|part| !part.events.is_empty());
+        parts
+    }
+
+    /// The symbol of a step whose observation a log lacks. It comes after that of an episode's end.
+    pub(crate) fn missing(&self) -> u16 {
+        self.symbols as u16 + 1
+    }
+
+    pub(crate) fn has_missing(&self) -> bool {
+        self.outcomes.iter().any(|outcome| outcome.symbol == self.missing())
+    }
+
+    fn track(&self, span: &Span, end: usize) -> Track<'_> {
+        let Span { from_reset, first_symbol, weight, .. } = *span;
+        Track { from_reset, first_symbol, events: &self.events[span.events.start..end], weight }
     }
 
     /// Tracks to learn from, and a fifth held out to choose settings on. With too few to spare, both are all.
     pub(crate) fn split(&self) -> (Vec<Track<'_>>, Vec<Track<'_>>) {
-        let tracks = self.tracks();
+        let tracks = self.tracks_with_missing();
         let share = |held_out| {
             tracks.iter().zip(1..).filter(|(_, at)| (at % 5 == 0) == held_out).map(|(track, _)| *track).collect()
         };
@@ -158,34 +189,55 @@ impl Sequences {
         }
     }
 
+    /// `symbols` has one symbol for each observation of `data` that is not missing.
     fn append(&mut self, data: &Dataset, symbols: &[u16], weight: impl Fn(usize) -> f64) {
         self.add_classes(data);
         self.events.reserve(data.steps());
-        let piece = LONGEST_TRACK.min(data.steps() / 10).max(50);
+        let longest = LONGEST_TRACK.min(data.steps() / 10).max(50);
         let mut symbols = symbols.iter().copied();
+        let mut symbol_of = |seen: ObservationRef| seen.known().and_then(|_| symbols.next());
         for (index, episode) in data.episodes().enumerate() {
-            let first_symbol = episode.first_observation().and_then(|_| symbols.next());
-            let begin = self.events.len();
-            for (step, symbol) in episode.transitions().zip(&mut symbols) {
-                let (action, reward) = (step.action as u16, step.reward as f32);
-                let symbol = if step.terminated { self.symbols as u16 } else { symbol };
-                let class =
-                    crate::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs()))) as u16;
-                let outcome =
-                    *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
-                        self.outcomes.push(outcome);
-                        self.outcome_counts.push(0.0);
-                        self.outcomes.len() as u32 - 1
-                    });
-                self.outcome_counts[outcome as usize] += 1.0;
-                self.reward_range = [self.reward_range[0].min(step.reward), self.reward_range[1].max(step.reward)];
-                self.events.push(Event { action, symbol, reward, weight: 1.0, outcome });
+            let empty_span = |at: usize, from_reset, first_symbol| Span {
+                events: at..at,
+                from_reset,
+                continues: false,
+                first_symbol,
+                weight: weight(index),
+            };
+            let mut span = empty_span(self.events.len(), true, episode.first_observation().and_then(&mut symbol_of));
+            for step in episode.transitions() {
+                let at = self.events.len();
+                if let Some(seen) = step.after_gap {
+                    self.add_span(std::mem::replace(&mut span, empty_span(at, false, symbol_of(seen))));
+                } else if span.events.len() == longest {
+                    let next = Span { continues: true, ..empty_span(at, false, None) };
+                    self.add_span(std::mem::replace(&mut span, next));
+                }
+                let symbol = symbol_of(step.observation).unwrap_or(self.missing());
+                self.add_event(step.action as u16, if step.terminated { self.symbols as u16 } else { symbol }, step.reward);
+                span.events.end += 1;
             }
-            for from in (begin..self.events.len()).step_by(piece) {
-                let range = from..self.events.len().min(from + piece);
-                self.spans.push((range, from == begin, first_symbol.filter(|_| from == begin), weight(index)));
-            }
+            self.add_span(span);
         }
+    }
+
+    fn add_span(&mut self, span: Span) {
+        if !span.events.is_empty() {
+            self.spans.push(span);
+        }
+    }
+
+    fn add_event(&mut self, action: u16, symbol: u16, reward: f64) {
+        self.reward_range = [self.reward_range[0].min(reward), self.reward_range[1].max(reward)];
+        let reward = reward as f32;
+        let class = crate::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs()))) as u16;
+        let outcome = *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
+            self.outcomes.push(outcome);
+            self.outcome_counts.push(0.0);
+            self.outcomes.len() as u32 - 1
+        });
+        self.outcome_counts[outcome as usize] += 1.0;
+        self.events.push(Event { action, symbol, reward, weight: 1.0, outcome });
     }
 
     /// Each distinct reward is a class if there are few. Otherwise the classes are the extremes and quantiles.

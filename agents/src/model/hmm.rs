@@ -42,6 +42,10 @@ impl Filter for Hmm {
         self.or_start(observation.and_then(|weights| self.first_beliefs.get(weights[0].0 as usize)))
     }
 
+    fn anchor(&self, symbol: usize) -> Belief {
+        self.or_start(self.anchors.get(symbol))
+    }
+
     fn update(&self, state: &mut Belief, action: usize, observation: &Weights) {
         let seen = observation[0].0 as usize;
         let (mut posterior, mut total) = (Vec::with_capacity(64), 0.0);
@@ -56,7 +60,7 @@ impl Filter for Hmm {
         *state = if total > 0.0 {
             Belief::sparse(posterior.into_iter().map(|(next, mass)| (next, mass / total)))
         } else {
-            self.or_start(self.anchors.get(seen))
+            self.anchor(seen)
         };
     }
 

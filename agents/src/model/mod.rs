@@ -18,11 +18,34 @@ pub trait Filter: OperatorModel {
     /// The state at reset, given the first observation if there is one.
     fn first_state(&self, observation: Option<&Weights>) -> Belief;
 
+    /// The typical state after a symbol, whatever came before it.
+    fn anchor(&self, symbol: usize) -> Belief;
+
     /// Moves `state` past an action and observation. It stays finite whatever the model thinks of them.
     fn update(&self, state: &mut Belief, action: usize, observation: &Weights);
 
     /// The probability of each symbol after `action`: positive, and summing to 1.
     fn symbol_probabilities(&self, state: &Belief, action: usize, probabilities: &mut Vec<f64>);
+}
+
+/// Moves `state` past a step of which a log lacks the action, the symbol or both: the mean of the
+/// states that it may have led to, each weighted by its probability. Unknown actions count alike.
+pub fn update_in_doubt(model: &dyn Filter, state: &mut Belief, action: Option<usize>, symbol: Option<usize>) {
+    let (mut mean, mut total, mut probabilities) = (vec![0.0; model.dimension()], 0.0, Vec::new());
+    for action in action.map_or(0..model.action_count(), |known| known..known + 1) {
+        model.symbol_probabilities(state, action, &mut probabilities);
+        let end = probabilities.len() - 1;
+        for symbol in symbol.map_or(0..end, |known| known..known + 1) {
+            let mut next = state.clone();
+            model.update(&mut next, action, &[(symbol as u32, 1.0)]);
+            next.entries().for_each(|(index, value)| mean[index] += probabilities[symbol] * value);
+            total += probabilities[symbol];
+        }
+    }
+    if total > 0.0 {
+        let entries = mean.into_iter().map(|value| value / total).enumerate();
+        *state = Belief::sparse(entries.filter(|entry| entry.1 != 0.0 || model.tabular().is_none()));
+    }
 }
 
 /// Either kind of learned model.

@@ -204,6 +204,10 @@ impl Filter for Tpsr {
         Belief::dense(state)
     }
 
+    fn anchor(&self, symbol: usize) -> Belief {
+        Belief::dense(self.row(&self.anchors, symbol).to_vec())
+    }
+
     fn update(&self, state: &mut Belief, action: usize, observation: &Weights) {
         let [(symbol, 1.0)] = *observation else {
             state.values = self.filter(&state.values, action, observation);

@@ -4,7 +4,7 @@ mod file;
 mod loops;
 
 use crate::encoding::Encoder;
-use crate::model::{Belief, Hmm, Model};
+use crate::model::{Belief, Hmm, Model, update_in_doubt};
 use crate::planning::{Backup, Plan, Vectors};
 use crate::simd::argmax;
 use loops::LoopBreaker;
@@ -119,7 +119,8 @@ impl ModelPolicy {
 impl Policy for ModelPolicy {
     fn reset(&mut self, observation: Option<ObservationRef>) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
-            *state = member.model.filter().first_state(observation.map(|seen| member.encoder.encode(seen)).as_deref());
+            let weights = observation.and_then(ObservationRef::known).map(|seen| member.encoder.encode(seen));
+            *state = member.model.filter().first_state(weights.as_deref());
         }
         self.loops = LoopBreaker::default();
     }
@@ -140,7 +141,18 @@ impl Policy for ModelPolicy {
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
-            member.model.filter().update(state, action, &member.encoder.encode(observation));
+            match observation.known() {
+                Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
+                None => update_in_doubt(member.model.filter(), state, Some(action), None),
+            }
+        }
+    }
+
+    fn observe_gap(&mut self, observation: ObservationRef) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
+            let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
+            update_in_doubt(member.model.filter(), state, None, nearest);
         }
     }
 

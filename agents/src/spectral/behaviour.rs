@@ -65,7 +65,7 @@ pub fn reweight(sequences: &mut Sequences, recorder: &mut dyn Recorder) {
 /// For each step, a hash of the last `depth` symbols and actions, counting each separately.
 fn situations(sequences: &Sequences, depth: usize) -> Vec<u64> {
     let mut all = Vec::with_capacity(sequences.events.len());
-    for track in sequences.tracks() {
+    for track in sequences.tracks_with_missing() {
         for position in 0..track.events.len() {
             let past = track.events[..position]
                 .iter()

@@ -153,12 +153,19 @@ fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> 
     let stride = total.div_ceil(MOST_ENTRIES / sizes.kernels.max(200)).max(1);
     let (mut windows, mut seen) = (Vec::new(), 0);
     for episode in data.episodes() {
-        let steps: Vec<_> = episode.transitions().collect();
+        let mut steps: Vec<_> = episode.transitions().collect();
+        // Logs often lack the observation that ends an episode. It only pads tests, so the one before can stand in.
+        if let [.., before, last] = &mut steps[..]
+            && last.terminated
+        {
+            last.observation = last.observation.known().unwrap_or(before.observation);
+        }
         for start in (0..starts(&episode)).filter(|start| (seen + start) % stride == 0) {
             windows.push((start..start + length).map(|step| steps[step.min(steps.len() - 1)]).collect());
         }
         seen += starts(&episode);
     }
+    windows.retain(|window: &Window| window.iter().all(|step| step.after_gap.is_none() && step.observation.known().is_some()));
     windows
 }
 

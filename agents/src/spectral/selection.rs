@@ -5,7 +5,7 @@ use super::rewards::RewardRegression;
 use super::subspace::Subspace;
 use super::substrings::{Design, Substrings};
 use super::windows::{Projected, Windows};
-use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track, check_size};
+use super::{Events, Features, Sequences, SpectralOptions, Tpsr, Track, check_size, too_little_data};
 use crate::encoding::MANY_SYMBOLS;
 use crate::validation::{Score, replay};
 use psr_gym_core::{Recorder, Result};
@@ -58,7 +58,11 @@ impl Search {
         let (training, held_out) = sequences.split();
         let complete = Track::total_steps(&training) + Track::total_steps(&held_out) == sequences.events.len()
             && Track::total_steps(&training) <= FIT_STEPS;
-        let (training, held_out) = (Track::thinned(&training, FIT_STEPS), Track::thinned(&held_out, JUDGE_STEPS));
+        let training = Track::thinned(&sequences.observed_parts(&training), FIT_STEPS);
+        let held_out = Track::thinned(&held_out, JUDGE_STEPS);
+        if training.is_empty() {
+            return Err(too_little_data(2));
+        }
         let (mut candidates, mut failure) = (Vec::new(), None);
         for design in self.designs(sequences, &training) {
             match self.best_of(design, sequences, &training, &held_out) {
@@ -222,8 +226,8 @@ impl Selected {
         let windows = Windows::new(sequences, self.features.as_ref(), self.options.sampling)?;
         let sums = match &self.sums {
             Some(known) => {
-                Projected::sums(&windows, &sequences.split().1, &self.subspace, self.options.smoothing, device)?
-                    .plus(known)
+                let held_out = sequences.observed_parts(&sequences.split().1);
+                Projected::sums(&windows, &held_out, &self.subspace, self.options.smoothing, device)?.plus(known)
             }
             None => {
                 self.subspace.truncate(self.options.rank);
@@ -232,7 +236,7 @@ impl Selected {
         };
         let mut model = sums.solve(&self.options, &self.subspace.singular_values, sequences.reward_range)?;
         let mut rewards = RewardRegression::new(&model);
-        for track in Track::thinned(&tracks, 1_000_000) {
+        for track in Track::thinned(&sequences.tracks_with_missing(), 1_000_000) {
             replay(&model, &track, sequences.symbols(), |state, event| {
                 rewards.add(&state.values, event.action.into(), event.reward.into())
             });
