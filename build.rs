@@ -3,16 +3,19 @@
 
 fn main() {
     println!("cargo:rerun-if-changed=build.rs");
-    if let Some(folder) = std::env::var_os("DEP_TCH_LIBTORCH_LIB").and_then(|folder| std::fs::canonicalize(folder).ok())
-    {
-        let linux = std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux");
-        if linux {
+    let folder = std::env::var_os("DEP_TCH_LIBTORCH_LIB").and_then(|folder| std::fs::canonicalize(folder).ok());
+    let Some(folder) = folder else { return };
+    // Only the linkers of Linux take GNU's flags. Apple's takes a search path, and those of Windows none.
+    match std::env::var("CARGO_CFG_TARGET_OS").as_deref() {
+        Ok("linux") => {
             println!("cargo:rustc-link-arg=-Wl,--disable-new-dtags,-rpath,$ORIGIN/../lib/psr-gym");
+            println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display());
+            // Nothing calls into a CUDA libtorch by name, so the linker would drop it.
+            if folder.join("libtorch_cuda.so").exists() {
+                println!("cargo:rustc-link-arg=-Wl,--no-as-needed,-ltorch_cuda");
+            }
         }
-        println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display());
-        // Nothing calls into a CUDA libtorch by name, so the linker would drop it.
-        if linux && folder.join("libtorch_cuda.so").exists() {
-            println!("cargo:rustc-link-arg=-Wl,--no-as-needed,-ltorch_cuda");
-        }
+        Ok("windows") => {}
+        _ => println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display()),
     }
 }

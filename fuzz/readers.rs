@@ -22,12 +22,22 @@ fn pomdp_survives_writing(bytes: &[u8]) {
     }
 }
 
+/// The reader tells CSV, gzip and `.npz` apart by their first bytes. The input's length picks the options.
 fn csv_is_read_or_refused(bytes: &[u8]) {
+    const COLUMNS: [&str; 4] = ["", "observation=choice,action=reward", "step=trial+block", "observation=colour+heat"];
     let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    match data::read(file.path()) {
-        Ok(data) => assert!(data.steps() > 0),
-        Err(error) => assert!(error.is_bad_input(), "{error}"),
+    let mut chosen = data::ReadOptions::default();
+    chosen.columns = COLUMNS[bytes.len() % COLUMNS.len()].to_owned();
+    chosen.layout = [None, Some(data::Layout::Before), Some(data::Layout::After)][bytes.len() % 3];
+    for options in [data::ReadOptions::default(), chosen] {
+        match data::read_with(file.path(), &options) {
+            Ok((data, _)) => {
+                assert!(data.steps() > 0);
+                drop(data::read_for(file.path(), data.problem()));
+            }
+            Err(error) => assert!(error.is_bad_input(), "{error}"),
+        }
     }
 }
 

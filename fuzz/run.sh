@@ -13,7 +13,11 @@ work=target/fuzz/$FORMAT
 mkdir -p "$work/corpus"
 case $FORMAT in
 pomdp) cp fuzz/seed.pomdp "$work/corpus" ;;
-csv) head -12 tests/fixtures/v1/tiger.csv >"$work/corpus/seed.csv" ;;
+csv)
+    head -12 tests/fixtures/v1/tiger.csv >"$work/corpus/seed.csv"
+    gzip -c fuzz/seed-next.csv >"$work/corpus/seed.csv.gz"
+    cp fuzz/seed-*.csv tests/fixtures/v1/tiger.npz "$work/corpus"
+    ;;
 model) for model in tests/fixtures/v1/run/*/*/*/*/model.safetensors; do cp "$model" "$work/corpus/${model//\//-}"; done ;;
 *) echo "error: there is no format $FORMAT; give pomdp, csv or model" >&2 && exit 2 ;;
 esac

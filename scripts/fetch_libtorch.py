@@ -6,8 +6,7 @@ their final place and renamed into it under a lock, so an interrupted or concurr
 either nothing or a complete copy.
 """
 
-from __future__ import annotations
-
+# This file keeps to syntax that Python 3.6 can parse, so that an old one gets as far as the check of its version.
 import argparse
 import contextlib
 import fcntl
@@ -19,6 +18,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+OLDEST_PYTHON = (3, 9)
 VERSION = "2.15.0"
 WHEELS = {
     f"torch=={VERSION}": "48c2d861134c0b5697c7602cb5ffa68f62a2989fdcd1717e593356f67996ca1e",
@@ -42,7 +42,7 @@ def download(folder: Path) -> None:
         )
 
 
-def destination(member: str) -> Path | None:
+def destination(member: str) -> "Path | None":
     """Where a file of a wheel belongs in the libtorch folder, if it is needed."""
     path = Path(member)
     if member.endswith("/"):
@@ -60,7 +60,8 @@ def unpack(wheels: Path, folder: Path) -> None:
     for wheel in wheels.glob("*.whl"):
         with zipfile.ZipFile(wheel) as archive:
             for member in archive.namelist():
-                if (place := destination(member)) is not None:
+                place = destination(member)
+                if place is not None:
                     (folder / place).parent.mkdir(parents=True, exist_ok=True)
                     with archive.open(member) as source, (folder / place).open("wb") as target:
                         shutil.copyfileobj(source, target)
@@ -94,6 +95,10 @@ def fetch() -> Path:
 
 
 def main() -> None:
+    if sys.version_info < OLDEST_PYTHON:
+        needed, here = (".".join(map(str, version[:2])) for version in (OLDEST_PYTHON, sys.version_info))
+        fix = f"Put a newer python3 first on PATH. Or: {OWN_COPY}"
+        sys.exit(f"error: fetching libtorch needs Python {needed} or later, and this is {here}. {fix}")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--link", type=Path, help="make this a link to the folder, instead of printing it")
     link: Path | None = parser.parse_args().link

@@ -1,7 +1,8 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Error, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Seed, Step, collect,
+    Dataset, Environment, Error, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Seed, Step,
+    collect,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -26,7 +27,7 @@ pub struct Metrics {
     pub steps: Option<f64>,
     /// The mean shortest path of those episodes.
     pub shortest_steps: Option<f64>,
-    /// The mean of success × shortest ÷ max(steps, shortest).
+    /// The mean of success × shortest ÷ max(steps, shortest), over the episodes whose shortest path is known.
     pub spl: Option<f64>,
     /// One-step prediction of discrete observations, in nats per step.
     pub log_likelihood: Option<f64>,
@@ -92,6 +93,8 @@ pub(crate) struct Outcome {
     total: f64,
     steps: usize,
     pub steps_to_success: Option<usize>,
+    /// Whether any step said if it was a success.
+    is_judged: bool,
     shortest: Option<usize>,
 }
 
@@ -118,10 +121,11 @@ impl Trials<'_> {
         let over = |value: &dyn Fn(&Outcome) -> Option<f64>| mean(all.iter().filter_map(value));
         let discounted_return = over(&|episode| Some(episode.discounted));
         let variance = over(&|episode| Some((episode.discounted - discounted_return?).powi(2)));
-        let has_goal = env.spec().goal || all.iter().any(|episode| episode.steps_to_success.is_some());
-        let efficiency = |episode: &Outcome| match (episode.steps_to_success, episode.shortest) {
-            (Some(steps), Some(shortest)) if steps > shortest => shortest as f64 / steps as f64,
-            (success, _) => f64::from(success.is_some()),
+        let has_goal =
+            env.spec().goal || all.iter().any(|episode| episode.is_judged || episode.steps_to_success.is_some());
+        let efficiency = |episode: &Outcome| match (episode.steps_to_success, episode.shortest?) {
+            (Some(steps), shortest) if steps > shortest => Some(shortest as f64 / steps as f64),
+            (success, _) => Some(f64::from(success.is_some())),
         };
         Ok(Metrics {
             discounted_return,
@@ -129,8 +133,7 @@ impl Trials<'_> {
             success_rate: over(&|episode| has_goal.then(|| f64::from(episode.steps_to_success.is_some()))),
             steps: over(&|episode| Some(episode.steps_to_success? as f64)),
             shortest_steps: over(&|episode| Some(episode.steps_to_success.and(episode.shortest)? as f64)),
-            spl: over(&|episode| Some(efficiency(episode)))
-                .filter(|_| all.iter().any(|episode| episode.shortest.is_some())),
+            spl: over(&efficiency),
             total_reward: over(&|episode| Some(episode.total)),
             episode_steps: over(&|episode| Some(episode.steps as f64)),
             ..Metrics::default()
@@ -188,6 +191,7 @@ impl Trials<'_> {
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;
             outcome.steps += 1;
+            outcome.is_judged |= step.is_judged;
             outcome.steps_to_success = outcome.steps_to_success.or(step.success.then_some(outcome.steps));
             weight *= discount;
             if step.terminated || step.truncated {

@@ -6,6 +6,10 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+/// The extensions that other programs go by.
+const FORMATS: &str = ".alpha .csv .dot .gif .gz .h5 .hdf5 .html .joblib .jpg .json .mat .mp4 .npy .npz .onnx .parquet .pdf \
+    .pg .pickle .pkl .png .policy .pomdp .pomdpx .pt .pth .safetensors .svg .toml .tsv .webm .xlsx .xml .yaml .zip";
+
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     let attempt = || -> io::Result<()> {
         // Renaming would replace a device, a pipe or a link itself.
@@ -18,6 +22,47 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         Ok(staged.persist(path).map(drop)?)
     };
     attempt().map_err(|source| Error::Write { path: path.to_owned(), source })
+}
+
+/// Removes a file if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(source) if source.kind() != io::ErrorKind::NotFound => Err(Error::Write { path: path.to_owned(), source }),
+        _ => Ok(()),
+    }
+}
+
+/// Like [`write`], but packs the bytes if the name ends in `.gz`.
+pub fn write_packed(path: &Path, bytes: &[u8]) -> Result<()> {
+    if !has_extension(path, ".gz") {
+        return write(path, bytes);
+    }
+    write(path, &gzip(bytes).map_err(|source| Error::Write { path: path.to_owned(), source })?)
+}
+
+pub fn gzip(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(bytes)?;
+    encoder.finish()
+}
+
+/// `extension` is in lower case, with its dot.
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.to_string_lossy().to_lowercase().ends_with(extension)
+}
+
+/// Refuses a name that ends in none of the `written` extensions.
+pub fn require_extension(path: &Path, written: &[&str]) -> Result<()> {
+    if written.iter().any(|extension| has_extension(path, extension)) {
+        return Ok(());
+    }
+    Err(Error::file(path, format!("this command does not write that format; end the name in {}", written.join(" or "))))
+}
+
+/// Refuses a name that promises a format other than the `written` one. A name that promises none is free.
+pub fn refuse_other_formats(path: &Path, written: &str) -> Result<()> {
+    let promises_a_format = FORMATS.split(' ').any(|extension| has_extension(path, extension));
+    if promises_a_format { require_extension(path, &[written]) } else { Ok(()) }
 }
 
 /// Refuses, before any work, a file that could not be written after it.

@@ -1,6 +1,6 @@
 //! A saved model in an environment that may order its names differently.
 
-use crate::data::match_names;
+use crate::data::matching;
 use psr_gym_agents::ModelPolicy;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space};
 
@@ -19,14 +19,22 @@ impl Fitted {
         let refuse = |cause: String| {
             Error::Input(format!("the model does not fit this environment: {cause}; fit one on its data"))
         };
-        let place = |names: &[String], known: &[String], what: &str| {
+        let mut warnings = Vec::new();
+        let mut place = |names: &[String], known: &[String], what: &str| {
             let found = |(place, name): (Option<usize>, &String)| {
                 place.ok_or_else(|| refuse(format!("there is no {what} `{name}` in it")))
             };
-            match_names(names, known).into_iter().zip(names).map(found).collect::<Result<Vec<usize>>>()
+            let mut places = matching::by_name(names, known);
+            // An environment declares its names in the order of their codes.
+            if matching::are_codes_for(names, known) {
+                let order = matching::describe_positions(known);
+                warnings.push(format!("the model's {what}s are codes, read in the environment's order: {order}"));
+                places = matching::by_position(names, known);
+            }
+            places.into_iter().zip(names).map(found).collect::<Result<Vec<usize>>>()
         };
         let actions = place(&policy.problem().actions, &problem.actions, "action")?;
-        let (mut symbols, mut warnings) = (Vec::new(), Vec::new());
+        let mut symbols = Vec::new();
         match (&policy.problem().observations, &problem.observations) {
             (Space::Discrete(own), Space::Discrete(known)) => {
                 symbols = vec![None; known.len()];

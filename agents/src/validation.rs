@@ -17,7 +17,7 @@ pub fn replay(model: &dyn Filter, track: &Track, end: usize, mut visit: impl FnM
         match usize::from(event.symbol).cmp(&end) {
             Ordering::Less => model.update(&mut state, event.action.into(), &[(event.symbol.into(), 1.0)]),
             Ordering::Equal => {}
-            Ordering::Greater => update_in_doubt(model, &mut state, Some(event.action.into()), None),
+            Ordering::Greater => update_in_doubt(model, &mut state, Some(event.action.into()), 0..end),
         }
     }
     state

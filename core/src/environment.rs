@@ -23,6 +23,16 @@ pub trait Environment: Send {
         Ok(())
     }
 
+    /// Hears how many steps an evaluation episode may have, so that a time limit of the simulator's own can make room.
+    fn set_step_limit(&mut self, _steps: usize) -> Result<()> {
+        Ok(())
+    }
+
+    /// What a user should know about how the task has been adapted, such as a part of it that is left out.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// The true model, which gives results their floor and ceiling.
     fn model(&self) -> Option<Arc<TabularModel>> {
         None
@@ -79,7 +89,7 @@ impl Spec {
 }
 
 /// What followed an action.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Step {
     /// What the agent sees.
@@ -93,13 +103,23 @@ pub struct Step {
     pub truncated: bool,
     /// The goal is reached.
     pub success: bool,
+    /// Whether [`success`](Self::success()) was called, so that the task has a success rate even if that is 0.
+    #[doc(hidden)]
+    pub is_judged: bool,
+}
+
+impl PartialEq for Step {
+    fn eq(&self, other: &Self) -> bool {
+        let outcome = |step: &Self| (step.reward, step.terminated, step.truncated, step.success);
+        self.observation == other.observation && outcome(self) == outcome(other)
+    }
 }
 
 impl Step {
     /// A step after which the episode goes on.
     #[inline]
     pub fn new(observation: Observation, reward: f64) -> Self {
-        Self { observation, reward, terminated: false, truncated: false, success: false }
+        Self { observation, reward, terminated: false, truncated: false, success: false, is_judged: false }
     }
 
     /// Sets whether the task is over.
@@ -108,10 +128,10 @@ impl Step {
         Self { terminated, ..self }
     }
 
-    /// Sets whether the goal is reached.
+    /// Sets whether the goal is reached. A task that calls this has a success rate.
     #[inline]
     pub fn success(self, success: bool) -> Self {
-        Self { success, ..self }
+        Self { success, is_judged: true, ..self }
     }
 }
 

@@ -1,5 +1,6 @@
 //! What an agent is given to learn from, and the budget that it is held to.
 
+use crate::rollout::Collector;
 use crate::{Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, collect};
 use std::sync::Arc;
 use std::time::Instant;
@@ -12,6 +13,7 @@ pub struct Training<'a> {
     recorder: &'a mut dyn Recorder,
     /// The random-action data handed out so far.
     data: Option<Arc<Dataset>>,
+    collector: Collector,
     budget: usize,
     explored: usize,
     rounds: u64,
@@ -36,7 +38,19 @@ impl<'a> Training<'a> {
     }
 
     fn new(problem: Problem, source: Source<'a>, budget: usize, seed: Seed, recorder: &'a mut dyn Recorder) -> Self {
-        Self { problem, source, seed, recorder, data: None, budget, explored: 0, rounds: 0, collect_seconds: 0.0 }
+        let collector = Collector::new(seed.child("training"));
+        Self {
+            problem,
+            source,
+            seed,
+            recorder,
+            data: None,
+            collector,
+            budget,
+            explored: 0,
+            rounds: 0,
+            collect_seconds: 0.0,
+        }
     }
 
     /// The spaces and discount.
@@ -70,21 +84,24 @@ impl<'a> Training<'a> {
     }
 
     /// Like [`data`](Self::data), but spends only enough to give at least its first `steps` steps.
-    /// They are the same for every agent with this environment and seed.
+    /// They are the same for every agent with this environment and seed, unless the agent explores
+    /// between two calls, which cuts short the episode that the first call stopped in.
     pub fn first_steps(&mut self, steps: usize) -> Result<Arc<Dataset>> {
         self.afford(steps.saturating_sub(self.random_steps()))?;
-        let data = match (&mut self.source, &self.data) {
-            (Source::Logged(data), _) => data.clone(),
-            (_, Some(data)) if data.steps() >= steps => data.clone(),
-            (Source::Live(env), _) => {
-                let clock = Instant::now();
-                let mut policy = RandomPolicy::new(self.problem.actions.len());
-                let data = collect(*env, &mut policy, steps, self.seed.child("training"))?;
-                self.collect_seconds += clock.elapsed().as_secs_f64();
-                Arc::new(data)
-            }
+        let env = match &mut self.source {
+            Source::Logged(log) => return Ok(self.data.insert(log.clone()).clone()),
+            Source::Live(env) => env,
         };
-        Ok(self.data.insert(data).clone())
+        let data = match &mut self.data {
+            Some(data) => data,
+            none => none.insert(Arc::new(Dataset::new(self.problem.clone())?)),
+        };
+        if data.steps() < steps {
+            let (clock, mut policy) = (Instant::now(), RandomPolicy::new(self.problem.actions.len()));
+            self.collector.extend(Arc::make_mut(data), *env, &mut policy, steps)?;
+            self.collect_seconds += clock.elapsed().as_secs_f64();
+        }
+        Ok(data.clone())
     }
 
     /// Spends `steps` of the budget on new episodes with the agent's own policy.
@@ -94,6 +111,7 @@ impl<'a> Training<'a> {
             return Err(Error::Learning("this agent explores, which a log does not allow; use another".to_owned()));
         };
         let clock = Instant::now();
+        self.collector.interrupt();
         self.explored += steps;
         self.rounds += 1;
         let data = collect(*env, policy, steps, self.seed.child("exploration").index(self.rounds));

@@ -1,6 +1,6 @@
 //! Testing an environment against its contract.
 
-use psr_gym_core::{Dataset, Environment, Error, RandomPolicy, Result, Seed, TabularModel, collect};
+use psr_gym_core::{Dataset, Environment, Error, RandomPolicy, Result, Seed, TabularModel, Transition, collect};
 use std::collections::BTreeMap;
 
 const STEPS: usize = 2_000;
@@ -39,7 +39,10 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
         Some(model) if model.problem() != &env.spec().problem => breach(
             "the model's actions, observations or discount differ from the spec's; build both from one `Problem`",
         ),
-        Some(model) => compare(&model, &sample(&mut env, MODEL_STEPS.min(200_000_000 / model.states().len()), 9)?),
+        Some(model) => {
+            let data = sample(&mut env, MODEL_STEPS.min(200_000_000 / model.states().len()), 9)?;
+            compare(&model, &data, Rewards::Exact).or_else(|_| compare(&model, &data, Rewards::OnAverage))
+        }
         None => Ok(()),
     }
 }
@@ -47,6 +50,15 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
 fn sample(env: &mut dyn Environment, steps: usize, seed: u64) -> Result<Dataset> {
     let mut policy = RandomPolicy::new(env.spec().problem.actions.len());
     collect(env, &mut policy, steps, Seed::new(seed))
+}
+
+/// How a simulator may pay.
+#[derive(Clone, Copy, PartialEq)]
+enum Rewards {
+    /// The model's reward for the outcome that it drew, which is then evidence of the state.
+    Exact,
+    /// Anything with the model's mean.
+    OnAverage,
 }
 
 /// A sum of surprises that has mean 0 under the model, and a bound on its variance.
@@ -68,49 +80,80 @@ impl Surprise {
     }
 }
 
+/// An action, the observation before it, and the observation after it or, for its reward, none.
+type Occasion = (usize, Option<usize>, Option<usize>);
+
+/// What a belief expects of an action, and what it believes after the step that followed.
+struct Forecast {
+    odds: BTreeMap<usize, f64>,
+    mean_reward: f64,
+    mean_square: f64,
+    largest_reward: f64,
+    /// Not normalised.
+    posterior: Vec<f64>,
+}
+
+impl Forecast {
+    /// `ends_show` says whether the simulator ends episodes, so that going on is evidence too.
+    fn new(model: &TabularModel, belief: &[f64], step: &Transition, rewards: Rewards, ends_show: bool) -> Self {
+        let posterior = vec![0.0; belief.len()];
+        let mut forecast =
+            Self { odds: BTreeMap::new(), mean_reward: 0.0, mean_square: 0.0, largest_reward: 0.0, posterior };
+        for (state, &mass) in belief.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
+            for &(next, moved) in model.transitions(step.action, state) {
+                for &(symbol, shown) in model.observations(step.action, next) {
+                    let (p, reward) = (mass * moved * shown, model.reward(step.action, state, next, symbol));
+                    *forecast.odds.entry(symbol).or_insert(0.0) += p;
+                    forecast.mean_reward += p * reward;
+                    forecast.mean_square += p * reward * reward;
+                    forecast.largest_reward = forecast.largest_reward.max(reward.abs());
+                    let fits = Some(symbol) == step.observation.symbol()
+                        && (!ends_show || step.terminated == model.is_terminal(next))
+                        && (rewards == Rewards::OnAverage || reward == step.reward);
+                    forecast.posterior[next] += if fits { p } else { 0.0 };
+                }
+            }
+        }
+        forecast
+    }
+}
+
 /// Filters the simulator's episodes with the model, whose predictions must then be calibrated.
-fn compare(model: &TabularModel, data: &Dataset) -> Result<()> {
-    let problem = model.problem();
+fn compare(model: &TabularModel, data: &Dataset, rewards: Rewards) -> Result<()> {
+    let actions = &model.problem().actions;
     let disagree = |what: String| {
         Err(Error::Environment(format!("the model disagrees with the simulator: {what}; correct one of them")))
     };
-    // Keyed by action, the observation before, and the observation or (for rewards) none.
-    let mut surprises: BTreeMap<(usize, Option<usize>, Option<usize>), Surprise> = BTreeMap::new();
+    let ends_show = data.episodes().flat_map(|episode| episode.transitions()).any(|step| step.terminated);
+    let mut surprises: BTreeMap<Occasion, Surprise> = BTreeMap::new();
     for episode in data.episodes() {
         if episode.first_observation().is_some() {
             return disagree("`reset` gives an observation, which a tabular model cannot".to_owned());
         }
         let (mut belief, mut previous) = (vec![0.0; model.states().len()], None);
         model.start().iter().for_each(|&(state, p)| belief[state] = p);
+        let mut reward_surprises: BTreeMap<Occasion, f64> = BTreeMap::new();
         for step in episode.transitions() {
             let (action, seen) = (step.action, step.observation.symbol().unwrap_or(0));
-            let (mut odds, mut mean, mut square, mut largest) = (BTreeMap::new(), 0.0, 0.0, 0.0f64);
-            let mut possible = false;
-            for (state, &mass) in belief.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
-                for &(next, moved) in model.transitions(action, state) {
-                    for &(symbol, shown) in model.observations(action, next) {
-                        let (p, reward) = (mass * moved * shown, model.reward(action, state, next, symbol));
-                        *odds.entry(symbol).or_insert(0.0) += p;
-                        (mean, square, largest) =
-                            (mean + p * reward, square + p * reward * reward, largest.max(reward.abs()));
-                        possible |= symbol == seen && (!step.terminated || model.is_terminal(next));
-                    }
-                }
-            }
-            if !possible {
+            let Forecast { odds, mean_reward, mean_square, largest_reward, posterior } =
+                Forecast::new(model, &belief, &step, rewards, ends_show);
+            let total: f64 = posterior.iter().sum();
+            if total == 0.0 {
                 let what = if step.terminated { "an end of the episode with observation" } else { "observation" };
-                return disagree(format!(
-                    "after action `{}` it calls {what} {seen} impossible",
-                    problem.actions[action]
-                ));
+                return disagree(format!("after action `{}` it calls {what} {seen} impossible", actions[action]));
             }
             for (symbol, p) in odds {
                 let surprise = surprises.entry((action, previous, Some(symbol))).or_default();
                 surprise.add(f64::from(symbol == seen) - p, (p * (1.0 - p)).max(0.0), 1.0);
             }
-            let variance = (square - mean * mean).max(0.0);
-            surprises.entry((action, previous, None)).or_default().add(step.reward - mean, variance, 2.0 * largest);
-            (belief, previous) = (model.filter(&belief, action, seen)?.0, Some(seen));
+            let (surprise, variance) = (step.reward - mean_reward, (mean_square - mean_reward * mean_reward).max(0.0));
+            surprises.entry((action, previous, None)).or_default().add(surprise, variance, 2.0 * largest_reward);
+            *reward_surprises.entry((action, previous, None)).or_default() += surprise;
+            (belief, previous) = (posterior.into_iter().map(|mass| mass / total).collect(), Some(seen));
+        }
+        // A filter that is blind to rewards may miss them in the same direction for a whole episode.
+        for (occasion, sum) in reward_surprises.into_iter().filter(|_| rewards == Rewards::OnAverage) {
+            surprises.entry(occasion).or_default().variance += sum * sum;
         }
     }
     match surprises.iter().find(|(_, surprise)| surprise.is_significant()) {
@@ -118,7 +161,7 @@ fn compare(model: &TabularModel, data: &Dataset) -> Result<()> {
             let what =
                 symbol.map_or("the reward".to_owned(), |symbol| format!("the frequency of observation {symbol}"));
             let side = if surprise.sum > 0.0 { "higher" } else { "lower" };
-            disagree(format!("after action `{}`, {what} is {side} than it predicts", problem.actions[action]))
+            disagree(format!("after action `{}`, {what} is {side} than it predicts", actions[action]))
         }
         None => Ok(()),
     }

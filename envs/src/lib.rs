@@ -12,6 +12,8 @@ mod wrappers;
 
 pub use arena::{Arena, ArenaOptions, GoalWall};
 pub use check::check;
+#[doc(hidden)]
+pub use gym::minari;
 pub use gym::{GymEnv, GymOptions};
 pub use simulator::TabularEnv;
 pub use wrappers::{Wrapped, WrapperOptions};

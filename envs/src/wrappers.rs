@@ -76,6 +76,7 @@ impl Wrapped {
         spec.max_steps = options.max_steps.unwrap_or(spec.max_steps);
         spec.train_episode_steps = options.train_episode_steps.unwrap_or(spec.train_episode_steps);
         self.model = model.filter(|_| options.observation_noise + options.flicker + options.sticky_actions == 0.0);
+        self.inner.set_step_limit(spec.max_steps)?;
         self.spec = spec;
         Ok(())
     }
@@ -135,6 +136,14 @@ impl Environment for Wrapped {
     fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {
         self.inner.select_instance(rng)?;
         self.derive_spec()
+    }
+
+    fn set_step_limit(&mut self, steps: usize) -> Result<()> {
+        self.inner.set_step_limit(steps)
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.inner.notes()
     }
 
     fn model(&self) -> Option<Arc<TabularModel>> {

@@ -129,3 +129,49 @@ fn mutated_files_give_a_model_or_an_error() {
     }
     assert!(accepted > 100);
 }
+
+#[test]
+fn a_sign_is_a_token_of_its_own() {
+    for (statement, reward) in [
+        ("R: go : * : * : * - 1", -1.0),
+        ("R:go:*:*:*-1", -1.0),
+        ("R:go:*:*:*+ 2.5e-1", 0.25),
+        ("R:go:*:*:*3", 3.0),
+        ("R:0:0:0:0-2", -2.0),
+        ("R:0:0:0:x+2", 2.0),
+        ("R: go : 0 : 0\n-\n4-5", -4.0),
+    ] {
+        assert_eq!(model(&format!("{HEAD}{statement}")).reward(0, 0, 0, 0), reward, "{statement}");
+    }
+    assert!(read(&format!("{HEAD}R: go : * : * : * - -1")).is_err());
+    let named = model("states: 1-2 c+d actions: 1 observations: 1 T: * identity O: * uniform R: * : c+d : * : * 1");
+    assert_eq!(named.expected_rewards(0), [0.0, 1.0]);
+}
+
+#[test]
+fn export_renames_what_other_solvers_cannot_read_and_says_so() {
+    let names = ["fermé", "ferme", "2", "low risk", "uniform", "T", "a\nb", "日本"];
+    let problem = psr_gym_core::Problem::new([1, 2], psr_gym_core::Space::named(0..2), 0.5);
+    let stay = |_, state| vec![(state, 1.0)];
+    let original = TabularModel::builder(names, problem).build(stay, |_, _| vec![(1, 1.0)], |a, s, _| (a * s) as f64);
+    let text = pomdp::write(original.as_ref().unwrap());
+    let again = model(&text);
+    for (old, new) in names.iter().zip(again.states()) {
+        assert!(new.starts_with(|first: char| first.is_ascii_alphabetic()), "{new}");
+        assert!(new.chars().all(|character| character.is_ascii_alphanumeric() || character == '_'), "{new}");
+        assert!(old == new || text.contains(&format!("{new}, is {old:?}")), "{text}");
+    }
+    assert!(text.contains("actions: a_1 a_2\nobservations: 2\n") && text.contains("# action 0, a_1, is \"1\""));
+    assert_eq!(
+        (again.states()[1].as_str(), again.expected_rewards(1)),
+        ("ferme", original.unwrap().expected_rewards(1))
+    );
+}
+
+#[test]
+fn check_passes_where_rewards_or_survival_reveal_a_hidden_state() {
+    let head = "discount: 0.9 states: 2 actions: 1 observations: 1 O: * uniform";
+    for rest in ["T: * identity R: 0 : 1 3 4", "start: 0 T: 0 0.8 0.2 0 1 R: 0 : 0 : * : * 1"] {
+        psr_gym_envs::check(|| Ok(TabularEnv::new(model(&format!("{head} {rest}"))))).unwrap();
+    }
+}

@@ -1,5 +1,6 @@
 //! The command line.
 
+use crate::data::Layout;
 use clap::{Args, Parser};
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -42,6 +43,9 @@ pub enum Command {
     /// Record random actions in an environment
     #[command(after_help = "Example:\n  psr-gym collect cheese --steps 100000 --out cheese.csv")]
     Collect(Collect),
+    /// Show how a log is read: its columns, layout, episodes and gaps
+    #[command(after_help = "Example:\n  psr-gym inspect log.csv --columns action=choice,episode=subject+block")]
+    Inspect(Inspect),
     /// Learn and plan from logged data
     #[command(after_help = "Example:\n  psr-gym fit cheese.csv --agent tpsr --out cheese.safetensors")]
     Fit(Fit),
@@ -192,15 +196,39 @@ pub struct Collect {
     /// The data is what a suite's jobs with this seed learn from
     #[arg(long, value_name = "S", default_value_t = 0)]
     pub seed: usize,
-    /// A .csv or .npz file
+    /// A .csv, .csv.gz or .npz file
     #[arg(long, value_name = "FILE")]
     pub out: PathBuf,
 }
 
 #[derive(Args)]
-pub struct Fit {
-    /// A .csv or .npz dataset
+pub struct LogChoice {
+    /// A .csv, .csv.gz or .npz file, or a Minari dataset as its folder or minari:ID
     pub data: PathBuf,
+    /// Give columns roles: episode, step, action, observation, next_observation, reward, terminated, truncated or episode_start
+    #[arg(long, value_name = "ROLE=NAME[+NAME]…[,…]")]
+    pub columns: Vec<String>,
+    /// Whether a row's observation came before its action [default: before with a next observation, or else after]
+    #[arg(long)]
+    pub layout: Option<Layout>,
+    /// Name the codes 0, 1, … of the action or the observation
+    #[arg(long, value_name = "ROLE=NAME+NAME…[,…]")]
+    pub names: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Inspect {
+    #[command(flatten)]
+    pub log: LogChoice,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    #[command(flatten)]
+    pub log: LogChoice,
     /// The agent
     #[arg(long, value_name = "ID", default_value = "tpsr-em")]
     pub agent: String,
@@ -242,8 +270,8 @@ pub struct Eval {
 pub struct Predict {
     /// A model file
     pub model: PathBuf,
-    /// A .csv or .npz dataset
-    pub data: PathBuf,
+    #[command(flatten)]
+    pub log: LogChoice,
     /// Write one row per step
     #[arg(long, value_name = "FILE.csv")]
     pub out: Option<PathBuf>,

@@ -2,6 +2,8 @@
 
 mod arguments;
 mod catalogue;
+mod forecasts;
+mod inspection;
 mod logs;
 mod models;
 mod slurm;
@@ -52,6 +54,7 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Solve(arguments) => models::solve(&arguments, registry)?,
         Command::Export(arguments) => models::export(&arguments, registry)?,
         Command::Collect(arguments) => logs::collect(&arguments, registry)?,
+        Command::Inspect(arguments) => inspection::inspect(&arguments)?,
         Command::Fit(arguments) => logs::fit(&arguments, registry)?,
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,

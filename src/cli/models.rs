@@ -2,7 +2,7 @@
 
 use super::Status;
 use super::arguments::{Check, EnvChoice, Export, Solve};
-use super::terminal::{report, tell};
+use super::terminal::{note, report, tell};
 use crate::config::FILE_SUFFIX;
 use crate::evaluation::evaluate;
 use crate::files;
@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 pub fn check(arguments: &Check, registry: &Registry) -> Result<Status> {
     let setup = arguments.env.setup(None, registry)?;
     let env = setup.build(0)?;
+    note(&env.notes());
     let breach = psr_gym_envs::check(|| setup.build(0)).err();
     let problem = &env.spec().problem;
     let mut facts = json!({ "ok": breach.is_none(), "actions": problem.actions.len(), "discount": problem.discount });
@@ -56,7 +57,10 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
             "a plan with a horizon holds only its first step, so it cannot be simulated; drop one flag".into(),
         ));
     }
-    arguments.out.iter().try_for_each(|path| files::check_writable(path))?;
+    if let Some(path) = &arguments.out {
+        files::refuse_other_formats(path, ".alpha")?;
+        files::check_writable(path)?;
+    }
 
     let clock = Instant::now();
     let found = plan(&*model, &options, &mut Silent)?;
@@ -91,12 +95,20 @@ pub fn export(arguments: &Export, registry: &Registry) -> Result<()> {
     let is_model = !source.to_lowercase().ends_with(FILE_SUFFIX)
         && registry.env(source).is_err()
         && (Path::new(source).is_file() || source.ends_with(".safetensors"));
+    files::refuse_other_formats(&arguments.out, FILE_SUFFIX)?;
     files::check_writable(&arguments.out)?;
     let model = match is_model {
         true => Arc::new(ModelPolicy::load(source.as_ref())?.to_tabular()?),
         false => tabular(&arguments.env, None, registry)?.1,
     };
-    files::write(&arguments.out, pomdp::write(&model).as_bytes())?;
+    let text = pomdp::write(&model);
+    files::write(&arguments.out, text.as_bytes())?;
+    let renamed = text.lines().take_while(|line| line.starts_with('#')).count();
+    if renamed > 0 {
+        tell(format!(
+            "note: {renamed} names are not legal in a .pomdp file, and were changed; its first lines say how"
+        ));
+    }
     tell(format!("wrote {} states to {}", model.states().len(), arguments.out.display()));
     Ok(())
 }

@@ -73,6 +73,9 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
 fn sbatch(work: &Path, script: &str, log: &str, user: &[OsString], last: &[String]) -> Result<String> {
     let log = format!("--output={}/{log}.log", work.to_string_lossy().replace('%', "%%"));
     let mut command = Command::new("sbatch");
+    // `--quiet` would hide the job's id, and nothing that sbatch prints reaches the terminal anyway.
+    let is_quiet = |word: &str| word == "-Q" || (word.len() >= "--qu".len() && "--quiet".starts_with(word));
+    let user = user.iter().filter(|word| !word.to_str().is_some_and(is_quiet));
     command.args(["--parsable", "--job-name=psr-gym", &log]).args(user).args(last).arg(work.join(script));
     let output = command.stdin(Stdio::null()).output().map_err(no_slurm)?;
     let printed = String::from_utf8_lossy(&output.stdout);

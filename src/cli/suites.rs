@@ -6,7 +6,7 @@ use super::terminal::{Bars, quoted, say, tell, warn};
 use crate::config::Suite;
 use crate::report::Gathered;
 use crate::runner;
-use crate::store::{Record, RunFolder};
+use crate::store::{Record, RunFolder, VERSION};
 use psr_gym_core::{Registry, Result};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
@@ -34,6 +34,12 @@ pub fn run(arguments: &Run, registry: &Registry) -> Result<Status> {
     };
     let (shard, shards) = arguments.shard.unwrap_or((0, 1));
     let mut work = runner::pending(&suite, &records);
+    let earlier = records.iter().find(|record| record.error.is_none() && record.version != VERSION);
+    if let Some(Record { version, .. }) = earlier.filter(|_| !work.is_empty()) {
+        let cause =
+            format!("the folder holds results of psr-gym {version}, and this is {VERSION}, whose defaults may differ");
+        warn(&[format!("{cause}; to keep them apart, choose another `--out`, or replace them with `--force`")]);
+    }
     drop(records);
     work.retain(|&(number, ..)| number % shards == shard);
     let jobs: usize = work.iter().map(|(.., budgets)| budgets.len()).sum();
@@ -77,6 +83,7 @@ pub fn conclude(runs: &[RunFolder], out: &RunFolder) -> Result<bool> {
         say(summary.ranking().plain());
     }
     summary.notes().iter().for_each(say);
+    summary.mixed_releases().iter().for_each(tell);
     let problems = summary.problems();
     problems.iter().take(MOST_PROBLEMS).for_each(tell);
     if problems.len() > MOST_PROBLEMS {

@@ -30,6 +30,10 @@ pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| tell(format!("warning: {warning}")));
 }
 
+pub fn note(notes: &[String]) {
+    notes.iter().for_each(|note| tell(format!("note: {note}")));
+}
+
 /// One JSON value, or one `key: value` line for each key that applies.
 pub fn report(value: &serde_json::Value, json: bool) {
     if json {

@@ -4,7 +4,8 @@ use super::document::{Document, Place};
 use super::environments::table_of;
 use super::{EnvSetup, Suite, SuiteAgent, SuiteEnv, names};
 use psr_gym_core::{
-    Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits, text,
+    AgentEntry, Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits,
+    text,
 };
 use std::collections::HashSet;
 use std::path::Path;
@@ -241,5 +242,18 @@ fn agent(
     let options = table_of(entry.options(&keys)?);
     let hardest = chosen.iter().copied().find(|&env| models[env].is_none()).unwrap_or(first);
     entry.build(&options, models[hardest].clone())?;
-    Ok(SuiteAgent { name: variant.name.clone(), entry, options, envs: chosen, max_steps })
+    let always_numeric = options.keys().filter(|key| is_always_numeric(key, registry)).cloned().collect();
+    Ok(SuiteAgent { name: variant.name.clone(), entry, options, envs: chosen, max_steps, always_numeric })
+}
+
+fn is_always_numeric(key: &str, registry: &Registry) -> bool {
+    let is_numeric_in = |agent: &AgentEntry| {
+        let defaults = agent.options(&Table::new()).unwrap_or_default();
+        let takes_auto = || agent.options(&Table::from_iter([(key.to_owned(), "auto".into())])).is_ok();
+        defaults
+            .iter()
+            .filter(|info| info.name == key)
+            .all(|info| f64::from_value(&info.value).is_ok() && !takes_auto())
+    };
+    registry.agents().iter().all(is_numeric_in)
 }

@@ -51,6 +51,8 @@ pub struct SuiteAgent {
     pub envs: Vec<usize>,
     /// Replaces each environment's step limit in evaluation.
     pub max_steps: Option<usize>,
+    /// The options that are a number in every registered agent that has them, and never "auto".
+    pub always_numeric: Vec<String>,
 }
 
 /// The jobs that share an environment, an agent and a seed, and so a folder: one per budget.

@@ -1,79 +1,160 @@
-//! CSV datasets, as people and spreadsheets save them.
+//! CSV files, as people, spreadsheets and `numpy.savetxt` save them.
 
-use super::log::{Labels, Log, Observations};
-use super::{VERSION, check_version, spreadsheet_text};
-use psr_gym_core::{Dataset, Error, ObservationRef, Result, Space, limits};
-use std::collections::BTreeMap;
+use super::options::{Assignments, Role};
+use super::roles::Roles;
+use super::table::{Cells, Facts, Table, Texts};
+use super::{cells, check_version, vocabulary};
+use psr_gym_core::{Error, Result, limits};
 use std::path::Path;
 
 /// The header is looked for among this many lines.
 const HEADER_LINES: usize = 50;
 const DELIMITERS: [u8; 4] = *b",;\t|";
-/// Columns that `write` adds, with a value in the first row only.
-const FACTS: [&str; 3] = ["format_version", "discount", "byte_shape"];
-
-pub fn write(data: &Dataset) -> std::io::Result<Vec<u8>> {
-    let (problem, mut writer) = (data.problem(), csv::Writer::from_writer(Vec::new()));
-    let space = &problem.observations;
-    let observation = space.names().map_or_else(
-        || (0..space.size()).map(|at| format!("observation_{at}")).collect(),
-        |_| vec!["observation".to_owned()],
-    );
-    let mut facts = vec![VERSION.to_string(), problem.discount.to_string()];
-    if let Space::Bytes(shape) = space {
-        facts.push(shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x"));
-    }
-    let names = observation.iter().map(String::as_str);
-    writer.write_record(
-        ["episode", "action"]
-            .into_iter()
-            .chain(names)
-            .chain(["reward", "terminated"])
-            .chain(FACTS.into_iter().take(facts.len())),
-    )?;
-    for (episode, number) in data.episodes().zip(0u64..) {
-        let first = episode.first_observation().map(|seen| (String::new(), seen, [String::new(), String::new()]));
-        let steps = episode.transitions().map(|step| {
-            (
-                spreadsheet_text(&problem.actions[step.action]),
-                step.observation,
-                [step.reward.to_string(), u8::from(step.terminated).to_string()],
-            )
-        });
-        for (action, seen, outcome) in first.into_iter().chain(steps) {
-            let cells: Vec<String> = match seen {
-                ObservationRef::Real(values) => values.iter().map(f32::to_string).collect(),
-                ObservationRef::Bytes(values) => values.iter().map(u8::to_string).collect(),
-                _ => seen
-                    .symbol()
-                    .zip(space.names())
-                    .map(|(symbol, names)| spreadsheet_text(&names[symbol]))
-                    .into_iter()
-                    .collect(),
-            };
-            writer.write_record(
-                [number.to_string(), action]
-                    .into_iter()
-                    .chain(cells)
-                    .chain(outcome)
-                    .chain(facts.iter_mut().map(std::mem::take)),
-            )?;
-        }
-    }
-    writer.into_inner().map_err(csv::IntoInnerError::into_error)
-}
+/// A header may have the next observation beside the observation, and some more.
+const MOST_COLUMNS: usize = 3 * limits::OBSERVATION_VALUES;
 
 struct Header {
     delimiter: u8,
-    /// Lower case, with `_` between words.
     names: Vec<String>,
+    roles: Roles,
     /// The lines and bytes up to its end.
     lines: usize,
     bytes: usize,
 }
 
-fn records(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+pub fn read(text: &str, path: &Path, given: &Assignments) -> Result<(Table, Roles)> {
+    let header = Header::find(text, path, given)?;
+    let (mut columns, mut lines) = (vec![Texts::default(); header.names.len()], Vec::new());
+    let (needed, mut padding) = (header.cells_needed(), 0);
+    let action = header.roles.of(Role::Action)[0];
+
+    each_record(&text[header.bytes..], header.delimiter, header.lines + 1, |row, line| {
+        if header.is_filler(row) {
+            return Ok(());
+        }
+        // A row with no action may stop after its observation.
+        let has_action = row.get(action).is_some_and(|cell| !clean(cell).is_empty());
+        header.check(row, if has_action { needed } else { 0 })?;
+        let mut cells = row.iter().map(clean);
+        columns.iter_mut().for_each(|column| column.push(cells.next().unwrap_or_default()));
+        lines.push(line as u32);
+        padding += columns.len().saturating_sub(row.len());
+        limits::check("cells left off the ends of rows", padding, limits::STEPS)?;
+        limits::check("rows", lines.len(), limits::STEPS)
+    })
+    .map_err(|(line, error)| Error::at(path, line, error))?;
+
+    let facts = Facts { has_semicolons: header.delimiter == b';', ..Facts::default() };
+    let (columns, rows) = (columns.into_iter().map(Cells::Text).collect(), lines.len());
+    let mut table = Table { path: path.to_owned(), names: header.names, columns, rows, lines, facts };
+    read_facts(&mut table, &header.roles)?;
+    Ok((table, header.roles))
+}
+
+impl Header {
+    /// The first line whose cells name enough columns. Spaces part cells only if nothing else does.
+    fn find(text: &str, path: &Path, given: &Assignments) -> Result<Self> {
+        // The error is that of the line most like a header: the one with most known names, or else most cells.
+        let mut nearest = ((0, 0), 1, String::new());
+        for delimiters in [&DELIMITERS[..], b" "] {
+            let mut bytes = 0;
+            for (line, lines) in text.split_inclusive('\n').take(HEADER_LINES).zip(1..) {
+                bytes += line.len();
+                for &delimiter in delimiters {
+                    let names = Self::names(line, delimiter).map_err(|error| Error::at(path, lines, error))?;
+                    let cause = match Roles::assign(&names, given) {
+                        Ok(roles) => return Ok(Self { delimiter, names, roles, lines, bytes }),
+                        Err(cause) => cause,
+                    };
+                    let known = names.iter().filter(|name| vocabulary::meaning(name).is_some()).count();
+                    let likeness = (known, if delimiter == b' ' { 0 } else { names.len() });
+                    if likeness > nearest.0 || nearest.2.is_empty() {
+                        nearest = (likeness, lines, cause);
+                    }
+                }
+            }
+            if nearest.0.0 > 1 {
+                break;
+            }
+        }
+        Err(Error::at(path, nearest.1, nearest.2))
+    }
+
+    fn names(line: &str, delimiter: u8) -> Result<Vec<String>> {
+        let line = line.trim_start_matches(' ').trim_start_matches(['#', '%']).trim_start_matches(' ');
+        let mut names = Vec::new();
+        let read = each_record(line, delimiter, 0, |row, _| {
+            limits::check("columns", row.len(), MOST_COLUMNS)?;
+            let name = |(cell, number): (&str, usize)| match clean(cell) {
+                "" => format!("column {number}"),
+                name => name.to_owned(),
+            };
+            names = row.iter().zip(1..).map(name).collect();
+            Ok(())
+        });
+        read.map(|()| names).map_err(|(_, error)| error)
+    }
+
+    /// How many cells a row must have to reach its action, observations and reward.
+    fn cells_needed(&self) -> usize {
+        let roles = [Role::Action, Role::Observation, Role::NextObservation, Role::Reward];
+        roles.into_iter().flat_map(|role| self.roles.of(role)).max().map_or(0, |last| last + 1)
+    }
+
+    /// Whether a row is empty, a comment, or the header again, as where files were joined.
+    fn is_filler(&self, row: &csv::StringRecord) -> bool {
+        let is_name = |column: usize| {
+            let cell = row.get(column).map_or("", |cell| clean(cell.trim_start_matches(['#', '%'])));
+            cell.eq_ignore_ascii_case(&self.names[column])
+        };
+        let roles = [Role::Action, Role::Observation, Role::Reward];
+        let is_comment = (row.len() == 1 || self.delimiter == b' ') && row.as_slice().trim_start().starts_with('#');
+        row.as_slice().trim().is_empty()
+            || is_comment
+            || roles.into_iter().filter_map(|role| self.roles.of(role).first()).all(|&column| is_name(column))
+    }
+
+    fn check(&self, row: &csv::StringRecord, needed: usize) -> Result<()> {
+        if row.len() < needed || row.iter().skip(self.names.len()).any(|cell| !cell.trim().is_empty()) {
+            let fix = "check for a cut line, a stray quote, or a decimal comma between commas";
+            return Err(Error::Input(format!(
+                "this row has {} cells and the header {}; {fix}",
+                row.len(),
+                self.names.len()
+            )));
+        }
+        // NumPy prints a long vector on several lines, and a note may have several. But no line of a note looks like a row.
+        let is_row = |line: &str| line.bytes().filter(|&byte| byte == self.delimiter).count() + 1 >= self.names.len();
+        let swallows_rows = |cell: &str| cells::items(cell.trim()).is_none() && cell.lines().skip(1).any(is_row);
+        if row.as_slice().contains('\n') && row.iter().any(swallows_rows) {
+            return Err(Error::Input("a quote opens here and is not closed on this line; close or remove it".into()));
+        }
+        Ok(())
+    }
+}
+
+/// Calls `visit` with each record and the line that it starts on. An error comes back with that line.
+fn each_record(
+    text: &str,
+    delimiter: u8,
+    first_line: usize,
+    mut visit: impl FnMut(&csv::StringRecord, usize) -> Result<()>,
+) -> Result<(), (usize, Error)> {
+    let mut builder = csv::ReaderBuilder::new();
+    let mut reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let (mut row, mut counted, mut line) = (csv::StringRecord::new(), 0, first_line);
+    while reader.read_record(&mut row).map_err(|error| (line, Error::Input(error.to_string())))? {
+        // The parser places a record before the blank lines that it skipped.
+        let start = row.position().map_or(0, |position| position.byte() as usize);
+        let start = start + text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
+        line += text.as_bytes()[counted..start].iter().filter(|&&byte| byte == b'\n').count();
+        counted = start;
+        if delimiter == b' ' {
+            row = row.iter().filter(|cell| !cell.is_empty()).collect();
+        }
+        visit(&row, line).map_err(|error| (line, error))?;
+    }
+    Ok(())
 }
 
 /// Without the spaces around it, or the quotes that such spaces hid from the CSV parser.
@@ -83,259 +164,25 @@ fn clean(cell: &str) -> &str {
     unquoted.map_or(trimmed, str::trim)
 }
 
-impl Header {
-    fn find(text: &str, path: &Path) -> Result<Self> {
-        let (mut bytes, mut widest) = (0, (1, Vec::new()));
-        for (line, lines) in text.split_inclusive('\n').take(HEADER_LINES).zip(1..) {
-            bytes += line.len();
-            for delimiter in DELIMITERS {
-                let cells = records(line, delimiter).records().next().and_then(|cells| cells.ok()).unwrap_or_default();
-                let names: Vec<String> =
-                    cells.iter().map(|cell| clean(cell).to_lowercase().replace([' ', '-'], "_")).collect();
-                if names.iter().any(|name| name == "action")
-                    && names.iter().any(|name| name == "observation" || name == "observation_0")
-                {
-                    return Ok(Self { delimiter, names, lines, bytes });
-                }
-                if names.len() > widest.1.len() {
-                    widest = (lines, names);
-                }
-            }
-        }
-        let found: String = widest.1.join(", ").chars().take(120).collect();
-        let fix = "name the columns `action` and `observation` (or `observation_0`, `observation_1`, …)";
-        Err(Error::at(path, widest.0, format!("there is no header, or a column is missing: found `{found}`; {fix}")))
-    }
-
-    fn column(&self, name: &str) -> Result<Option<usize>, String> {
-        let mut found = (0..self.names.len()).filter(|&at| self.names[at] == name);
-        match (found.next(), found.next()) {
-            (_, Some(_)) => Err(format!("two columns are named `{name}`; remove one")),
-            // Left as an extra column, a misspelt one would silently count as absent.
-            (None, _) => match self.names.iter().find(|other| {
-                other.strip_suffix('s') == Some(name)
-                    || (name == "terminated" && ["done", "terminal"].contains(&other.as_str()))
-            }) {
-                Some(other) => Err(format!(
-                    "there is a column `{other}` but no `{name}`; rename it, to `{name}` or to something unlike it"
-                )),
-                None => Ok(None),
-            },
-            (first, None) => Ok(first),
-        }
-    }
-
-    /// The columns `observation_0`, `observation_1`, …, in that order.
-    fn components(&self) -> Result<Vec<usize>, String> {
-        let mut found = BTreeMap::new();
-        for (at, name) in self.names.iter().enumerate() {
-            if name
-                .strip_prefix("observation_")
-                .and_then(|number| number.parse::<usize>().ok())
-                .is_some_and(|number| found.insert(number, at).is_some())
-            {
-                return Err(format!("two columns are named `{name}`; remove one"));
-            }
-        }
-        match (0..found.len()).find(|number| !found.contains_key(number)) {
-            Some(number) => Err(format!("`observation_{number}` is missing; number the columns from 0 without gaps")),
-            None => Ok(found.into_values().collect()),
-        }
-    }
-}
-
-/// Reads numbers with either decimal mark, as long as a file keeps to one and leaves no doubt.
-#[derive(Default)]
-struct Numbers {
-    /// The mark that some number has shown to be decimal, and the line of a number that could go either way.
-    mark: Option<char>,
-    doubt: Option<(usize, String, char)>,
-}
-
-impl Numbers {
-    fn parse(&mut self, cell: &str, column: &str, line: usize, delimiter: u8) -> Result<f64, String> {
-        let plain = if cell.is_ascii() && !cell.contains(',') {
-            cell.into()
-        } else {
-            std::borrow::Cow::from(cell.replace('−', "-").replace(',', "."))
-        };
-        let Some(value) = plain.parse::<f64>().ok().filter(|value| value.abs() <= 1e30) else {
-            let shown: String = cell.chars().take(40).collect();
-            return Err(format!(
-                "`{column}` is `{shown}`; write a finite number, with no units or thousands separators"
-            ));
-        };
-        if let Some((at, mark)) = cell.char_indices().find(|(_, character)| ",.".contains(*character)) {
-            let whole = cell[..at].trim_start_matches(['-', '+', '−']);
-            let like_thousands = cell.len() - at == 4 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
-            if like_thousands && (mark == ',' || delimiter == b';') {
-                self.doubt.get_or_insert_with(|| (line, cell.to_owned(), mark));
-            } else if self.mark.replace(mark).is_some_and(|other| other != mark) {
-                return Err(format!(
-                    "`{column}` is `{cell}`, but other numbers have the other decimal mark; use one throughout"
-                ));
-            }
-        }
-        Ok(value)
-    }
-}
-
-fn flag(cell: &str, column: &str) -> Result<bool, String> {
-    match cell.to_lowercase().as_str() {
-        "1" | "1.0" | "1,0" | "true" | "yes" | "t" | "y" => Ok(true),
-        "" | "0" | "0.0" | "0,0" | "false" | "no" | "f" | "n" => Ok(false),
-        _ => Err(format!("`{column}` is `{cell}`; write 1 or 0, or true or false")),
-    }
-}
-
-/// A name, without the guard against formulas, or the `.0` that a column with gaps gets from pandas.
-fn label(cell: &str) -> &str {
-    let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@', '\''])).unwrap_or(cell);
-    cell.strip_suffix(".0").or(cell.strip_suffix(",0")).filter(|whole| whole.parse::<i64>().is_ok()).unwrap_or(cell)
-}
-
-pub fn read(text: &str, path: &Path) -> Result<Log> {
-    let header = Header::find(text, path)?;
-    let column = |name| header.column(name).map_err(|cause| Error::at(path, header.lines, cause));
-    let [episode, action, reward] = [column("episode")?, column("action")?, column("reward")?];
-    let [terminated, truncated, symbol] = [column("terminated")?, column("truncated")?, column("observation")?];
-    let [version, discount, shape] = FACTS.map(|name| header.names.iter().position(|other| other == name));
-    let components = header.components().map_err(|cause| Error::at(path, header.lines, cause))?;
-    if symbol.is_some() && !components.is_empty() {
-        return Err(Error::at(path, header.lines, "there is both `observation` and `observation_0`; keep one"));
-    }
-    let needed = [action, reward, symbol].into_iter().flatten().chain(components.iter().copied()).max().unwrap_or(0);
-
-    let (mut episodes, mut symbols, mut values, mut numbers) =
-        (Labels::default(), Labels::default(), Vec::new(), Numbers::default());
-    let observations = Observations::Symbols(Labels::default());
-    let (actions, lines) = (Labels::default(), Vec::new());
-    let mut log = Log {
-        actions,
-        observations,
-        episodes: vec![],
-        rewards: vec![],
-        terminated: vec![],
-        truncated: vec![],
-        lines,
-        discount: None,
+/// Reads the columns that have a value in the first row only.
+fn read_facts(table: &mut Table, roles: &Roles) -> Result<()> {
+    let used = roles.used();
+    let column = |fact: &str| {
+        let at = table.names.iter().position(|name| vocabulary::plain(name) == vocabulary::plain(fact))?;
+        table.columns[at].texts().filter(|_| !used.contains(&at))
     };
-    let (body, mut row, mut byte_shape) = (&text[header.bytes..], csv::StringRecord::new(), None);
-    let (mut reader, mut counted) = (records(body, header.delimiter), (0, header.lines + 1));
-    while reader.read_record(&mut row).map_err(|error| Error::file(path, error))? {
-        let start = row.position().map_or(0, |position| position.byte() as usize);
-        let start = start + body.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
-        counted = (start, counted.1 + body.as_bytes()[counted.0..start].iter().filter(|&&byte| byte == b'\n').count());
-        let line = counted.1;
-        let cell = |column: Option<usize>| column.and_then(|column| row.get(column)).map_or("", clean);
-        let repeats_header = cell(action).eq_ignore_ascii_case("action")
-            && cell(symbol.or(components.first().copied())).to_lowercase().starts_with("observation");
-        if row.iter().all(|cell| cell.trim().is_empty())
-            || repeats_header
-            || (row.len() == 1 && cell(Some(0)).starts_with('#'))
-        {
-            continue;
-        }
-        let mut read_row = || -> Result<(), String> {
-            let is_reset = cell(action).is_empty();
-            if (row.len() <= needed && !is_reset)
-                || row.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
-            {
-                let fix = "check for a cut line, a stray quote, or a decimal comma between commas";
-                return Err(format!("this row has {} cells and the header {}; {fix}", row.len(), header.names.len()));
-            }
-            if cell(action).contains('\n') || cell(symbol).contains('\n') {
-                return Err("a quote opens here and is not closed on this line; close or remove it".to_owned());
-            }
-            let mut number =
-                |column: usize| numbers.parse(cell(Some(column)), &header.names[column], line, header.delimiter);
-            let mut optional =
-                |column: Option<usize>| column.filter(|_| !cell(column).is_empty()).map(&mut number).transpose();
-            optional(version)?.map_or(Ok(()), check_version).map_err(|error| error.to_string())?;
-            log.discount = log.discount.or(optional(discount)?);
-            byte_shape = byte_shape
-                .take()
-                .or_else(|| cell(shape).split('x').map(|side| side.parse().ok()).collect::<Option<Vec<usize>>>());
-            let paid = optional(reward)?;
-            log.rewards.push(if is_reset { 0.0 } else { paid.unwrap_or(f64::NAN) });
-            components.iter().try_for_each(|&column| number(column).map(|value| values.push(value as f32)))?;
-            log.actions.push(label(cell(action)));
-            symbols.push(label(cell(symbol)));
-            episodes.push(label(cell(episode)));
-            log.terminated.push(flag(cell(terminated), "terminated")?);
-            log.truncated.push(flag(cell(truncated), "truncated")?);
-            log.lines.push(line as u32);
-            limits::check("rows", log.lines.len(), limits::STEPS).map_err(|error| error.to_string())
-        };
-        read_row().map_err(|cause| Error::at(path, line, cause))?;
-    }
-    if let Some((line, cell, mark)) = numbers.doubt.filter(|doubt| numbers.mark != Some(doubt.2)) {
-        return Err(Error::at(
-            path,
-            line,
-            format!(
-                "in `{cell}`, `{mark}` may mark decimals or thousands; write it without separators, or with more decimals"
-            ),
-        ));
-    }
-    // A reward column that is empty throughout is no reward column.
-    let unpaid = |(reward, action): (&f64, &Option<u32>)| reward.is_nan() || action.is_none();
-    if log.rewards.iter().zip(&log.actions.cells).all(unpaid) {
-        log.rewards.clear();
-    } else if let Some(row) = log.rewards.iter().position(|reward| reward.is_nan()) {
-        return Err(Error::at(
-            path,
-            log.lines[row] as usize,
-            "`reward` is empty here but not in other rows; write 0 if there was none",
-        ));
-    }
-    // An empty episode cell means the same as above, as in a sheet with merged cells.
-    log.episodes = episodes
-        .cells
-        .iter()
-        .scan(0, |last, cell| {
-            *last = cell.unwrap_or(*last);
-            Some(*last)
-        })
-        .take(if episode.is_some() { usize::MAX } else { 0 })
-        .collect();
-    log.observations = observation_column(symbols, values, components.len(), byte_shape, &log.lines, path)?;
-    Ok(log)
-}
+    let first = |fact| column(fact)?.iter().enumerate().find(|(_, cell)| !cells::is_missing_number(cell));
+    let number =
+        |fact| first(fact).map(|(row, cell)| cells::Numbers::default().read(table, fact, row, cell)).transpose();
 
-fn observation_column(
-    symbols: Labels,
-    values: Vec<f32>,
-    width: usize,
-    byte_shape: Option<Vec<usize>>,
-    lines: &[u32],
-    path: &Path,
-) -> Result<Observations> {
-    let is_byte = |value: &f32| value.fract() == 0.0 && (0.0..=255.0).contains(value);
-    if let Some(shape) = byte_shape
-        .filter(|shape| width > 0 && Space::Bytes(shape.clone()).size() == width && values.iter().all(is_byte))
-    {
-        return Ok(Observations::Bytes(shape, values.into_iter().map(|value| value as u8).collect()));
+    if let Some(version) = number("format_version")? {
+        check_version(version).map_err(|error| table.error(0, error))?;
     }
-    if width > 0 {
-        return Ok(Observations::Real(vec![width], values));
-    }
-    let not_whole = |name: &String| name.replace(',', ".").parse::<f64>().is_ok_and(|number| number.fract() != 0.0);
-    let Some(odd) = symbols
-        .names
-        .iter()
-        .position(not_whole)
-        .filter(|_| symbols.names.iter().all(|name| name.replace(',', ".").parse::<f64>().is_ok()))
-    else {
-        return Ok(Observations::Symbols(symbols));
-    };
-    let row = symbols.cells.iter().position(|&cell| cell == Some(odd as u32)).unwrap_or(0);
-    Err(Error::at(
-        path,
-        lines[row] as usize,
-        format!(
-            "`observation` holds symbols, and `{}` is not a whole number; for finite real values, name the column `observation_0`",
-            symbols.names[odd]
-        ),
-    ))
+    // A tool that has saved the file again has filled the empty cells, or added decimals.
+    let literal =
+        column("format_version").is_some_and(|texts| texts.iter().zip(["1", ""]).all(|(cell, own)| cell == own));
+    let discount = number("discount")?;
+    let byte_shape = first("byte_shape").and_then(|(_, cell)| cell.split('x').map(|side| side.parse().ok()).collect());
+    (table.facts.literal, table.facts.discount, table.facts.byte_shape) = (literal, discount, byte_shape);
+    Ok(())
 }

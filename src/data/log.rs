@@ -1,198 +1,261 @@
-//! A dataset's columns as a file gives them, and how they become episodes.
+//! Reading a log, stage by stage: table → steps → order → observations → episodes.
 
-use psr_gym_core::{Dataset, Error, ObservationRef, Problem, Result, Space, text};
-use std::collections::HashMap;
+use super::cells::{self, Numbers};
+use super::episodes::{self, Rows, Source};
+use super::labels::Labels;
+use super::load::load;
+use super::observations::{Observations, Part, Reader};
+use super::options::{Layout, ReadOptions, Role};
+use super::reading::Reading;
+use super::roles::Roles;
+use super::steps::Steps;
+use super::table::{Cells, Table, Texts};
+use super::{matching, order, resets, vocabulary};
+use psr_gym_core::{Dataset, Error, Problem, Result, text};
 use std::path::Path;
 
 const DEFAULT_DISCOUNT: f64 = 0.95;
 
-/// A column of names.
-#[derive(Default)]
-pub struct Labels {
-    pub names: Vec<String>,
-    /// Whether `names` is the whole space in its own order, rather than the names met so far.
-    pub declared: bool,
-    /// `None` for an empty cell.
-    pub cells: Vec<Option<u32>>,
-    numbers: HashMap<String, u32>,
+/// What a log is read for.
+#[derive(Clone, Copy)]
+pub enum Purpose<'a> {
+    /// The log's own names make the spaces.
+    Learning,
+    /// It must fit a model's spaces.
+    Matching(&'a Problem),
+    /// The same, but rewards may be missing, and a symbol that the model has never seen is read as missing.
+    Predicting(&'a Problem),
 }
 
-impl Labels {
-    pub fn declared(names: Vec<String>, cells: Vec<Option<u32>>) -> Self {
-        Self { names, declared: true, cells, numbers: HashMap::new() }
-    }
-
-    pub fn push(&mut self, name: &str) {
-        if !name.is_empty() && !self.numbers.contains_key(name) {
-            self.numbers.insert(name.to_owned(), self.names.len() as u32);
-            self.names.push(name.to_owned());
-        }
-        self.cells.push(self.numbers.get(name).copied());
-    }
-
-    /// The space that the names make: numbers in their order, or else names in theirs. Names that
-    /// differ only in case are one.
-    fn space(&self) -> Vec<String> {
-        let mut names = self.names.clone();
-        if !self.declared {
-            names.sort_by_cached_key(|name| (name.parse::<i64>().ok(), name.to_lowercase()));
-            names.dedup_by_key(|name| name.to_lowercase());
-        }
-        names
-    }
-}
-
-/// Where each of `names` is in `known`: by name, or else in any case. If no name is known and all
-/// are numbers, they are indices.
-pub fn match_names(names: &[String], known: &[String]) -> Vec<Option<usize>> {
-    let exact: HashMap<&str, usize> = known.iter().map(String::as_str).zip(0..).collect();
-    let folded: HashMap<String, usize> = known.iter().map(|name| name.to_lowercase()).zip(0..).collect();
-    let found: Vec<_> = names
-        .iter()
-        .map(|name| exact.get(name.as_str()).or_else(|| folded.get(&name.to_lowercase())).copied())
-        .collect();
-    let numbered = |names: &[String]| names.iter().all(|name| name.parse::<usize>().is_ok());
-    match numbered(names) && !known.iter().any(|name| name.parse::<f64>().is_ok()) {
-        true => names.iter().map(|name| name.parse().ok().filter(|&index| index < known.len())).collect(),
-        false => found,
-    }
-}
-
-pub enum Observations {
-    Symbols(Labels),
-    /// The shape of one observation, and all of them end to end.
-    Real(Vec<usize>, Vec<f32>),
-    Bytes(Vec<usize>, Vec<u8>),
-}
-
-/// Every column has one entry per row. Those that a file lacks are empty.
+/// A dataset, with how it was read and where its steps are in the file.
 pub struct Log {
-    /// A row without an action holds the observation at reset.
-    pub actions: Labels,
-    pub observations: Observations,
-    pub episodes: Vec<u32>,
-    pub rewards: Vec<f64>,
-    pub terminated: Vec<bool>,
-    /// The episode was cut after this row.
-    pub truncated: Vec<bool>,
-    /// Each row's line, in a text file.
-    pub lines: Vec<u32>,
-    pub discount: Option<f64>,
+    pub data: Dataset,
+    pub reading: Reading,
+    /// For each step of the dataset.
+    sources: Vec<Source>,
+    /// The names and cells of the key columns, those of the episode first.
+    keys: Vec<(String, Texts)>,
+    episode_keys: usize,
+    table: Table,
+    /// The log's own symbols, if its observations are discrete.
+    symbols: Labels,
 }
 
 impl Log {
-    pub fn into_dataset(self, target: Option<&Problem>, path: &Path) -> Result<Dataset> {
-        let at = |row: usize, message: String| match self.lines.get(row) {
-            Some(&line) => Error::at(path, line as usize, message),
-            None => Error::file(path, format!("row {row}: {message}")),
+    pub fn read(path: &Path, options: &ReadOptions, purpose: Purpose) -> Result<Self> {
+        let (target, needs_rewards) = match purpose {
+            Purpose::Learning => (None, true),
+            Purpose::Matching(problem) => (Some(problem), true),
+            Purpose::Predicting(problem) => (Some(problem), false),
         };
-        if self.actions.cells.iter().all(Option::is_none) {
-            return Err(Error::file(path, "has no step: no row has an action; check that the file is whole"));
-        }
-        let problem = self.problem(target).map_err(|error| Error::file(path, error))?;
-        let mut data = Dataset::new(problem.clone()).map_err(|error| Error::file(path, error))?;
-        let lookup = |labels: &Labels, known: &[String], what: &str| {
-            let places = match_names(&labels.names, known);
-            let unknown = labels.cells.iter().position(|cell| cell.is_some_and(|name| places[name as usize].is_none()));
-            match unknown.and_then(|row| Some((row, &labels.names[labels.cells[row]? as usize]))) {
-                Some((row, name)) => {
-                    let hint = text::suggestion(name, known.iter().map(String::as_str));
-                    Err(at(
-                        row,
-                        format!(
-                            "the model has never seen the {what} `{name}`; fit it again on data that has it, or {hint}"
-                        ),
-                    ))
-                }
-                None => Ok(places),
-            }
+        let (mut reading, mut numbers) = (Reading::new(), Numbers::default());
+        let (mut table, mut roles) = load(path, &options.given_columns()?, &mut reading)?;
+        table.facts.action_names = options.given_names(Role::Action)?.or(table.facts.action_names);
+        table.facts.observation_names = options.given_names(Role::Observation)?.or(table.facts.observation_names);
+
+        let mut steps = Steps::read(&table, &mut roles, &mut numbers, &mut reading)?;
+        let mut entries = order::arrange(&table, &mut roles, &steps, &mut reading)?;
+        reading.layout =
+            choose_layout(&table, &mut roles, options.layout, steps.has_action(entries[0].row()), &mut reading)?;
+        resets::settle(&table, &roles, &mut steps, &mut entries, &mut reading);
+
+        let key_columns = [roles.of(Role::Episode), roles.of(Role::Step)].concat();
+        let key = |&column: &usize| Ok((table.names[column].clone(), table.texts(column)?.clone()));
+        let keys = key_columns.iter().map(key).collect::<Result<_>>()?;
+        let reward_stands_in = use_reward_as_observation(&table, &mut roles, &mut reading)?;
+        reading.describe_columns(&table, &roles, needs_rewards);
+        let parts = match reward_stands_in {
+            true => vec![rewards_as_observations(&table, &roles, &steps)],
+            false => take_observations(&mut table, &roles)?,
         };
-        let actions = lookup(&self.actions, &problem.actions, "action")?;
-        let symbols = match &self.observations {
-            Observations::Symbols(labels) => {
-                lookup(labels, problem.observations.names().unwrap_or_default(), "observation")?
+        table.columns.clear();
+        let observations =
+            Reader { table: &table, target, numbers: &mut numbers, reading: &mut reading }.read(parts)?;
+        numbers.finish(&table)?;
+
+        let problem = problem(&table, &steps, &observations, target).map_err(|error| Error::file(path, error))?;
+        let actions = match_labels(&table, &steps.actions, &problem.actions, "action", true, &mut reading)?;
+        let symbols = match (&observations, problem.observations.names()) {
+            (Observations::Symbols(labels), Some(known)) => {
+                match_labels(&table, labels, known, "observation", needs_rewards, &mut reading)?
             }
             _ => Vec::new(),
         };
-        let (size, as_bytes) = (problem.observations.size(), matches!(problem.observations, Space::Bytes(_)));
-        let mut bytes = Vec::new();
-
-        // Rows of episodes that ran side by side may be interleaved.
-        let mut rows: Vec<usize> = (0..self.actions.cells.len()).collect();
-        let flag = |column: &[bool], row: usize| column.get(row) == Some(&true);
-        if !self.episodes.is_sorted() {
-            rows.sort_by_key(|&row| self.episodes[row]);
+        let rows = Rows {
+            table: &table,
+            steps: &steps,
+            actions: actions.into_iter().map(Option::unwrap_or_default).collect(),
+            observations: &observations,
+            symbols,
+            has_next: roles.has(Role::NextObservation),
+            needs_rewards,
+        };
+        let empty = Dataset::new(problem).map_err(|error| Error::file(path, error))?;
+        let (data, sources) = episodes::build(&rows, &entries, empty, &mut reading)?;
+        if data.steps() == 0 {
+            return Err(Error::file(
+                path,
+                "has no step: no row has both an action and a reward; check that it is whole",
+            ));
         }
-        let mut previous: Option<usize> = None;
-        for row in rows {
-            let observation = match &self.observations {
-                Observations::Symbols(labels) => {
-                    labels.cells[row].and_then(|name| symbols[name as usize]).map(ObservationRef::Discrete)
-                }
-                Observations::Real(_, values) if as_bytes => {
-                    let values = &values[row * size..][..size];
-                    if values.iter().any(|value| value.fract() != 0.0 || !(0.0..=255.0).contains(value)) {
-                        return Err(at(
-                            row,
-                            "the model's observations are bytes; give whole numbers from 0 to 255".to_owned(),
-                        ));
-                    }
-                    bytes.clear();
-                    bytes.extend(values.iter().map(|&value| value as u8));
-                    Some(ObservationRef::Bytes(&bytes))
-                }
-                Observations::Real(_, values) => Some(ObservationRef::Real(&values[row * size..][..size])),
-                Observations::Bytes(_, values) => Some(ObservationRef::Bytes(&values[row * size..][..size])),
-            };
-            let goes_on = previous.is_some_and(|last| {
-                self.episodes.get(last) == self.episodes.get(row)
-                    && !flag(&self.terminated, last)
-                    && !flag(&self.truncated, last)
-            });
-            let added = match (self.actions.cells[row].and_then(|name| actions[name as usize]), observation) {
-                (None, _) if goes_on && !self.episodes.is_empty() => Err(Error::Input(
-                    "the action is missing in the middle of an episode; fill it in, or start a new episode".to_owned(),
-                )),
-                (None, first) => data.begin_episode(first),
-                (Some(_), None) => Err(Error::Input(
-                    "the observation is missing; fill it in, or name the gap, such as `none`".to_owned(),
-                )),
-                (Some(action), Some(observation)) => {
-                    let begun = if goes_on { Ok(()) } else { data.begin_episode(None) };
-                    begun.and_then(|()| {
-                        data.push(
-                            action,
-                            observation,
-                            self.rewards.get(row).copied().unwrap_or(0.0),
-                            flag(&self.terminated, row),
-                        )
-                    })
-                }
-            };
-            added.map_err(|error| at(row, error.to_string()))?;
-            previous = Some(row);
-        }
-        Ok(data)
+        reading.limit_warnings();
+        let symbols = if let Observations::Symbols(labels) = observations { labels } else { Labels::default() };
+        Ok(Self { data, reading, sources, keys, episode_keys: roles.of(Role::Episode).len(), table, symbols })
     }
 
-    fn problem(&self, target: Option<&Problem>) -> Result<Problem> {
-        let own = match &self.observations {
-            Observations::Symbols(labels) => Space::Discrete(labels.space()),
-            Observations::Real(shape, _) => Space::Real(shape.clone()),
-            Observations::Bytes(shape, _) => Space::Bytes(shape.clone()),
-        };
-        let Some(target) = target else {
-            return Ok(Problem::new(self.actions.space(), own, self.discount.unwrap_or(DEFAULT_DISCOUNT)));
-        };
-        let describe = |space: &Space| {
-            space.names().map_or_else(|| format!("{} values each", space.size()), |_| "symbols".to_owned())
-        };
-        let (ours, theirs) = (describe(&own), describe(&target.observations));
-        if ours != theirs {
-            return Err(Error::Input(format!(
-                "its observations are {ours}, and the model's are {theirs}; use data like the model's"
-            )));
-        }
-        Ok(target.clone())
+    /// The names of the columns that identify a row: those of the episode, then those of the step.
+    pub fn key_names(&self) -> impl Iterator<Item = &str> {
+        self.keys.iter().map(|key| key.0.as_str())
     }
+
+    /// The cells of those columns, as written, in the row of one of the dataset's steps.
+    pub fn key_cells(&self, step: usize) -> impl Iterator<Item = &str> {
+        self.keys.iter().map(move |key| cells::unguarded(key.1.get(self.sources[step].row as usize)))
+    }
+
+    pub fn episode_keys(&self) -> usize {
+        self.episode_keys
+    }
+
+    /// A step's line in a text file, or else the index of its row.
+    pub fn line(&self, step: usize) -> usize {
+        self.table.line(self.sources[step].row as usize)
+    }
+
+    /// The log's own name for the symbol that followed a step.
+    pub fn symbol_name(&self, step: usize) -> Option<&str> {
+        let label = (*self.symbols.cells.get(self.sources[step].observation? as usize)?)?;
+        Some(&self.symbols.names[label as usize])
+    }
+}
+
+fn choose_layout(
+    table: &Table,
+    roles: &mut Roles,
+    given: Option<Layout>,
+    starts_with_action: bool,
+    reading: &mut Reading,
+) -> Result<Layout> {
+    let nexts = roles.of(Role::NextObservation).to_vec();
+    if !roles.has(Role::Observation) && given == Some(Layout::Before) {
+        let fix = "say which column came before it with `--columns observation=NAME`, or drop `--layout`";
+        return Err(Error::file(&table.path, format!("no column holds an observation from before the action; {fix}")));
+    }
+    if !roles.has(Role::Observation) || given == Some(Layout::After) {
+        for &column in &nexts {
+            roles.remove(Role::NextObservation, column);
+        }
+        if !roles.has(Role::Observation) {
+            nexts.into_iter().for_each(|column| roles.add(Role::Observation, column));
+        } else if !nexts.is_empty() {
+            let cause = format!("`{}` is ignored, because of `--layout after`", table.name_of(&nexts));
+            reading.warn(format!("{cause}; drop that flag if the observation came before the action"));
+        }
+        return Ok(Layout::After);
+    }
+    if given.is_some() || !nexts.is_empty() {
+        return Ok(Layout::Before);
+    }
+
+    let (observation, action) = (roles.of(Role::Observation)[0], roles.of(Role::Action)[0]);
+    let name = &table.names[observation];
+    // Arrays have no left and right, but the tools that call one `observations` or `obs` put it first.
+    let is_usually_before = (table.facts.is_npz && name != "observation") || vocabulary::is_stimulus(name);
+    if (observation < action || is_usually_before) && starts_with_action && !table.facts.literal {
+        reading.warn(format!(
+            "`{name}` is read as what followed its row's action, though in such logs it often came first; \
+             if the agent saw it before acting, add `--layout before`, and otherwise `--layout after`"
+        ));
+    }
+    Ok(Layout::After)
+}
+
+/// In a bandit task, the reward is all that the agent sees. Gives whether this log is one.
+fn use_reward_as_observation(table: &Table, roles: &mut Roles, reading: &mut Reading) -> Result<bool> {
+    if roles.has(Role::Observation) {
+        return Ok(false);
+    }
+    roles.check(&table.names).map_err(|cause| Error::file(&table.path, cause))?;
+    roles.add(Role::Observation, roles.of(Role::Reward)[0]);
+    reading.note("there is no column of observations, so the reward is the observation".to_owned());
+    Ok(true)
+}
+
+fn rewards_as_observations(table: &Table, roles: &Roles, steps: &Steps) -> Part {
+    let cell = |row: usize| if steps.has_action(row) { steps.rewards[row].to_string() } else { String::new() };
+    Part { name: table.name_of(roles.of(Role::Reward)), cells: Cells::Measured((0..table.rows).map(cell).collect()) }
+}
+
+fn take_observations(table: &mut Table, roles: &Roles) -> Result<Vec<Part>> {
+    let mut take = |column: usize| std::mem::replace(&mut table.columns[column], Cells::Unread);
+    let mut parts = Vec::new();
+    for (at, &column) in roles.of(Role::Observation).iter().enumerate() {
+        let (mut cells, next) = (take(column), roles.of(Role::NextObservation).get(at));
+        if matches!(cells, Cells::Unread) || next.is_some_and(|&next| !cells.append(take(next))) {
+            let cause = format!(
+                "`{}` and its next observation are the same column, or differ in type or shape",
+                table.names[column]
+            );
+            return Err(Error::file(&table.path, format!("{cause}; give two that are alike")));
+        }
+        parts.push(Part { name: table.names[column].clone(), cells });
+    }
+    Ok(parts)
+}
+
+fn problem(table: &Table, steps: &Steps, observations: &Observations, target: Option<&Problem>) -> Result<Problem> {
+    if let Some(target) = target {
+        return observations.check_fit(target).map(|()| target.clone());
+    }
+    if observations.space().size() == 0 {
+        return Err(Error::Input(
+            "every observation is missing; check the column, or choose another with `--columns`".into(),
+        ));
+    }
+    let mut problem =
+        Problem::new(steps.actions.space(), observations.space(), table.facts.discount.unwrap_or(DEFAULT_DISCOUNT));
+    problem.components = observations.components().to_vec();
+    Ok(problem)
+}
+
+/// Where each label is in `known`. One that occurs and is not there is refused if `strict`, and otherwise warned of.
+fn match_labels(
+    table: &Table,
+    labels: &Labels,
+    known: &[String],
+    what: &str,
+    strict: bool,
+    reading: &mut Reading,
+) -> Result<Vec<Option<usize>>> {
+    let mut places = matching::by_name(&labels.names, known);
+    if !labels.names.is_empty() && matching::are_codes_for(&labels.names, known) {
+        let fix = format!("say what the codes 0, 1, … stand for with `--names {what}=NAME+NAME…`");
+        // A model that was fitted to a log has its names in alphabetical order, which says nothing about any codes.
+        if known.is_sorted_by_key(|name| name.to_lowercase()) {
+            let names: String = known.join(", ").chars().take(120).collect();
+            return Err(Error::file(
+                &table.path,
+                format!("its {what}s are codes, and the model's are names ({names}); {fix}"),
+            ));
+        }
+        reading.warn(format!(
+            "the {what}s are codes, read in the model's order: {}; if not, {fix}",
+            matching::describe_positions(known)
+        ));
+        places = matching::by_position(&labels.names, known);
+    }
+
+    let counts = labels.counts();
+    let unseen: Vec<usize> = (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect();
+    let Some(&first) = unseen.first() else { return Ok(places) };
+    let (row, name) = (labels.first_row(first), cells::brief(&labels.names[first]));
+    let cause = format!("the model has never seen the {what} `{name}`");
+    if strict || places.iter().all(Option::is_none) {
+        let hint = text::suggestion(&name, known.iter().map(String::as_str));
+        return Err(table.error(row, format!("{cause}; fit it again on data that has it, or {hint}")));
+    }
+    let (cells, place) = (unseen.iter().map(|&label| counts[label]).sum::<usize>(), table.place(row));
+    let others = if unseen.len() > 1 { format!(" or {} others", unseen.len() - 1) } else { String::new() };
+    reading.warn(format!("{cause}{others} ({cells} in all, first at {place}), and goes on as after a missing one; fit it on data that has it"));
+    Ok(places)
 }

@@ -1,63 +1,84 @@
-//! Datasets as files: CSV and NumPy's `.npz`. `docs/formats.md` describes both.
+//! Logs and datasets as files: CSV, NumPy's `.npz` and Minari. `docs/logs.md` says how they are read.
+//!
+//! ```
+//! use psr_gym::data::{ReadOptions, read_with};
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("log.csv");
+//! std::fs::write(&path, "subject,lever,reward\nann,left,1\nann,right,0\nbob,left,0\n")?;
+//! let mut options = ReadOptions::default();
+//! options.columns = "action=lever".to_owned();
+//! let (data, reading) = read_with(&path, &options)?;
+//! assert_eq!((data.episodes().len(), data.steps(), reading.gaps), (2, 3, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod cells;
 mod delimited;
+mod episodes;
+mod labels;
+mod load;
 mod log;
+pub(crate) mod matching;
+mod npy;
 mod npz;
+mod observations;
+mod options;
+mod order;
+mod reading;
+mod resets;
+mod roles;
+mod steps;
+mod table;
+mod vocabulary;
+mod write;
 
-use crate::files;
-use log::Log;
-pub(crate) use log::match_names;
-use psr_gym_core::{Dataset, Error, Problem, Result, limits, text};
+pub use options::{Layout, ReadOptions};
+pub use reading::Reading;
+
+pub(crate) use cells::spreadsheet_text;
+pub(crate) use log::{Log, Purpose};
+
+use crate::files::{self, has_extension};
+use psr_gym_core::{Dataset, Error, Problem, Result, limits};
 use std::path::Path;
 
 /// The version of the dataset formats.
 const VERSION: usize = 1;
+/// What [`write`] writes.
+pub(crate) const EXTENSIONS: [&str; 3] = [".csv", ".csv.gz", ".npz"];
 
-/// Reads a `.csv` or `.npz` dataset. If the file names no discount, it is 0.95.
+/// Reads a dataset, deciding what its columns mean from their names. If the file names no discount, it is 0.95.
+///
+/// For a file that psr-gym did not write, prefer [`read_with`], which also gives the warnings.
 pub fn read(path: &Path) -> Result<Dataset> {
-    read_log(path)?.into_dataset(None, path)
+    read_with(path, &ReadOptions::default()).map(|(data, _)| data)
+}
+
+/// Reads a log, and says how it was read. `path` may also be a Minari dataset's folder, or `minari:ID`.
+pub fn read_with(path: &Path, options: &ReadOptions) -> Result<(Dataset, Reading)> {
+    Log::read(path, options, Purpose::Learning).map(|log| (log.data, log.reading))
 }
 
 /// Reads a dataset in the spaces of `problem`, matching actions and observations by name.
 pub fn read_for(path: &Path, problem: &Problem) -> Result<Dataset> {
-    read_log(path)?.into_dataset(Some(problem), path)
+    Log::read(path, &ReadOptions::default(), Purpose::Matching(problem)).map(|log| log.data)
 }
 
-/// Writes a dataset in the format that the file's extension names.
+/// Writes a dataset in the format that the file's extension names: `.csv`, `.csv.gz` or `.npz`.
 pub fn write(data: &Dataset, path: &Path) -> Result<()> {
-    let bytes = if is_npz(path)? { npz::write(data) } else { delimited::write(data) };
+    files::require_extension(path, &EXTENSIONS)?;
+    let bytes = if has_extension(path, ".npz") { write::npz(data) } else { write::csv(data) };
     let bytes = bytes.map_err(|source| Error::Write { path: path.to_owned(), source })?;
     // It could not be read back.
     limits::check("bytes", bytes.len(), limits::BYTES).map_err(|error| Error::file(path, error))?;
-    files::write(path, &bytes)
-}
-
-pub(crate) fn is_npz(path: &Path) -> Result<bool> {
-    match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "npz" || extension == "csv" => Ok(extension == "npz"),
-        _ => Err(Error::file(path, "cannot tell the format; end the name in .csv or .npz")),
-    }
-}
-
-fn read_log(path: &Path) -> Result<Log> {
-    let bytes = text::read_bytes(path)?;
-    if bytes.starts_with(b"PK\x03\x04") || matches!(is_npz(path), Ok(true)) {
-        return npz::read(&bytes).map_err(|error| Error::file(path, error));
-    }
-    delimited::read(&text::decode(&bytes).map_err(|cause| Error::file(path, cause))?, path)
+    files::write_packed(path, &bytes)
 }
 
 fn check_version(version: f64) -> Result<()> {
-    match version > VERSION as f64 {
-        true => Err(Error::Input(format!(
+    if version > VERSION as f64 {
+        return Err(Error::Input(format!(
             "this dataset has format version {version}, newer than {VERSION}; upgrade psr-gym"
-        ))),
-        false => Ok(()),
+        )));
     }
-}
-
-/// `text` as a cell that no spreadsheet takes for a formula. The CSV reader undoes it.
-pub(crate) fn spreadsheet_text(text: &str) -> String {
-    let risky = text.starts_with(['=', '+', '-', '@', '\t', '\r', '\'']) && text.parse::<f64>().is_err();
-    if risky { format!("'{text}") } else { text.to_owned() }
+    Ok(())
 }

@@ -13,7 +13,7 @@ use crate::evaluation::Metrics;
 use crate::files;
 use crate::store::{Record, RunFolder};
 use psr_gym_core::{Error, Result};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The records of one or more runs.
 pub struct Gathered {
@@ -42,6 +42,7 @@ impl Gathered {
         }
         records.sort_by(|a, b| (a.key(), a.error.is_some()).cmp(&(b.key(), b.error.is_some())));
         records.dedup_by(|later, first| later.key() == first.key());
+        count_seeds_without_success(&mut records);
         let mut names: Vec<&str> = markers.iter().map(|marker| marker.name.as_str()).collect();
         names.dedup();
         Ok(Self {
@@ -57,6 +58,16 @@ impl Gathered {
         files::write(&out.path.join("results.csv"), &results_csv(&self.records))?;
         files::write(&out.path.join("report.html"), page::render(&summary)?.as_bytes())?;
         Ok(summary)
+    }
+}
+
+/// Some environments speak of success only when there is one. If a job had one, then a job that heard
+/// nothing had a rate of 0. Jobs from before the option `success` existed are kept apart.
+fn count_seeds_without_success(records: &mut [Record]) {
+    let task = |record: &Record| (record.env.name.clone(), record.env.options.get("success").map(ToString::to_string));
+    let judged: HashSet<_> = records.iter().filter(|record| record.metrics.success_rate.is_some()).map(task).collect();
+    for record in records.iter_mut().filter(|record| record.error.is_none() && judged.contains(&task(record))) {
+        record.metrics.success_rate.get_or_insert(0.0);
     }
 }
 

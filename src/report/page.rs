@@ -26,6 +26,7 @@ pub fn render(summary: &Summary) -> Result<String> {
         "<p>{} jobs, of which <a href=\"#problems\">{failed} failed</a>. A score of 0 is the random policy, and 1 the ceiling.</p>\n",
         summary.records.len()
     );
+    body.extend(summary.mixed_releases().map(|warning| list("problems", vec![warning])));
     body += &list("notes", summary.notes());
     if !summary.standings.is_empty() {
         body += "<h2>Ranking</h2>\n<p>The interquartile mean of the score over environments and seeds, at each environment's largest budget, with a stratified bootstrap interval.</p>\n";

@@ -4,7 +4,7 @@ use super::statistics::{Estimate, interquartile_mean, mean_estimate, probability
 use super::table::{Table, bracketed, plus_minus};
 use crate::evaluation::Metrics;
 use crate::store::Record;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Pairwise comparisons and charts show at most this many agents, the best first.
 pub const MOST_SHOWN: usize = 10;
@@ -197,6 +197,16 @@ impl<'a> Summary<'a> {
         .into_iter()
         .filter_map(|(applies, note)| applies.then_some(note))
         .collect()
+    }
+
+    /// A warning if the results do not all come from one release.
+    pub fn mixed_releases(&self) -> Option<String> {
+        let finished = self.records.iter().filter(|record| record.error.is_none());
+        let versions: BTreeSet<&str> = finished.map(|record| record.version.as_str()).collect();
+        let listed = Vec::from_iter(versions.iter().copied()).join(" and ");
+        let fix = "see the column `version` of results.csv, or run all the jobs again with `--force`";
+        (versions.len() > 1)
+            .then(|| format!("warning: these results come from psr-gym {listed}, whose defaults may differ; {fix}"))
     }
 
     /// Failures, then warnings. Seeds with the same message share a line.

@@ -6,7 +6,7 @@ use crate::evaluation::Trials;
 use crate::figures;
 use crate::store::tensorboard::Events;
 use crate::store::{MODEL, Record};
-use psr_gym_core::{Environment, Error, Log, Result, Seed, Training, panic_message};
+use psr_gym_core::{Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
@@ -34,12 +34,7 @@ impl<'a> Job<'a> {
 
     /// Runs and stores the job. Its own failure is recorded and given back; only a failure to store is an error.
     pub fn run(&mut self, shared: &Shared) -> Result<Option<Error>> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.work(shared))).unwrap_or_else(|panic| {
-            Err(Error::Learning(format!("the environment or agent panicked: {}", panic_message(&*panic))))
-        });
-        if let Err(error @ Error::Write { .. }) = outcome {
-            return Err(error);
-        }
+        let outcome = without_panics(|| self.work(shared));
         self.record.error = outcome.as_ref().err().map(Error::to_string);
         (self.record.choices, self.record.warnings) = (self.log.choices.clone(), self.log.warnings.clone());
         self.add_events();
@@ -62,21 +57,26 @@ impl<'a> Job<'a> {
         let shortest_paths = &shared.shortest_paths(self.series, env.spec().goal);
         let trials = Trials { episodes: entry.eval_episodes, max_steps: env.spec().max_steps, seed, shortest_paths };
         let own_trials = Trials { max_steps: agent.max_steps.unwrap_or(trials.max_steps), ..trials };
+        env.set_step_limit(own_trials.max_steps)?;
         let mut metrics = own_trials.measure(&mut env, policy.as_mut())?;
         metrics.eval_seconds = Some(clock.elapsed().as_secs_f64());
         (metrics.collect_seconds, metrics.plan_seconds) = (Some(collect_seconds), Some(self.log.plan_seconds));
         metrics.fit_seconds = Some((train_seconds - collect_seconds - self.log.plan_seconds).max(0.0));
-        self.record.references = shared.references.of(&mut env, trials, &metrics)?;
-        // Under a step limit of its own, an agent is not on the scale of the others.
-        metrics.score = self
-            .record
-            .references
-            .filter(|_| agent.max_steps.is_none())
-            .and_then(|references| references.score(&metrics));
-
+        env.notes().iter().for_each(|note| self.log.warning(note));
         self.files.extend(policy.to_bytes().map(|bytes| (MODEL.to_owned(), bytes)));
+
+        // The results are in hand, so from here on a failure costs only its own part.
+        let references = without_panics(|| {
+            env.set_step_limit(trials.max_steps)?;
+            shared.references.of(&mut env, trials, &metrics)
+        });
+        self.record.references = self.or_warn(references, "there is no score, because its floor or ceiling failed");
+        // Under a step limit of its own, an agent is not on the scale of the others.
+        let references = self.record.references.filter(|_| agent.max_steps.is_none());
+        metrics.score = references.and_then(|references| references.score(&metrics));
         if shared.suite.figures {
-            for (name, image) in figures::draw(&mut env, policy.as_mut(), trials, &metrics)? {
+            let drawn = without_panics(|| figures::draw(&mut env, policy.as_mut(), trials, &metrics));
+            for (name, image) in self.or_warn(drawn, "there are no figures, because drawing them failed") {
                 let png = figures::png(&image);
                 self.events.image(&format!("figures/{name}"), steps, &image, &png);
                 self.files.push((format!("{name}.png"), png));
@@ -85,6 +85,10 @@ impl<'a> Job<'a> {
         }
         self.record.metrics = metrics;
         Ok(())
+    }
+
+    fn or_warn<T: Default>(&mut self, outcome: Result<T>, loss: &str) -> T {
+        outcome.inspect_err(|error| self.log.warning(&format!("{loss}: {error}"))).unwrap_or_default()
     }
 
     fn add_events(&mut self) {
@@ -103,7 +107,7 @@ impl<'a> Job<'a> {
         if let Some(value) = record.choices.get("planned_value").and_then(|value| value.parse().ok()) {
             events.scalar("eval/planned_value", steps, value);
         }
-        events.hyperparameters(record);
+        events.hyperparameters(record, &series.agent.always_numeric);
         let (env, agent) = (&record.env, &record.agent);
         let config = format!(
             "# {}\n[[env]]\nid = {:?}\n{}\n[[agent]]\nid = {:?}\n{}",
@@ -119,5 +123,73 @@ impl<'a> Job<'a> {
         if !notes.is_empty() {
             events.text("notes", steps, &notes.join("\n"));
         }
+    }
+}
+
+fn without_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        Err(Error::Learning(format!("the environment or agent panicked: {}", panic_message(&*panic))))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::config::Suite;
+    use crate::runner::{Progress, pending, run};
+    use crate::store::{Record, RunFolder};
+    use psr_gym_core::*;
+
+    /// Its episodes are too long to plan for without a discount, so it has no ceiling. And asking where it is, as figures do, panics.
+    struct Awkward(Spec, bool);
+
+    impl Environment for Awkward {
+        fn spec(&self) -> &Spec {
+            &self.0
+        }
+
+        fn reset(&mut self, _: &mut Rng) -> Result<Option<Observation>> {
+            Ok(None)
+        }
+
+        fn step(&mut self, _: usize, _: &mut Rng) -> Result<Step> {
+            self.1 = !self.1;
+            Ok(Step::new(Observation::Discrete(self.1.into()), 1.0))
+        }
+
+        fn model(&self) -> Option<std::sync::Arc<TabularModel>> {
+            let (mut problem, stay) = (self.0.problem.clone(), |_, _| vec![(0, 1.0)]);
+            problem.discount = 1.0;
+            TabularModel::builder(["only"], problem).build(stay, stay, |_, _, _| 1.0).ok().map(Into::into)
+        }
+
+        fn position(&self) -> Option<Pose> {
+            panic!("lost")
+        }
+    }
+
+    impl Progress for () {
+        fn started(&self, _: &Record) {}
+        fn finished(&self, _: &Record, _: Option<&Error>) {}
+    }
+
+    #[test]
+    fn results_outlive_a_failed_ceiling_and_failed_figures() {
+        let (scratch, mut registry) = (tempfile::tempdir().unwrap(), crate::registry());
+        let spec = || {
+            let mut spec = Spec::new(Problem::new(["go"], Space::named(0..2), 0.5));
+            spec.max_steps = 200_000;
+            spec
+        };
+        registry.add_env("awkward", "", move |_: NoOptions| Ok(Awkward(spec(), false)));
+        let (config, folder) = (scratch.path().join("s.toml"), RunFolder { path: scratch.path().join("out") });
+        let text = "seeds = 1\ntrain_steps = 500\neval_episodes = 1\n[[env]]\nid = 'awkward'\n[[agent]]\nid = 'tpsr'\nrank = 2";
+        std::fs::write(&config, text).unwrap();
+        let suite = Suite::load(&config, &[], &registry).unwrap();
+        run(&suite, &folder, &pending(&suite, &[]), 1, &()).unwrap();
+
+        let [record] = &folder.records().unwrap()[..] else { panic!("there is one job") };
+        assert_eq!((&record.error, record.metrics.discounted_return, record.metrics.score), (&None, Some(2.0), None));
+        let warnings = record.warnings.join("\n");
+        assert!(warnings.contains("there is no score") && warnings.contains("there are no figures"), "{warnings}");
     }
 }

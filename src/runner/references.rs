@@ -56,7 +56,8 @@ impl ReferenceCache {
         let (floor, blind) = (model.random_value(options.horizon)?, model.blind_value(options.horizon)?);
         let references =
             References { floor, ceiling: plan(model, &options, &mut Silent)?.value().max(blind), blind: Some(blind) };
-        path.iter().try_for_each(|path| store::write_json(path, &Stored { format: FORMAT, references }))?;
+        // The file only saves time, so the references are good even if it cannot be written.
+        path.iter().for_each(|path| drop(store::write_json(path, &Stored { format: FORMAT, references })));
         Ok(*slot.insert(references))
     }
 }

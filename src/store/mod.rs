@@ -3,10 +3,11 @@
 //! A job is finished when its `result.json` exists, and that is written last. Everything is written
 //! under a lock and renamed into place, so a run can be killed at any moment, or share the folder with another.
 
+mod event_files;
 mod record;
 pub mod tensorboard;
 
-pub use record::{FORMAT, Record, References};
+pub use record::{FORMAT, Record, References, VERSION};
 
 use crate::config::{Series, Suite};
 use crate::files;
@@ -164,7 +165,7 @@ impl RunFolder {
     }
 
     pub fn job(&self, record: &Record) -> PathBuf {
-        self.series(&record.env.name, &record.agent.name, record.seed).join(format!("steps-{}", record.train_steps))
+        self.series_of(record).join(format!("steps-{}", record.train_steps))
     }
 
     /// The record of the same job, if it has finished.
@@ -176,7 +177,7 @@ impl RunFolder {
     pub fn save(&self, record: &Record, events: &[u8], extras: &[(String, Vec<u8>)]) -> Result<()> {
         let folder = self.job(record);
         extras.iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes))?;
-        files::write(&self.events(record), events)?;
+        event_files::replace(&self.series_of(record), record.train_steps, Some(events))?;
         write_json(&folder.join(RESULT), record)
     }
 
@@ -201,9 +202,8 @@ impl RunFolder {
         self.path.join(env).join(agent).join(format!("seed-{seed}"))
     }
 
-    /// One file per job, named so that TensorBoard reads budgets in order and a rerun replaces rather than doubles it.
-    fn events(&self, record: &Record) -> PathBuf {
-        self.job(record).with_file_name(format!("events.out.tfevents.{:010}.psr-gym", record.train_steps))
+    fn series_of(&self, record: &Record) -> PathBuf {
+        self.series(&record.env.name, &record.agent.name, record.seed)
     }
 
     fn refuse_foreign(&self) -> Result<()> {
@@ -222,17 +222,13 @@ impl RunFolder {
     /// Removes what a job wrote, and nothing else.
     fn remove(&self, record: &Record) -> Result<()> {
         let folder = self.job(record);
-        let _lock = lock(&self.series(&record.env.name, &record.agent.name, record.seed), true)?;
+        let _lock = lock(&self.series_of(record), true)?;
         let figures = record.figures.iter().map(|name| folder.join(format!("{name}.png")));
-        for path in [folder.join(RESULT), folder.join(MODEL), self.events(record)].into_iter().chain(figures) {
-            match std::fs::remove_file(&path) {
-                Err(source) if source.kind() != std::io::ErrorKind::NotFound => {
-                    return Err(Error::Write { path, source });
-                }
-                _ => {}
-            }
-        }
-        Ok(())
+        [folder.join(RESULT), folder.join(MODEL)]
+            .into_iter()
+            .chain(figures)
+            .try_for_each(|path| files::remove(&path))?;
+        event_files::replace(&self.series_of(record), record.train_steps, None)
     }
 }
 

@@ -9,6 +9,8 @@ use std::path::PathBuf;
 
 /// The version of the run folder's format, in `run.json` and in every `result.json`.
 pub const FORMAT: u64 = 1;
+/// The version of the program.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// An environment or an agent, as a job used it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,7 +85,7 @@ impl Record {
         let max_steps = psr_gym_core::OptionValue::to_value(&agent.max_steps);
         Self {
             format: FORMAT,
-            version: env!("CARGO_PKG_VERSION").to_owned(),
+            version: VERSION.to_owned(),
             env: Part {
                 name: env.name.clone(),
                 id: env.setup.identity.clone(),

@@ -4,8 +4,8 @@
 use super::Record;
 use protobuf::Message;
 use protobuf::well_known_types::Value as Parameter;
-use psr_gym_core::{Image, Value};
-use tensorboard_proto::event::Event;
+use psr_gym_core::{Image, OptionValue};
+use tensorboard_proto::event::{Event, SessionLog_SessionStatus};
 use tensorboard_proto::plugin_hparams::{HParamsPluginData, SessionStartInfo};
 use tensorboard_proto::summary::{Summary, Summary_Image, Summary_Value};
 use tensorboard_proto::types::DataType;
@@ -18,6 +18,16 @@ impl Events {
         let (mut events, mut header) = (Self(Vec::new()), Event::new());
         header.set_file_version("brain.Event:2".to_owned());
         events.add(header);
+        events
+    }
+
+    /// Events that tell a running TensorBoard to forget what it has read of a run.
+    pub fn restart() -> Self {
+        let (mut events, mut start) = (Self::new(), Event::new());
+        start.mut_session_log().set_status(SessionLog_SessionStatus::START);
+        // The first start that it sees in a run is not a restart.
+        events.add(start.clone());
+        events.add(start);
         events
     }
 
@@ -56,21 +66,28 @@ impl Events {
     }
 
     /// The job's row in the HParams tab. Its seeds form one group.
-    pub fn hyperparameters(&mut self, record: &Record) {
+    ///
+    /// TensorBoard allows each name one type. So an option that is not `always_numeric` is text, and
+    /// where it is a number it also appears as "NAME (number)", which can be sorted and plotted.
+    pub fn hyperparameters(&mut self, record: &Record, always_numeric: &[String]) {
         let mut start = SessionStartInfo {
             group_name: format!("{}/{}", record.env.name, record.agent_label()),
             ..Default::default()
         };
         let own = [("env", record.env.name.as_str().into()), ("agent", record.agent_label().into())];
         for (key, option) in record.agent.options.iter().map(|(key, value)| (key.as_str(), value.clone())).chain(own) {
-            let mut parameter = Parameter::new();
-            match option {
-                Value::Integer(number) => parameter.set_number_value(number as f64),
-                Value::Float(number) => parameter.set_number_value(number),
-                Value::String(text) => parameter.set_string_value(text),
-                other => parameter.set_string_value(other.to_string()),
+            let (mut text, mut number) = (Parameter::new(), Parameter::new());
+            text.set_string_value(option.as_str().map_or_else(|| option.to_string(), str::to_owned));
+            let Ok(value) = f64::from_value(&option) else {
+                start.hparams.insert(key.to_owned(), text);
+                continue;
+            };
+            number.set_number_value(value);
+            if always_numeric.iter().any(|name| name == key) {
+                start.hparams.insert(key.to_owned(), number);
+            } else {
+                start.hparams.extend([(key.to_owned(), text), (format!("{key} (number)"), number)]);
             }
-            start.hparams.insert(key.to_owned(), parameter);
         }
         let (mut data, mut value) = (HParamsPluginData::new(), Summary_Value::new());
         data.set_session_start_info(start);

@@ -28,7 +28,8 @@ fn a_csv_reads_the_same_however_it_was_saved() {
         ("1.5", "1,5", ":3: this row has 6"),
         ("1.5", "\"1,500\"", ":3: in `1,500`"),
         ("-2", "inf", ":4: `reward`"),
-        ("reward", "rewards", "rename"),
+        ("b,1.5", "\"b,1.5", ":3: this row has 3"),
+        ("terminated", "reward", "two columns"),
     ] {
         let message = read(CLEAN.replace(from, to).as_bytes()).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");

@@ -1,7 +1,9 @@
 //! End-to-end tests through the binary.
 
+mod gaps;
 mod input;
 mod logs;
+mod reading;
 mod released;
 mod suites;
 

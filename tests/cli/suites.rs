@@ -88,6 +88,18 @@ fn the_starter_and_built_in_suites_are_valid() {
 }
 
 #[test]
+fn results_of_two_releases_are_not_mixed_in_silence() {
+    let desk = Desk::new();
+    desk.copy_fixtures("0.1.0");
+    let both = format!("psr-gym 0.1.0 and {}", env!("CARGO_PKG_VERSION"));
+    assert!(!desk.expect(0, "run suite.toml --out run").1.contains("defaults may differ"));
+    let said = desk.expect(0, "run suite.toml --out run --set seeds=2").1;
+    assert!(said.contains("holds results of psr-gym 0.1.0") && said.contains(&both), "{said}");
+    assert!(desk.read("run/report.html").contains(&both) && desk.expect(0, "report run").1.contains(&both));
+    assert!(!desk.expect(0, "run suite.toml --out run --set seeds=2 --force").1.contains("defaults may differ"));
+}
+
+#[test]
 fn a_run_of_format_1_opens_whole() {
     let desk = Desk::new();
     desk.copy_fixtures(".");

@@ -9,6 +9,9 @@ use crate::simd::argmax;
 use psr_gym_core::Seed;
 
 const STEPS: usize = 30_000;
+/// A simulated episode stops when the discount has fallen to this, or after this many steps.
+const NEGLIGIBLE_WEIGHT: f64 = 0.03;
+const LONGEST_EPISODE: usize = 300;
 
 /// A plan, with the model that it filters in.
 type Entrant<'a> = (&'a dyn Filter, &'a Vectors);
@@ -31,7 +34,8 @@ pub fn best_in_simulation(
 }
 
 fn simulate((own, vectors): Entrant, world: &dyn Filter, discount: f64, [least, most]: [f64; 2], seed: Seed) -> f64 {
-    let horizon = (0.03f64.ln() / discount.ln()).clamp(1.0, 300.0) as usize;
+    let horizon =
+        (1..=LONGEST_EPISODE).take_while(|&steps| discount.powi(steps as i32) >= NEGLIGIBLE_WEIGHT).count().max(1);
     let (mut total, mut probabilities) = (0.0, Vec::new());
     for episode in 0..STEPS / horizon {
         let mut rng = seed.index(episode as u64).rng();
@@ -51,4 +55,25 @@ fn simulate((own, vectors): Entrant, world: &dyn Filter, discount: f64, [least, 
         }
     }
     total
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Hmm;
+    use psr_gym_core::{Problem, Space, TabularModel};
+
+    #[test]
+    fn without_a_discount_a_late_reward_beats_a_small_early_one() {
+        // Grabbing pays 1 and gets nowhere. Walking reaches a room that pays 10 for every step.
+        let problem = Problem::new(["grab", "walk"], Space::named(["nothing", "ended"]), 1.0);
+        let model = TabularModel::builder(["hall", "room"], problem).start(vec![(0, 1.0)]).build(
+            |action, state| vec![(state.max(action), 1.0)],
+            |_, _| vec![(0, 1.0)],
+            |action, state, _| if state == 1 { 10.0 } else { f64::from(action == 0) },
+        );
+        let world = Hmm::exact(model.unwrap());
+        let [grab, walk] = [0, 1].map(|action| Vectors::from_list(2, [(action, [0.0; 2])]));
+        assert_eq!(best_in_simulation(&[(&world, &grab), (&world, &walk)], 1, 1.0, [0.0, 10.0], Seed::new(0)), 1);
+    }
 }

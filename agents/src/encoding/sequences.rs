@@ -214,7 +214,11 @@ impl Sequences {
                     self.add_span(std::mem::replace(&mut span, next));
                 }
                 let symbol = symbol_of(step.observation).unwrap_or(self.missing());
-                self.add_event(step.action as u16, if step.terminated { self.symbols as u16 } else { symbol }, step.reward);
+                self.add_event(
+                    step.action as u16,
+                    if step.terminated { self.symbols as u16 } else { symbol },
+                    step.reward,
+                );
                 span.events.end += 1;
             }
             self.add_span(span);

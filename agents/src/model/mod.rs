@@ -10,6 +10,8 @@ pub use hmm::Hmm;
 pub use operator::{Belief, OperatorModel, Successors};
 pub use tpsr::Tpsr;
 
+use std::ops::Range;
+
 /// An observation as weights on a model's symbols, which sum to 1.
 pub type Weights = [(u32, f32)];
 
@@ -30,12 +32,13 @@ pub trait Filter: OperatorModel {
 
 /// Moves `state` past a step of which a log lacks the action, the symbol or both: the mean of the
 /// states that it may have led to, each weighted by its probability. Unknown actions count alike.
-pub fn update_in_doubt(model: &dyn Filter, state: &mut Belief, action: Option<usize>, symbol: Option<usize>) {
+///
+/// The step may have shown any of the `symbols`.
+pub fn update_in_doubt(model: &dyn Filter, state: &mut Belief, action: Option<usize>, symbols: Range<usize>) {
     let (mut mean, mut total, mut probabilities) = (vec![0.0; model.dimension()], 0.0, Vec::new());
     for action in action.map_or(0..model.action_count(), |known| known..known + 1) {
         model.symbol_probabilities(state, action, &mut probabilities);
-        let end = probabilities.len() - 1;
-        for symbol in symbol.map_or(0..end, |known| known..known + 1) {
+        for symbol in symbols.clone() {
             let mut next = state.clone();
             model.update(&mut next, action, &[(symbol as u32, 1.0)]);
             next.entries().for_each(|(index, value)| mean[index] += probabilities[symbol] * value);

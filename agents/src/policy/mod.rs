@@ -143,7 +143,7 @@ impl Policy for ModelPolicy {
         for (member, state) in self.members.iter().zip(&mut self.states) {
             match observation.known() {
                 Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
-                None => update_in_doubt(member.model.filter(), state, Some(action), None),
+                None => update_in_doubt(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
             }
         }
     }
@@ -152,7 +152,8 @@ impl Policy for ModelPolicy {
         for (member, state) in self.members.iter().zip(&mut self.states) {
             let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
             let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
-            update_in_doubt(member.model.filter(), state, None, nearest);
+            let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
+            update_in_doubt(member.model.filter(), state, None, symbols);
         }
     }
 

@@ -165,7 +165,9 @@ fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> 
         }
         seen += starts(&episode);
     }
-    windows.retain(|window: &Window| window.iter().all(|step| step.after_gap.is_none() && step.observation.known().is_some()));
+    windows.retain(|window: &Window| {
+        window.iter().all(|step| step.after_gap.is_none() && step.observation.known().is_some())
+    });
     windows
 }
 

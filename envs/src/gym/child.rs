@@ -1,4 +1,4 @@
-//! The Python process behind a Gymnasium environment: starting it, talking to it, and ending it.
+//! The Python process behind a Gymnasium environment or a Minari dataset: starting it, talking to it, and ending it.
 
 use psr_gym_core::{Error, Result};
 use std::io::{self, Read, Write};
@@ -8,24 +8,43 @@ use std::process::{ChildStdin, ChildStdout, Command, Stdio};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-const BRIDGE: &str = include_str!("bridge.py");
+/// The name and source of a module of the bridge.
+pub type Module = (&'static str, &'static str);
+
+pub const ENVIRONMENT: Module = ("psr_gym_bridge.environment", include_str!("psr_gym_bridge/environment.py"));
+pub const DATASETS: Module = ("psr_gym_bridge.datasets", include_str!("psr_gym_bridge/datasets.py"));
+/// What those two import, each after what it imports itself.
+const SHARED: [Module; 3] = [
+    ("psr_gym_bridge", include_str!("psr_gym_bridge/__init__.py")),
+    ("psr_gym_bridge.channel", include_str!("psr_gym_bridge/channel.py")),
+    ("psr_gym_bridge.spaces", include_str!("psr_gym_bridge/spaces.py")),
+];
+const START: &str = include_str!("start.py");
 /// How much of the end of the child's own output is kept, for error messages.
 const TAIL: usize = 1500;
 
 pub struct Child {
     process: std::process::Child,
-    requests: ChildStdin,
+    /// Closing it tells the child to finish.
+    requests: Option<ChildStdin>,
     replies: io::BufReader<ChildStdout>,
     output: Arc<Mutex<Vec<u8>>>,
     stopped: bool,
+    /// How long the child may take to finish.
+    patience: Duration,
     /// Keeps the thread that started the process alive.
     _owner: mpsc::Sender<()>,
 }
 
 impl Child {
-    pub fn start(python: &str, request: &str) -> Result<Self> {
-        let mut command = Command::new(python);
-        command.args(["-u", "-c", BRIDGE, request]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    /// Runs `serve(request)` of `module`, by default in the interpreter that PSR_GYM_PYTHON names or else python3.
+    pub fn start(python: Option<&str>, module: Module, request: serde_json::Value, patience: Duration) -> Result<Self> {
+        let python = python.map(str::to_owned).or_else(|| std::env::var("PSR_GYM_PYTHON").ok());
+        let python = python.unwrap_or_else(|| "python3".to_owned());
+        let modules = [&SHARED[..], &[module]].concat();
+        let order = serde_json::json!({ "modules": modules, "request": request }).to_string();
+        let mut command = Command::new(&python);
+        command.args(["-u", "-c", START, &order]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command.process_group(0);
         #[cfg(target_os = "linux")]
         // SAFETY: `prctl` is async-signal-safe and touches no memory.
@@ -48,19 +67,26 @@ impl Child {
             dropped.recv().ok();
         });
         let mut process = result.recv().unwrap_or_else(|error| Err(io::Error::other(error))).map_err(|error| {
-            let fix = "install Python 3, run `python3 -m pip install gymnasium`, or set `python` to an interpreter";
+            let fix = "install Python 3, run `python3 -m pip install gymnasium`, or set `python` or PSR_GYM_PYTHON to an interpreter";
             Error::Input(format!("cannot start `{python}`: {error}; {fix}"))
         })?;
-        let (requests, replies) =
-            process.stdin.take().zip(process.stdout.take()).expect("both were asked for as pipes");
-        Ok(Self { process, requests, replies: io::BufReader::new(replies), output, stopped: false, _owner: owner })
+        let (requests, replies) = (process.stdin.take(), process.stdout.take().expect("it was asked for as a pipe"));
+        Ok(Self {
+            process,
+            requests,
+            replies: io::BufReader::new(replies),
+            output,
+            stopped: false,
+            patience,
+            _owner: owner,
+        })
     }
 
     pub fn ask(&mut self, kind: u8, number: u64, timeout: Duration) -> Result<Vec<u8>> {
         let mut message = [kind; 9];
         message[1..].copy_from_slice(&number.to_le_bytes());
         // If the child has gone, its reply or the lack of one says more than the broken pipe.
-        self.requests.write_all(&message).ok();
+        self.requests.as_mut().map(|requests| requests.write_all(&message));
         self.reply(timeout)
     }
 
@@ -129,6 +155,11 @@ impl Child {
 
 impl Drop for Child {
     fn drop(&mut self) {
+        // The child closes its environment and exits, which ends the replies.
+        self.requests = None;
+        if !self.stopped {
+            self.read(1, Instant::now() + self.patience).ok();
+        }
         self.stop();
     }
 }

@@ -273,6 +273,9 @@ impl<'a> Parser<'a> {
     fn items(&mut self, axes: &[usize]) -> Result<Vec<Item>> {
         let mut items = Vec::with_capacity(axes.len());
         for &axis in axes {
+            if !self.axes[axis].index.contains_key(self.tokens.word) {
+                self.tokens.split();
+            }
             let word = self.tokens.word;
             let is_value =
                 ["uniform", "identity", "reset"].contains(&word) || (word.contains('.') && number(word).is_some());
@@ -318,8 +321,13 @@ impl<'a> Parser<'a> {
 
     fn number(&mut self, what: &str) -> Result<f64> {
         let line = self.tokens.line;
+        self.tokens.split();
+        // A sign is a token of its own, so space may follow it.
+        let sign = if self.tokens.skip("-") { Some(-1.0) } else { self.tokens.skip("+").then_some(1.0) };
+        self.tokens.split();
         let word = self.tokens.take();
-        number(word).filter(|value| value.abs() <= 1e30).ok_or_else(|| {
+        let value = number(word).filter(|_| sign.is_none() || !word.starts_with(['+', '-']));
+        value.map(|value| value * sign.unwrap_or(1.0)).filter(|value| value.abs() <= 1e30).ok_or_else(|| {
             let problem = match word {
                 "" => format!("the file ends where {what} should be; it may have been cut short"),
                 _ if self.tokens.word == ":" => {

@@ -3,7 +3,8 @@
 /// A cursor over the tokens. Copy it to look ahead.
 #[derive(Clone, Copy)]
 pub struct Tokens<'a> {
-    rest: &'a str,
+    /// The text from the token at the cursor on.
+    text: &'a str,
     rest_line: usize,
     /// The token at the cursor; empty at the end of the text.
     pub word: &'a str,
@@ -13,7 +14,7 @@ pub struct Tokens<'a> {
 
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a str) -> Self {
-        let mut tokens = Self { rest: text, rest_line: 1, word: "", line: 1 };
+        let mut tokens = Self { text, rest_line: 1, word: "", line: 1 };
         tokens.take();
         tokens
     }
@@ -21,21 +22,34 @@ impl<'a> Tokens<'a> {
     /// Gives the token at the cursor, and moves on.
     pub fn take(&mut self) -> &'a str {
         let taken = self.word;
-        let mut in_comment = false;
-        let start = self.rest.find(|character: char| {
+        let (rest, mut in_comment) = (&self.text[taken.len()..], false);
+        let start = rest.find(|character: char| {
             self.rest_line += usize::from(character == '\n');
             in_comment = character == '#' || (in_comment && character != '\n');
             !in_comment && !character.is_whitespace()
         });
         let Some(start) = start else {
-            (self.rest, self.word) = ("", "");
+            (self.text, self.word) = ("", "");
             return taken;
         };
-        let text = &self.rest[start..];
-        let end = text.find(|character: char| character.is_whitespace() || matches!(character, ':' | '#'));
-        (self.word, self.rest) = text.split_at(end.unwrap_or(text.len()).max(1));
+        self.text = &rest[start..];
+        let end = self.text.find(|character: char| character.is_whitespace() || matches!(character, ':' | '#'));
+        self.word = &self.text[..end.unwrap_or(self.text.len()).max(1)];
         self.line = self.rest_line;
         taken
+    }
+
+    /// Ends the token at the cursor after a leading `*`, or before a sign that starts a number. The format needs no
+    /// space there, as in `*-1`. This is for a token that makes no sense whole, since names may hold such characters.
+    pub fn split(&mut self) {
+        let bytes = self.word.as_bytes();
+        let after_number = bytes.first().is_some_and(|first| b"+-.0123456789".contains(first));
+        let is_sign = |&at: &usize| match bytes[at] {
+            b'+' | b'-' if after_number => !bytes[at - 1].eq_ignore_ascii_case(&b'e'),
+            sign => sign == b'+',
+        };
+        let end = if self.word.starts_with('*') { Some(1) } else { (1..bytes.len()).find(is_sign) };
+        self.word = &self.word[..end.unwrap_or(bytes.len())];
     }
 
     /// Moves past `word` if it is at the cursor.

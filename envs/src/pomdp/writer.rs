@@ -3,15 +3,19 @@
 use psr_gym_core::TabularModel;
 use std::collections::HashSet;
 
-/// The text of `model`, with every number exact. Names that the format cannot hold become numbers.
+const RESERVED: &str =
+    "discount values states actions observations start include exclude uniform identity reset reward cost";
+
+/// The text of `model`, with every number exact. A name that pomdp-solve could not read is replaced, and a comment says so.
 pub fn write(model: &TabularModel) -> String {
     let problem = model.problem();
-    let (states, state_list) = labels(model.states());
-    let (actions, action_list) = labels(&problem.actions);
-    let (symbols, symbol_list) = labels(problem.observations.names().unwrap_or_default());
+    let mut text = String::new();
+    let (states, state_list) = labels(model.states(), "state", &mut text);
+    let (actions, action_list) = labels(&problem.actions, "action", &mut text);
+    let (symbols, symbol_list) = labels(problem.observations.names().unwrap_or_default(), "observation", &mut text);
     let mut start = vec![0.0; states.len()];
     model.start().iter().for_each(|&(state, p)| start[state] = p);
-    let mut text = format!(
+    text += &format!(
         "discount: {}\nvalues: reward\nstates: {state_list}\nactions: {action_list}\nobservations: {symbol_list}\nstart: {}\n",
         decimal(problem.discount),
         start.into_iter().map(decimal).collect::<Vec<_>>().join(" "),
@@ -52,21 +56,40 @@ pub fn write(model: &TabularModel) -> String {
     text
 }
 
-/// How to refer to each item, and what to declare in the preamble.
-fn labels(names: &[String]) -> (Vec<String>, String) {
-    let reserved: HashSet<&str> =
-        "discount values states actions observations start include exclude t o r uniform identity reset reward cost"
-            .split(' ')
-            .collect();
-    let plain = |name: &String| {
-        name.starts_with(char::is_alphabetic)
-            && name.chars().all(|character| character.is_alphanumeric() || "-_".contains(character))
-            && !reserved.contains(name.to_lowercase().as_str())
-    };
-    match names.iter().all(plain) {
-        true => (names.to_vec(), names.join(" ")),
-        false => ((0..names.len()).map(|index| index.to_string()).collect(), names.len().to_string()),
+/// How to refer to each item, and what to declare in the preamble. Each new name gets a line in `comments`.
+fn labels(names: &[String], kind: &str, comments: &mut String) -> (Vec<String>, String) {
+    if names.iter().enumerate().all(|(index, name)| *name == index.to_string()) {
+        return (names.to_vec(), names.len().to_string());
     }
+    let mut taken: HashSet<String> = names.iter().filter(|name| is_legal(name)).cloned().collect();
+    let mut label = |(index, name): (usize, &String)| {
+        if is_legal(name) {
+            return name.clone();
+        }
+        let mut new = deunicode::deunicode(name).replace(|character| !is_name_character(character), "_");
+        if !is_legal(&new) {
+            new.insert_str(0, &format!("{}_", &kind[..1]));
+        }
+        while !taken.insert(new.clone()) {
+            new += &format!("_{index}");
+        }
+        *comments += &format!("# {kind} {index}, {new}, is {name:?}\n");
+        new
+    };
+    let labels: Vec<String> = names.iter().enumerate().map(&mut label).collect();
+    let list = labels.join(" ");
+    (labels, list)
+}
+
+fn is_legal(name: &str) -> bool {
+    name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(is_name_character)
+        && !["T", "O", "R"].contains(&name)
+        && !RESERVED.split(' ').any(|word| word.eq_ignore_ascii_case(name))
+}
+
+fn is_name_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || "-_".contains(character)
 }
 
 /// Other readers take a number without a point for an index, and some know no exponents.

@@ -1,0 +1,1 @@
+"""The Python side of Gymnasium environments and Minari datasets. `start.py` loads it."""

@@ -1,0 +1,83 @@
+//! The table that `predict` writes: one row for each step of a log.
+
+use crate::data::{Log, spreadsheet_text};
+use psr_gym_core::{Policy, Prediction, Seed, Transition};
+
+const EPISODE: usize = 0;
+const STEP: usize = 1;
+
+/// A row holds what the model knew before its step: the state, the forecast for the action taken, and its own advice.
+pub fn table(policy: &mut dyn Policy, log: &Log) -> std::io::Result<Vec<u8>> {
+    let (problem, mut writer, mut rng) = (log.data.problem(), csv::Writer::from_writer(Vec::new()), Seed::new(0).rng());
+    let (header, key_places) = header(policy, log);
+    writer.write_record(header.iter().map(|name| spreadsheet_text(name)))?;
+
+    let mut index = 0;
+    for (number, episode) in log.data.episodes().enumerate() {
+        policy.reset(episode.first_observation());
+        for (time, step) in episode.transitions().enumerate() {
+            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
+            let known =
+                step.observation.symbol().zip(problem.observations.names()).map(|(at, names)| names[at].as_str());
+            let seen = known.or(log.symbol_name(index)).unwrap_or_default();
+            let advised = &problem.actions[policy.act(&mut rng)];
+
+            let mut row = vec![number.to_string(), time.to_string()];
+            row.extend([&problem.actions[step.action], seen, advised].map(spreadsheet_text));
+            row.extend(numbers(policy, step.action).iter().map(f32::to_string));
+            row.extend([log.line(index).to_string(), note(&step, !seen.is_empty())]);
+            row.resize(header.len(), String::new());
+            for (cell, places) in log.key_cells(index).zip(&key_places) {
+                places.iter().for_each(|&place| row[place] = spreadsheet_text(cell));
+            }
+            writer.write_record(row)?;
+
+            policy.observe(step.action, step.observation);
+            index += 1;
+        }
+    }
+    writer.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
+/// The names of the columns, and for each of the log's keys the columns that take its cells.
+fn header(policy: &dyn Policy, log: &Log) -> (Vec<String>, Vec<Vec<usize>>) {
+    let space = &log.data.problem().observations;
+    let mut header = ["episode", "step", "action", "observation", "advised_action", "value"].map(String::from).to_vec();
+    header.extend((0..policy.state().map_or(0, |state| state.len())).map(|at| format!("state_{at}")));
+    match space.names() {
+        Some(names) => header.extend(names.iter().map(|name| format!("p_{name}"))),
+        None => header.extend((0..space.size()).map(|at| format!("prediction_{at}"))),
+    }
+    header.extend(["line", "note"].map(String::from));
+
+    let mut key_places = Vec::new();
+    for (at, name) in log.key_names().enumerate() {
+        let own = if at < log.episode_keys() { EPISODE } else { STEP };
+        if name == header[own] {
+            key_places.push(vec![own]);
+            continue;
+        }
+        let is_only_episode_key = own == EPISODE && log.episode_keys() == 1;
+        key_places.push([header.len()].into_iter().chain(is_only_episode_key.then_some(EPISODE)).collect());
+        header.push(if header.iter().any(|taken| taken == name) { format!("log_{name}") } else { name.to_owned() });
+    }
+    (header, key_places)
+}
+
+/// The value, the state and the forecast.
+fn numbers(policy: &dyn Policy, action: usize) -> Vec<f32> {
+    let value_and_state = policy.value().into_iter().chain(policy.state().unwrap_or_default());
+    let mut numbers: Vec<f32> = value_and_state.map(|value| value as f32).collect();
+    match policy.predict(action) {
+        Some(Prediction::Probabilities(odds)) => numbers.extend(odds.iter().map(|&p| p as f32)),
+        Some(Prediction::Mean(values)) => numbers.extend(values),
+        _ => {}
+    }
+    numbers
+}
+
+fn note(step: &Transition, log_has_symbol: bool) -> String {
+    let lack = if log_has_symbol { "unseen observation" } else { "no observation" };
+    let notes = [step.after_gap.map(|_| "after a gap"), step.observation.known().is_none().then_some(lack)];
+    notes.into_iter().flatten().collect::<Vec<_>>().join("; ")
+}

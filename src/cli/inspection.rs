@@ -1,0 +1,89 @@
+//! `inspect`, and the account of a log that `fit` and `predict` give too.
+
+use super::arguments::{Inspect, LogChoice};
+use super::terminal::{report, say, tell, warn};
+use crate::data::{Layout, Log, Purpose, ReadOptions};
+use psr_gym_core::{Result, Space};
+use serde_json::json;
+
+/// A list of names stops after this many.
+const NAMES_SHOWN: usize = 8;
+
+impl LogChoice {
+    fn open(&self, purpose: Purpose) -> Result<Log> {
+        let options = ReadOptions { columns: self.columns.join(","), layout: self.layout, names: self.names.join(",") };
+        Log::read(&self.data, &options, purpose)
+    }
+
+    /// Reads the log, and says how on standard error.
+    pub fn read(&self, purpose: Purpose) -> Result<Log> {
+        let log = self.open(purpose)?;
+        tell(format!("read {}:", self.data.display()));
+        account(&log).iter().for_each(|line| tell(format!("  {line}")));
+        warn(&log.reading.warnings);
+        Ok(log)
+    }
+}
+
+pub fn inspect(arguments: &Inspect) -> Result<()> {
+    let log = arguments.log.open(Purpose::Learning)?;
+    warn(&log.reading.warnings);
+    if !arguments.json {
+        account(&log).iter().for_each(say);
+        return Ok(());
+    }
+    let (data, reading, problem) = (&log.data, &log.reading, log.data.problem());
+    let symbols = problem.observations.names();
+    let facts = json!({
+        "roles": reading.roles.iter().cloned().collect::<serde_json::Value>(),
+        "ignored": reading.ignored,
+        "layout": if reading.layout == Layout::Before { "before" } else { "after" },
+        "episodes": data.episodes().len(),
+        "steps": data.steps(),
+        "actions": problem.actions.len(),
+        "observations": symbols.map_or_else(|| json!(problem.observations), |names| names.len().into()),
+        "gaps": reading.gaps,
+        "warnings": reading.warnings,
+        "notes": reading.notes,
+        "action_names": problem.actions,
+        "observation_names": symbols,
+        "discount": problem.discount,
+    });
+    report(&facts, true);
+    Ok(())
+}
+
+fn account(Log { data, reading, .. }: &Log) -> Vec<String> {
+    let roles: Vec<String> =
+        reading.roles.iter().map(|(role, names)| format!("{role}={}", listed(names, "+"))).collect();
+    let layout = match reading.layout {
+        Layout::Before => "before (a row's observation came before its action)",
+        Layout::After => "after (a row's observation followed its action)",
+    };
+    let problem = data.problem();
+    let observations = match &problem.observations {
+        Space::Discrete(names) => format!("{} symbols ({})", names.len(), listed(names, ", ")),
+        space @ Space::Bytes(_) => format!("{} bytes each", space.size()),
+        space if problem.components.is_empty() => format!("{} real values each", space.size()),
+        space => format!("{} real values each ({})", space.size(), listed(&problem.components, ", ")),
+    };
+    let mut lines = vec![
+        format!("roles: {}", roles.join(", ")),
+        format!("ignored: {}", if reading.ignored.is_empty() { "none".to_owned() } else { reading.ignored.join(", ") }),
+        format!("layout: {layout}"),
+        format!("episodes: {}", data.episodes().len()),
+        format!("steps: {}", data.steps()),
+        format!("actions: {} ({})", problem.actions.len(), listed(&problem.actions, ", ")),
+        format!("observations: {observations}"),
+        format!("gaps: {}", reading.gaps),
+    ];
+    lines.extend(reading.notes.iter().map(|note| format!("note: {note}")));
+    lines
+}
+
+fn listed(names: &[String], joint: &str) -> String {
+    match names.split_at_checked(NAMES_SHOWN) {
+        Some((first, [_, .., last])) => format!("{}{joint}…{joint}{last}", first.join(joint)),
+        _ => names.join(joint),
+    }
+}

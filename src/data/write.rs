@@ -1,0 +1,130 @@
+//! Writing a dataset as CSV or `.npz`. A row with no action holds the observation at a reset or at the end of a gap.
+
+use super::VERSION;
+use super::cells::spreadsheet_text;
+use super::table::FACT_NAMES;
+use npyz::{DType, WriterBuilder};
+use psr_gym_core::{Dataset, ObservationRef, Space, Transition, limits};
+use std::io::{self, Cursor, Write};
+use zip::{ZipWriter, write::SimpleFileOptions};
+
+/// In an `.npz`, the code of no action and of a missing symbol.
+const NONE: i32 = -1;
+
+struct Row<'a> {
+    episode: usize,
+    observation: ObservationRef<'a>,
+    step: Option<Transition<'a>>,
+}
+
+fn rows(data: &Dataset) -> impl Iterator<Item = Row<'_>> {
+    data.episodes().enumerate().flat_map(|(number, episode)| {
+        let actionless = move |observation| Row { episode: number, observation, step: None };
+        // Without a row of its own before it, a gap at the start would be read as the reset.
+        let starts_with_gap = episode.transitions().next().is_some_and(|step| step.after_gap.is_some());
+        let reset = episode.first_observation().or(starts_with_gap.then_some(ObservationRef::Missing));
+        let steps = episode.transitions().flat_map(move |step| {
+            let own = Row { episode: number, observation: step.observation, step: Some(step) };
+            step.after_gap.map(actionless).into_iter().chain([own])
+        });
+        reset.map(actionless).into_iter().chain(steps)
+    })
+}
+
+pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
+    let (problem, mut writer) = (data.problem(), csv::Writer::from_writer(Vec::new()));
+    let space = &problem.observations;
+    let observation_columns = match space {
+        Space::Discrete(_) => vec!["observation".to_owned()],
+        _ => (0..space.size()).map(|at| format!("observation_{at}")).collect(),
+    };
+    let mut facts = vec![VERSION.to_string(), problem.discount.to_string()];
+    if let Space::Bytes(shape) = space {
+        facts.push(shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x"));
+    }
+    let header = ["episode", "action"].into_iter().chain(observation_columns.iter().map(String::as_str));
+    writer.write_record(header.chain(["reward", "terminated"]).chain(FACT_NAMES.into_iter().take(facts.len())))?;
+
+    for Row { episode, observation, step } in rows(data) {
+        let action = step.map(|step| spreadsheet_text(&problem.actions[step.action]));
+        let mut cells = vec![episode.to_string(), action.unwrap_or_default()];
+        match (observation, space) {
+            (ObservationRef::Real(values), _) => cells.extend(values.iter().map(f32::to_string)),
+            (ObservationRef::Bytes(values), _) => cells.extend(values.iter().map(u8::to_string)),
+            (ObservationRef::Discrete(symbol), Space::Discrete(names)) => cells.push(spreadsheet_text(&names[symbol])),
+            _ => cells.resize(cells.len() + observation_columns.len(), String::new()),
+        }
+        cells.extend(
+            step.map(|step| [step.reward.to_string(), u8::from(step.terminated).to_string()]).unwrap_or_default(),
+        );
+        cells.extend(facts.iter_mut().map(std::mem::take));
+        writer.write_record(cells)?;
+    }
+    writer.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
+pub fn npz(data: &Dataset) -> io::Result<Vec<u8>> {
+    let (problem, count) = (data.problem(), rows(data).count());
+    let mut archive = Archive(ZipWriter::new(Cursor::new(Vec::new())));
+    let steps = || rows(data).map(|row| row.step);
+    archive.put("format_version", "<i4", &[], [VERSION as i32])?;
+    archive.put("discount", "<f8", &[], [problem.discount])?;
+    archive.put("episode", "<i4", &[count], rows(data).map(|row| row.episode as i32))?;
+    archive.put("action", "<i4", &[count], steps().map(|step| step.map_or(NONE, |step| step.action as i32)))?;
+    archive.put("reward", "<f8", &[count], steps().map(|step| step.map_or(0.0, |step| step.reward)))?;
+    archive.put("terminated", "|b1", &[count], steps().map(|step| step.is_some_and(|step| step.terminated)))?;
+    archive.put_names("action_names", &problem.actions)?;
+
+    let observations = || rows(data).map(|row| row.observation);
+    match &problem.observations {
+        Space::Bytes(shape) if observations().all(|seen| seen.known().is_some()) => {
+            let values =
+                observations().flat_map(|seen| if let ObservationRef::Bytes(values) = seen { values } else { &[] });
+            archive.put("observation", "|u1", &[&[count], &shape[..]].concat(), values.copied())?;
+        }
+        // Only reals can be NaN, so bytes with gaps are stored as reals too.
+        space @ (Space::Real(shape) | Space::Bytes(shape)) => {
+            let values = observations().flat_map(|seen| match seen {
+                ObservationRef::Real(values) => values.to_vec(),
+                ObservationRef::Bytes(values) => values.iter().map(|&value| value.into()).collect(),
+                _ => vec![f32::NAN; space.size()],
+            });
+            archive.put("observation", "<f4", &[&[count], &shape[..]].concat(), values)?;
+            if matches!(space, Space::Bytes(_)) {
+                archive.put("byte_shape", "<i4", &[shape.len()], shape.iter().map(|&side| side as i32))?;
+            }
+        }
+        space => {
+            let symbols = observations().map(|seen| seen.symbol().map_or(NONE, |symbol| symbol as i32));
+            archive.put("observation", "<i4", &[count], symbols)?;
+            archive.put_names("observation_names", space.names().unwrap_or_default())?;
+        }
+    }
+    Ok(archive.0.finish()?.into_inner())
+}
+
+struct Archive(ZipWriter<Cursor<Vec<u8>>>);
+
+impl Archive {
+    fn put<T: npyz::Serialize>(
+        &mut self,
+        name: &str,
+        kind: &str,
+        shape: &[usize],
+        values: impl IntoIterator<Item = T>,
+    ) -> io::Result<()> {
+        let (mut bytes, shape) = (Vec::new(), shape.iter().map(|&side| side as u64).collect::<Vec<_>>());
+        let kind = DType::Plain(kind.parse().map_err(io::Error::other)?);
+        let mut writer = npyz::WriteOptions::new().dtype(kind).shape(&shape).writer(&mut bytes).begin_nd()?;
+        writer.extend(values)?;
+        writer.finish()?;
+        limits::check(&format!("bytes in `{name}`"), bytes.len(), limits::BYTES).map_err(io::Error::other)?;
+        self.0.start_file(format!("{name}.npy"), SimpleFileOptions::default().compression_level(Some(1)))?;
+        self.0.write_all(&bytes)
+    }
+
+    fn put_names(&mut self, name: &str, names: &[String]) -> io::Result<()> {
+        let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0).max(1);
+        self.put(name, &format!("<U{width}"), &[names.len()], names.iter().cloned())
+    }
+}
