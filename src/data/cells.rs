@@ -62,6 +62,10 @@ pub fn unwrapped(cell: &str) -> &str {
     if !cell.ends_with([')', ']']) {
         return cell.strip_prefix("np.").and_then(|rest| rest.strip_suffix('_')).unwrap_or(cell);
     }
+    // In accounts, `(2)` is −2.
+    if cell.starts_with('(') && !cell.ends_with(",)") {
+        return cell;
+    }
     match items(cell).as_deref() {
         Some([only]) if only.parse::<f64>().is_ok() || boolean(only).is_some() => only,
         _ => cell,

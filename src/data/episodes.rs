@@ -142,6 +142,10 @@ impl<'a> Builder<'a> {
     /// Adds an episode in which each row has an action and then what followed it.
     fn add_after(&mut self, episode: &[Entry], all_start_at_resets: bool) -> Result<()> {
         let (rows, first) = (self.rows, episode[0].row());
+        if episode.iter().all(|entry| !rows.steps.has_action(entry.row()) && rows.is_blank(entry.row())) {
+            self.count(Gap::Action, first);
+            return Ok(());
+        }
         let is_reset = !rows.steps.has_action(first) && (all_start_at_resets || !rows.is_blank(first));
         self.begin(first, if is_reset { rows.observation(first) } else { Missing })?;
 

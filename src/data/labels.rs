@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 /// A vector in a cell is a name only if it has at most this many values.
 const MOST_VALUES_IN_A_NAME: usize = 64;
 /// A label is a likely slip of the pen if one that is nearly the same is this many times as common.
-const RARITY_OF_A_SLIP: usize = 10;
+const RARITY_OF_A_SLIP: usize = 8;
 /// Slips are looked for among this many of the commonest labels, and as many of the rarest.
 const LABELS_COMPARED: usize = 200;
 /// Text that occurs once is a stray if there are this many numbers for each such cell.
@@ -203,7 +203,7 @@ impl Labels {
 /// Whether two names are a slip of the pen apart. Those that differ in their numbers, as `cell-1` and `cell-2` do, are not.
 fn is_nearly(first: &str, second: &str) -> bool {
     let keep = |name: &str, kind: fn(char) -> bool| -> String {
-        cells::brief(name).to_lowercase().chars().filter(|&character| kind(character)).collect()
+        deunicode::deunicode(&cells::brief(name)).to_lowercase().chars().filter(|&character| kind(character)).collect()
     };
     let [first_letters, second_letters] = [first, second].map(|name| keep(name, char::is_alphabetic));
     let length = second_letters.chars().count();

@@ -34,7 +34,8 @@ pub fn read(bytes: &[u8], path: &Path, given: &Assignments) -> Result<(Table, Ro
     let mut archive = Archive { zip: ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?, unpacked: 0 };
     let facts = archive.facts()?;
     let names = archive.column_names()?;
-    let mut roles = Roles::assign(&names, given).map_err(Error::Input)?;
+    let mut roles =
+        Roles::assign(&names, given).map_err(|cause| archive.damage(&names).unwrap_or(Error::Input(cause)))?;
     let rows = archive.rows(&names, &roles)?;
     let (used, count) = (roles.used(), rows.steps * rows.copies);
     let mut table = Table { path: path.to_owned(), names, columns: Vec::new(), rows: count, lines: Vec::new(), facts };
@@ -112,6 +113,11 @@ impl Archive<'_> {
             return Err(Error::Input(format!("this archive holds no NumPy arrays; {fix}")));
         }
         Ok(names)
+    }
+
+    /// What is wrong with the first array, which says more of a damaged file than the columns that it lacks.
+    fn damage(&mut self, names: &[String]) -> Option<Error> {
+        self.array(&names[0]).err()
     }
 
     fn facts(&mut self) -> Result<Facts> {

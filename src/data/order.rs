@@ -107,6 +107,12 @@ fn keys(table: &Table, roles: &mut Roles, reading: &mut Reading) -> Result<Vec<u
         if labels.cells.contains(&None) && !labels.names.is_empty() {
             reading.note(format!("an empty `{name}` is the same as the one above it"));
         }
+        if let Some(odd) = odd_key(&labels) {
+            let (word, place) = (cells::brief(&labels.names[odd]), table.place(labels.first_row(odd)));
+            reading.warn(format!(
+                "`{name}` is `{word}` at {place}, which is read as an episode of its own; correct it if it is none"
+            ));
+        }
         let (mut numbers, mut above) = (FxHashMap::default(), None);
         for (key, cell) in keys.iter_mut().zip(labels.cells) {
             above = cell.or(above);
@@ -115,6 +121,15 @@ fn keys(table: &Table, roles: &mut Roles, reading: &mut Reading) -> Result<Vec<u
         }
     }
     Ok(keys)
+}
+
+/// A key that looks missing, or is the only text among numbers.
+fn odd_key(keys: &Labels) -> Option<usize> {
+    let texts: Vec<usize> = (0..keys.names.len()).filter(|&key| cells::number(&keys.names[key]).is_none()).collect();
+    match texts[..] {
+        [only] if keys.names.len() > 2 && keys.counts()[only] == 1 => Some(only),
+        _ => texts.into_iter().find(|&key| cells::is_missing(&keys.names[key])),
+    }
 }
 
 fn is_fraction(cell: &str) -> bool {

@@ -26,7 +26,7 @@ pub struct Steps {
 impl Steps {
     pub fn read(table: &Table, roles: &mut Roles, numbers: &mut Numbers, reading: &mut Reading) -> Result<Self> {
         let actions = actions(table, roles.of(Role::Action), reading)?;
-        let rewards = rewards(table, roles, &actions, numbers)?;
+        let rewards = rewards(table, roles, &actions, numbers, reading)?;
         let mut terminated = flags(table, roles, Role::Terminated, reading)?;
         let mut truncated = flags(table, roles, Role::Truncated, reading)?;
         let starts = flags(table, roles, Role::EpisodeStart, reading)?;
@@ -69,7 +69,13 @@ fn actions(table: &Table, columns: &[usize], reading: &mut Reading) -> Result<La
     Ok(actions)
 }
 
-fn rewards(table: &Table, roles: &mut Roles, actions: &Labels, numbers: &mut Numbers) -> Result<Vec<f64>> {
+fn rewards(
+    table: &Table,
+    roles: &mut Roles,
+    actions: &Labels,
+    numbers: &mut Numbers,
+    reading: &mut Reading,
+) -> Result<Vec<f64>> {
     let &[column] = roles.of(Role::Reward) else { return Ok(vec![0.0; table.rows]) };
     let name = &table.names[column];
     let read = |(row, cell)| numbers.read(table, name, row, cell);
@@ -80,6 +86,7 @@ fn rewards(table: &Table, roles: &mut Roles, actions: &Labels, numbers: &mut Num
     let Some(first) = empty.next() else { return Ok(rewards) };
     let (empty, steps) = (empty.count() + 1, acting().count());
     if empty == steps {
+        reading.note(format!("`{name}` is empty throughout, so the log has no rewards"));
         roles.remove(Role::Reward, column);
         return Ok(vec![0.0; table.rows]);
     }

@@ -177,7 +177,7 @@ impl RunFolder {
     pub fn save(&self, record: &Record, events: &[u8], extras: &[(String, Vec<u8>)]) -> Result<()> {
         let folder = self.job(record);
         extras.iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes))?;
-        event_files::replace(&self.series_of(record), record.train_steps, Some(events))?;
+        event_files::store(&self.series_of(record), record.train_steps, events)?;
         write_json(&folder.join(RESULT), record)
     }
 
@@ -219,7 +219,7 @@ impl RunFolder {
         }
     }
 
-    /// Removes what a job wrote, and nothing else.
+    /// Removes what a job wrote and the events of its series, whose jobs are always replaced together.
     fn remove(&self, record: &Record) -> Result<()> {
         let folder = self.job(record);
         let _lock = lock(&self.series_of(record), true)?;
@@ -228,7 +228,7 @@ impl RunFolder {
             .into_iter()
             .chain(figures)
             .try_for_each(|path| files::remove(&path))?;
-        event_files::replace(&self.series_of(record), record.train_steps, None)
+        event_files::clear(&self.series_of(record))
     }
 }
 

@@ -27,6 +27,7 @@ fn a_csv_reads_the_same_however_it_was_saved() {
     for (from, to, cause) in [
         ("1.5", "1,5", ":3: this row has 6"),
         ("1.5", "\"1,500\"", ":3: in `1,500`"),
+        ("-2", "(2)", ":4: `reward`"),
         ("-2", "inf", ":4: `reward`"),
         ("b,1.5", "\"b,1.5", ":3: this row has 3"),
         ("terminated", "reward", "two columns"),

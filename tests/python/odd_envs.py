@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import spaces
 
 SPACES = {
@@ -40,3 +41,43 @@ class Odd(gym.Env):
 
 
 gym.register("Odd-v0", Odd, max_episode_steps=5)
+
+
+class Echo(gym.Env):
+    """Pays the sum of the action that it is sent, and then spoils that action."""
+
+    ACTIONS = {
+        "box": spaces.Box(np.float32([-1, 0]), np.float32([1, 4])),
+        "whole": spaces.Box(0, 3, (1,), "int64"),
+        "tuple": spaces.Tuple([spaces.Discrete(2), spaces.Discrete(3, start=10)]),
+        "dict": spaces.Dict({"gear": spaces.Discrete(2), "pedal": spaces.Box(0, 1, (1,))}),
+        "unbounded": spaces.Box(-np.inf, np.inf, (1,)),
+    }
+
+    def __init__(self, actions="tuple"):
+        self.observation_space, self.action_space = spaces.Discrete(1), self.ACTIONS[actions]
+        self.note("made")
+
+    def note(self, event):
+        with open("events.log", "a") as log:
+            print(event, file=log)
+
+    def reset(self, seed=None, options=None):
+        self.steps = 0
+        return 0, {}
+
+    def step(self, action):
+        assert self.action_space.contains(action), action
+        parts = action.values() if isinstance(action, dict) else action if isinstance(action, tuple) else [action]
+        reward = sum(float(np.sum(part)) for part in parts)
+        for part in parts:
+            if isinstance(part, np.ndarray):
+                part *= 0
+        self.steps += 1
+        return 0, reward, False, False, {"is_success": self.steps == 2, "late": self.steps > 4}
+
+    def close(self):
+        self.note("closed")
+
+
+gym.register("Echo-v0", Echo, max_episode_steps=5)

@@ -104,7 +104,7 @@ def test_newer_and_lying_files_are_refused(desk):
 def test_slurm_gives_the_same_results_and_reruns_only_what_is_missing(desk):
     expected = desk.suite(SUITE, "--set", "seeds=2")
     out = "it's $(x) é"
-    submit = ["submit", "s.toml", "--set", "seeds=2", "--out", out, "--wait", "--", "--cpus-per-task=1"]
+    submit = ["submit", "s.toml", "--set", "seeds=2", "--out", out, "--wait", "--", "--cpus-per-task=1", "--quiet"]
     assert "4 of 4 shards" in desk.run(*submit)[1] and desk.results(out) == expected
     (desk.path / out / "tiger/tpsr/seed-1/steps-300/result.json").unlink()
     assert "1 of 4 shards" in desk.run(*submit)[1] and desk.results(out) == expected

@@ -82,7 +82,9 @@ def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[
             parts.append(leaf)
         else:
             name, kind = ".".join(map(str, leaf.keys)), type(leaf.space).__name__
-            notes.append(f"the part `{name}` of the observation is a {kind}, which cannot be encoded, so it is left out")
+            notes.append(
+                f"the part `{name}` of the observation is a {kind}, which cannot be encoded, so it is left out"
+            )
     if not parts:
         raise UnusableError(f"observations in {space} are not supported; wrap them into Discrete, Box, Tuple or Dict")
     flat = flattener(parts)
