@@ -38,6 +38,11 @@ pub trait Environment: Send {
         None
     }
 
+    /// A model with the same optimum and the same random value, which may be simpler than the true one.
+    fn reference_model(&self) -> Option<Arc<TabularModel>> {
+        self.model()
+    }
+
     /// The fewest steps from the present state to a success; 0 if it is one already.
     fn shortest_path(&self) -> Option<usize> {
         None

@@ -5,6 +5,7 @@
 mod arena;
 mod check;
 mod classic;
+mod disguises;
 mod gym;
 pub mod pomdp;
 mod simulator;
@@ -12,6 +13,7 @@ mod wrappers;
 
 pub use arena::{Arena, ArenaOptions, GoalWall};
 pub use check::check;
+pub use disguises::DisguiseOptions;
 #[doc(hidden)]
 pub use gym::minari;
 pub use gym::{GymEnv, GymOptions};

@@ -1,5 +1,6 @@
 //! The options that every environment takes: its limits, and ways to make it harder to observe.
 
+use crate::disguises::{DisguiseOptions, Disguised};
 use psr_gym_core::{
     Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng, Space, Spec, Step, TabularModel,
     options,
@@ -24,6 +25,10 @@ options! {
         /// The chance that the previous action is repeated instead of the chosen one.
         sticky_actions: f64 = 0.0 => (0, 1),
     }
+    with {
+        /// Disguises, which come before the options above.
+        disguises: DisguiseOptions,
+    }
 }
 
 /// An environment with [`WrapperOptions`] applied. Noise, flicker and sticky actions make it
@@ -33,6 +38,7 @@ pub struct Wrapped {
     options: WrapperOptions,
     spec: Spec,
     model: Option<Arc<TabularModel>>,
+    reference_model: Option<Arc<TabularModel>>,
     last_action: Option<usize>,
 }
 
@@ -40,7 +46,9 @@ impl Wrapped {
     /// Applies `options` to `inner`.
     pub fn new(inner: Box<dyn Environment>, options: WrapperOptions) -> Result<Self> {
         options.validate()?;
-        let mut wrapped = Self { spec: inner.spec().clone(), inner, options, model: None, last_action: None };
+        let inner = Disguised::wrap(inner, &options.disguises)?;
+        let mut wrapped =
+            Self { spec: inner.spec().clone(), inner, options, model: None, reference_model: None, last_action: None };
         wrapped.derive_spec().map(|()| wrapped)
     }
 
@@ -65,17 +73,25 @@ impl Wrapped {
         } else if let Some(component) = options.mask.iter().find(|&&component| component >= size) {
             return Err(Error::option("mask", format!("names component {component}; use 0 to {}", size - 1)));
         }
-        let mut model = self.inner.model();
         if let Some(discount) = options.discount.filter(|&discount| discount != spec.problem.discount) {
             if spec.max_steps == Spec::horizon(spec.problem.discount) {
                 spec.max_steps = Spec::horizon(discount);
             }
             spec.problem.discount = discount;
-            model = model.map(|model| Arc::unwrap_or_clone(model).with_discount(discount).map(Arc::new)).transpose()?;
         }
         spec.max_steps = options.max_steps.unwrap_or(spec.max_steps);
         spec.train_episode_steps = options.train_episode_steps.unwrap_or(spec.train_episode_steps);
-        self.model = model.filter(|_| options.observation_noise + options.flicker + options.sticky_actions == 0.0);
+        let is_same_problem =
+            options.observation_noise + options.flicker + options.sticky_actions == 0.0 && options.mask.is_empty();
+        let new_discount =
+            Some(spec.problem.discount).filter(|&discount| discount != self.inner.spec().problem.discount);
+        let adapted = |model: Option<Arc<TabularModel>>| match (model.filter(|_| is_same_problem), new_discount) {
+            (Some(model), Some(discount)) => {
+                Arc::unwrap_or_clone(model).with_discount(discount).map(|model| Some(model.into()))
+            }
+            (model, _) => Ok(model),
+        };
+        (self.model, self.reference_model) = (adapted(self.inner.model())?, adapted(self.inner.reference_model())?);
         self.inner.set_step_limit(spec.max_steps)?;
         self.spec = spec;
         Ok(())
@@ -148,6 +164,10 @@ impl Environment for Wrapped {
 
     fn model(&self) -> Option<Arc<TabularModel>> {
         self.model.clone()
+    }
+
+    fn reference_model(&self) -> Option<Arc<TabularModel>> {
+        self.reference_model.clone()
     }
 
     fn shortest_path(&self) -> Option<usize> {

@@ -14,10 +14,11 @@ use psr_gym_core::{AgentEntry, Error, Registry, Result, Table, Value, text};
 use std::path::Path;
 
 /// The built-in suites. Each starts with a comment that sums it up.
-pub const BUILT_IN: [(&str, &str); 7] = [
+pub const BUILT_IN: [(&str, &str); 8] = [
     ("quickstart", include_str!("../../configs/quickstart.toml")),
     ("paper", include_str!("../../configs/paper.toml")),
     ("classic", include_str!("../../configs/classic.toml")),
+    ("disguises", include_str!("../../configs/disguises.toml")),
     ("arena", include_str!("../../configs/arena.toml")),
     ("hard", include_str!("../../configs/hard.toml")),
     ("ablations", include_str!("../../configs/ablations.toml")),

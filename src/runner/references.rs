@@ -32,7 +32,7 @@ impl ReferenceCache {
     pub fn of(&self, env: &mut dyn Environment, trials: Trials, metrics: &Metrics) -> Result<Option<References>> {
         let spec = env.spec();
         // The model's values are of whole episodes from the start distribution.
-        if let Some(model) = env.model().filter(|_| !spec.goal && spec.warmup_steps == 0) {
+        if let Some(model) = env.reference_model().filter(|_| !spec.goal && spec.warmup_steps == 0) {
             return self.tabular(&model, trials.max_steps).map(Some);
         }
         if metrics.spl.is_none() {

@@ -82,7 +82,7 @@ fn the_starter_and_built_in_suites_are_valid() {
     let desk = Desk::new();
     desk.expect(0, "init mine.toml");
     desk.refuses("init mine.toml", &["already exists"]);
-    for suite in ["mine.toml", "quickstart", "paper", "classic", "arena", "hard", "ablations"] {
+    for suite in ["mine.toml", "quickstart", "paper", "classic", "disguises", "arena", "hard", "ablations"] {
         assert!(desk.expect(0, &format!("run {suite} --dry-run")).0.contains("seed 0"));
     }
 }
