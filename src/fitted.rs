@@ -1,8 +1,8 @@
 //! A saved model in an environment that may order its names differently.
 
 use crate::data::matching;
-use psr_gym_agents::ModelPolicy;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space};
+use psr_gym_planning::ModelPolicy;
 
 pub struct Fitted {
     policy: ModelPolicy,

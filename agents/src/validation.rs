@@ -1,8 +1,8 @@
 //! Judging a model on held-out episodes, filtered as at run time: from observations alone.
 
 use crate::encoding::{Event, Sequences, Track};
-use crate::model::{Belief, Filter, update_in_doubt};
 use psr_gym_core::Rng;
+use psr_gym_planning::model::{Belief, Filter, update_in_doubt};
 use std::cmp::Ordering;
 
 /// Calls `visit` with the state before each step of `track`, and gives the state after the last.

@@ -3,8 +3,8 @@
 use crate::evaluation::{Metrics, Trials};
 use crate::files;
 use crate::store::{self, FORMAT, References};
-use psr_gym_agents::planning::{PlanOptions, plan};
 use psr_gym_core::{Environment, RandomPolicy, Result, Silent, TabularModel};
+use psr_gym_planning::{PlanOptions, plan};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::path::PathBuf;

@@ -2,11 +2,11 @@
 
 use super::simulation::best_in_simulation;
 use crate::encoding::{Encoder, Sequences};
-use crate::model::{Belief, Model};
-use crate::planning::{PlanOptions, Planner, Stop, plan_over};
-use crate::policy::{Acting, Member, ModelPolicy};
 use crate::validation::sample_states;
 use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, Training, options};
+use psr_gym_planning::model::{Belief, Model};
+use psr_gym_planning::planners::{PlanOptions, Planner, Stop, plan_over};
+use psr_gym_planning::policy::{Acting, Member, ModelPolicy};
 use std::time::Instant;
 
 /// Rewards far ahead would drown in an approximate model's errors at a lower discount.
@@ -66,12 +66,10 @@ impl ControlOptions {
         seed: Seed,
         recorder: &mut dyn Recorder,
     ) -> Result<Member> {
-        let Self { horizon, planning_effort: effort, .. } = *self;
-        let planner = self.planner.unwrap_or(Planner::Perseus);
-        let (clock, options) = (
-            Instant::now(),
-            PlanOptions { planner, horizon, effort, seed: seed.child("planner"), ..PlanOptions::new(discount) },
-        );
+        let (clock, planner) = (Instant::now(), self.planner.unwrap_or(Planner::Perseus));
+        let mut options = PlanOptions::new(discount);
+        (options.planner, options.horizon) = (planner, self.horizon);
+        (options.effort, options.seed) = (self.planning_effort, seed.child("planner"));
         let mut plans = vec![plan_over(model.filter(), states, &options, recorder)?];
         let most = model.filter().best_reward().max(0.0) / (1.0 - discount);
         if plans[0].value() > most + 0.05 * most.abs() + 1e-6 {
@@ -82,7 +80,7 @@ impl ControlOptions {
             ));
         }
         if self.planner.is_none() && plans[0].stop() == Stop::Budget && model.filter().tabular().is_some() {
-            let options = PlanOptions { planner: Planner::Qmdp, ..options };
+            options.planner = Planner::Qmdp;
             plans.push(plan_over(model.filter(), Vec::new(), &options, &mut Silent)?);
         }
         let entrants: Vec<_> = plans.iter().map(|plan| (model.filter(), &plan.vectors)).collect();

@@ -1,9 +1,9 @@
 //! Saying, in plain words, when the data cannot support a plan.
 
 use crate::encoding::Sequences;
-use crate::model::Filter;
 use crate::validation::Score;
 use psr_gym_core::{Dataset, Error, Recorder, Result};
+use psr_gym_planning::model::Filter;
 
 /// An action tried fewer times than this, or in under a twentieth of its fair share of the steps, is hardly known.
 const FEWEST_TRIES: usize = 30;

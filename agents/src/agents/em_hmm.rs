@@ -4,10 +4,10 @@ use super::control::ControlOptions;
 use super::diagnosis;
 use crate::em::restarts::Contest;
 use crate::em::{Engine, Fitter, Parameters};
-use crate::encoding::{Encoder, EncodingOptions, Sequences, Track};
-use crate::model::Model;
+use crate::encoding::{self, EncodingOptions, Sequences, Track};
 use crate::tensor;
 use psr_gym_core::{Agent, Policy, Recorder, Result, Training, options};
+use psr_gym_planning::model::Model;
 use tch::Device;
 
 /// The final iterations take at most this many steps in all, so that large data costs no more than it must.
@@ -91,7 +91,7 @@ impl Agent for EmHmmAgent {
         diagnosis::check_data(&[&data], training.recorder());
         let member = tensor::guarded(|| {
             let (encoder, sequences) =
-                Encoder::fit(&data, encoding, &mut seed.child("encoder").rng(), training.recorder())?;
+                encoding::fit(&data, encoding, &mut seed.child("encoder").rng(), training.recorder())?;
             let (fitter, discount) = (em.fitter(&sequences, self.device), control.discount(data.problem()));
             let best = Contest::new(fitter).random_restarts(em.states, *restarts, &mut seed.child("restarts").rng());
             let model = em.finish(fitter, best.model, discount, training.recorder())?;

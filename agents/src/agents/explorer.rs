@@ -1,7 +1,7 @@
 //! The policy that collects data in rounds of exploration.
 
-use crate::policy::ModelPolicy;
 use psr_gym_core::{ObservationRef, Policy, Rng};
+use psr_gym_planning::policy::ModelPolicy;
 
 /// Follows a plan, but sometimes acts at random. The plan goes where the model promises most, so its
 /// data shows up the very errors that matter.

@@ -2,11 +2,11 @@
 
 use super::control::ControlOptions;
 use super::diagnosis;
-use crate::encoding::{Encoder, EncodingOptions, Sequences};
-use crate::model::{Belief, Hmm, Model};
-use crate::planning::Planner;
+use crate::encoding::{self, EncodingOptions, Sequences};
 use crate::tensor;
 use psr_gym_core::{Agent, Policy, Problem, Result, Space, TabularModel, Training, options};
+use psr_gym_planning::model::{Belief, Hmm, Model};
+use psr_gym_planning::planners::Planner;
 
 options! {
     /// The options of `memoryless`.
@@ -45,7 +45,7 @@ impl Agent for MemorylessAgent {
         };
         let member = tensor::guarded(|| {
             let (encoder, sequences) =
-                Encoder::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
+                encoding::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
             let discount = control.discount(data.problem());
             let model = markov_model(&sequences, discount)?;
             control.member_for(encoder, Model::Hmm(model), Vec::new(), discount, seed, training.recorder())

@@ -1,8 +1,8 @@
 //! The ceiling of every comparison on a tabular problem.
 
-use crate::planning::{PlanOptions, Planner, plan};
-use crate::policy::ModelPolicy;
 use psr_gym_core::{Agent, Policy, Result, TabularModel, Training, options};
+use psr_gym_planning::planners::{PlanOptions, Planner, plan};
+use psr_gym_planning::policy::ModelPolicy;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -29,13 +29,9 @@ impl OracleAgent {
 
 impl Agent for OracleAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        let (clock, problem) = (Instant::now(), training.problem().clone());
-        let OracleOptions { planner, planning_effort: effort } = self.options;
-        let found = plan(
-            &*self.model,
-            &PlanOptions { planner, effort, ..PlanOptions::new(problem.discount) },
-            training.recorder(),
-        )?;
+        let (clock, mut options) = (Instant::now(), PlanOptions::new(training.problem().discount));
+        (options.planner, options.effort) = (self.options.planner, self.options.planning_effort);
+        let found = plan(&*self.model, &options, training.recorder())?;
         training.recorder().planned(clock.elapsed().as_secs_f64());
         training.recorder().choice("planned_value", &format!("{:.6}", found.value()));
         Ok(Box::new(ModelPolicy::from_plan(&self.model, found)?))

@@ -3,10 +3,10 @@
 //! A plan that feeds on one model's errors looks superb to that model's planner, but earns little in
 //! a simulation, where probabilities are thresholded, and less still in another model.
 
-use crate::model::Filter;
-use crate::planning::Vectors;
-use crate::simd::argmax;
 use psr_gym_core::Seed;
+use psr_gym_planning::model::Filter;
+use psr_gym_planning::planners::Vectors;
+use psr_gym_planning::simd::argmax;
 
 const STEPS: usize = 30_000;
 /// A simulated episode stops when the discount has fallen to this, or after this many steps.
@@ -60,8 +60,8 @@ fn simulate((own, vectors): Entrant, world: &dyn Filter, discount: f64, [least, 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Hmm;
     use psr_gym_core::{Problem, Space, TabularModel};
+    use psr_gym_planning::model::Hmm;
 
     #[test]
     fn without_a_discount_a_late_reward_beats_a_small_early_one() {

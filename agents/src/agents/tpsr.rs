@@ -3,13 +3,13 @@
 use super::control::ControlOptions;
 use super::diagnosis;
 use super::simulation::best_in_simulation;
-use crate::encoding::{Encoder, EncodingOptions};
-use crate::model::{Belief, Model};
-use crate::policy::Member;
+use crate::encoding::{self, Encoder, EncodingOptions};
 use crate::spectral::selection::{Search, record_spectrum};
 use crate::spectral::{Decomposition, KernelOptions, Sampling, SpectralOptions, behaviour, learn_kernels};
 use crate::tensor;
 use psr_gym_core::{Agent, Dataset, Log, Policy, Result, Seed, Training, choice, options};
+use psr_gym_planning::model::{Belief, Model};
+use psr_gym_planning::policy::Member;
 use std::time::Instant;
 use tch::Device;
 
@@ -112,7 +112,7 @@ impl TpsrAgent {
     fn with_symbols(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {
         let (seed, control) = (training.seed(), &self.options.control);
         let (encoder, mut sequences) =
-            Encoder::fit(data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
+            encoding::fit(data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }

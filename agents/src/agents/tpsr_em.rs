@@ -6,14 +6,14 @@ use super::em_hmm::EmOptions;
 use super::explorer::Explorer;
 use super::tpsr::SearchOptions;
 use crate::em::restarts::{Candidate, Contest};
-use crate::encoding::{Encoder, EncodingOptions, Sequences, Track};
-use crate::model::Model;
-use crate::policy::Member;
+use crate::encoding::{self, Encoder, EncodingOptions, Sequences, Track};
 use crate::spectral::behaviour;
 use crate::spectral::selection::Selected;
 use crate::tensor;
 use crate::validation::Score;
 use psr_gym_core::{Agent, Dataset, Log, Policy, Recorder, Result, Rng, Seed, Training, options};
+use psr_gym_planning::model::Model;
+use psr_gym_planning::policy::Member;
 use tch::Device;
 
 /// The TPSR is kept if its held-out score beats the HMM's by this much.
@@ -123,7 +123,7 @@ impl TpsrEmAgent {
     fn start(&self, data: &Dataset, refine: bool, index: usize, training: &mut Training) -> Result<Learner> {
         let (options, seed) = (&self.options, training.seed().index(index as u64));
         let (encoder, mut sequences) =
-            Encoder::fit(data, &options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
+            encoding::fit(data, &options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }

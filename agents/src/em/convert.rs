@@ -2,8 +2,8 @@
 
 use super::Parameters;
 use crate::encoding::Sequences;
-use crate::model::{Belief, Hmm};
 use psr_gym_core::{Problem, Result, Space, TabularModel};
+use psr_gym_planning::model::{Belief, Hmm};
 
 /// Probabilities below this are the prior's, not the data's, and are dropped.
 const NEGLIGIBLE: f64 = 2e-4;

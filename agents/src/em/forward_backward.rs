@@ -5,7 +5,7 @@
 
 use super::{Parameters, Tables};
 use crate::encoding::Track;
-use crate::simd::total;
+use psr_gym_planning::simd::total;
 use std::array::from_fn;
 
 /// Counts move from single to double precision after about this many steps.

@@ -5,10 +5,10 @@ use super::merging::merge;
 use super::restarts::{Candidate, Contest, WORTHWHILE};
 use crate::encoding::clusters::{k_means, nearest};
 use crate::encoding::{MANY_SYMBOLS, Track};
-use crate::model::Tpsr;
 use crate::tensor;
 use crate::validation::replay;
 use psr_gym_core::Rng;
+use psr_gym_planning::model::Tpsr;
 use tch::{Device, Tensor};
 
 const CLUSTERED_STEPS: usize = 80_000;

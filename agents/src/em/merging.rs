@@ -2,7 +2,7 @@
 
 use super::{Parameters, Tables};
 use crate::encoding::{Sequences, Track};
-use crate::simd::{add_dots, add_rows, dot};
+use psr_gym_planning::simd::{add_dots, add_rows, dot};
 
 /// Ratios are multiplied for this many steps before their logarithm is taken, which single precision allows.
 const RUN: usize = 8;

@@ -122,7 +122,7 @@ impl<'a> Contest<'a> {
             let need = |(&count, &share): (&f64, &usize)| {
                 if share == 0 { count * 1e12 } else { count.powf(0.7) / share as f64 }
             };
-            let neediest = crate::simd::argmax(counts.iter().zip(&shares).map(need));
+            let neediest = psr_gym_planning::simd::argmax(counts.iter().zip(&shares).map(need));
             shares[neediest] += 1;
         }
         shares

@@ -1,8 +1,8 @@
 //! k-means, with k-means++ seeding (Arthur and Vassilvitskii 2007).
 
-use crate::simd::{add_rows, dot};
 use crate::tensor;
 use psr_gym_core::Rng;
+use psr_gym_planning::simd::{add_rows, dot};
 use tch::{Kind, Tensor};
 
 /// `‖pointᵢ − centreⱼ‖²`, less `‖pointᵢ‖²`, which changes no comparison: `[points, centres]`.

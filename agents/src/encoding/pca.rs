@@ -1,8 +1,8 @@
 //! The kernels' covariance, chosen by PCA (Boots et al., footnote 3).
 
-use crate::simd::total;
 use crate::tensor::{self, Svd};
 use psr_gym_core::{ObservationRef, Rng};
+use psr_gym_planning::simd::total;
 use std::array::from_fn;
 use tch::{Device, Kind, Tensor};
 

@@ -5,8 +5,8 @@
 
 use super::clusters::nearest;
 use super::{Codebook, Event, Sequences, Track};
-use crate::simd::add_scaled;
 use crate::tensor;
+use psr_gym_planning::simd::add_scaled;
 use tch::Device;
 
 /// The test cannot see an observation that matters only many steps later, so at least this many kernels stay.

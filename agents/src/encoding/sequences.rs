@@ -1,6 +1,6 @@
 //! Experience as sequences of symbols: the input of every learner.
 
-use super::Encoder;
+use super::{Encoder, encode_all};
 use psr_gym_core::{Dataset, Error, ObservationRef, Result};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -95,7 +95,7 @@ impl Sequences {
         }
         let encoder = Encoder::identity(space.size());
         let mut sequences = Self::empty(data.problem().actions.len(), space.size());
-        sequences.append(data, &encoder.encode_all(data, Device::Cpu), |episode| weights[episode]);
+        sequences.append(data, &encode_all(&encoder, data, Device::Cpu), |episode| weights[episode]);
         Ok(sequences)
     }
 
@@ -106,7 +106,7 @@ impl Sequences {
     }
 
     pub(crate) fn extend(&mut self, data: &Dataset, encoder: &Encoder, device: Device) {
-        self.append(data, &encoder.encode_all(data, device), |_| 1.0);
+        self.append(data, &encode_all(encoder, data, device), |_| 1.0);
     }
 
     /// The number of actions.
@@ -234,7 +234,9 @@ impl Sequences {
     fn add_event(&mut self, action: u16, symbol: u16, reward: f64) {
         self.reward_range = [self.reward_range[0].min(reward), self.reward_range[1].max(reward)];
         let reward = reward as f32;
-        let class = crate::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs()))) as u16;
+        let class =
+            psr_gym_planning::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs())))
+                as u16;
         let outcome = *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
             self.outcomes.push(outcome);
             self.outcome_counts.push(0.0);

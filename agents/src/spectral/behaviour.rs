@@ -31,7 +31,7 @@ pub fn reweight(sequences: &mut Sequences, recorder: &mut dyn Recorder) {
         };
         counts(&situations(sequences, depth)).values().map(fit).sum::<f64>()
     };
-    let depth = crate::simd::argmax((0..=6).map(criterion));
+    let depth = psr_gym_planning::simd::argmax((0..=6).map(criterion));
     if depth == 0 {
         return;
     }

@@ -5,7 +5,7 @@ use super::regressions::Regressions;
 use super::subspace::{Moments, Subspace};
 use super::window_kernels::{Window, WindowKernels};
 use super::{Decomposition, EncodingOptions, Sampling, SpectralOptions, Tpsr, check_size, too_little_data};
-use crate::encoding::Codebook;
+use crate::encoding::{Codebook, codebook};
 use crate::tensor::{self, Svd};
 use psr_gym_core::{Dataset, Error, ObservationRef, Options, Result, Rng, limits, options};
 use tch::{Kind, Tensor};
@@ -83,7 +83,7 @@ pub fn learn_kernels(
         let mut fit = |steps| WindowKernels::fit(centres, steps, sizes.kernels, sizes.bandwidth, &shape, rng);
         let (indicative, characteristic) = (fit(0..width), fit(width + 1..2 * width + 1));
         let middle: Vec<_> = centres.iter().map(|window| window[width].observation).collect();
-        let codebook = Codebook::fit(&middle, encoding.kernel_count(data), sizes.observation_bandwidth, &shape, rng);
+        let codebook = codebook::fit(&middle, encoding.kernel_count(data), sizes.observation_bandwidth, &shape, rng);
 
         // P_TH takes its test from the step after the history, and P_T,ao,H from one step later.
         let (history_basis, test_basis) = leading_directions(&indicative, &characteristic, windows, options, rng);
@@ -224,7 +224,8 @@ fn regressions(
             let (seen, ended): (Vec<_>, Vec<f64>) =
                 steps.map(|step| (step.observation, f64::from(step.terminated))).unzip();
             let ended = tensor::matrix(&ended, 1, device);
-            let weights = Tensor::cat(&[&(codebook.weights(&seen, device) * (1.0f64 - &ended)), &ended], 1).tr();
+            let weights =
+                Tensor::cat(&[&(codebook::weights(codebook, &seen, device) * (1.0f64 - &ended)), &ended], 1).tr();
             let Embedded { state, test, next_state, next_test, reward, .. } = embedded;
             let [state, test, next_state, next_test, reward, right] =
                 [state, test, next_state, next_test, reward, instruments].map(|all| all.index_select(0, &rows));

@@ -30,13 +30,13 @@ mod window_kernels;
 mod windows;
 
 pub use crate::encoding::{Centres, EncodingOptions, Event, Sequences, Track};
-pub use crate::model::Tpsr;
 pub use events::Events;
 pub use kernels::{KernelOptions, KernelTpsr, learn_kernels};
+pub use psr_gym_planning::model::Tpsr;
 
-use crate::simd::dot;
 use crate::tensor;
 use psr_gym_core::{Error, Result, Seed, choice, limits};
+use psr_gym_planning::simd::dot;
 use subspace::Subspace;
 use tch::Device;
 use windows::{Projected, Windows};

@@ -4,9 +4,9 @@ use super::products::Products;
 use super::regressions::Regressions;
 use super::subspace::{Moments, Subspace};
 use super::{Features, Sampling, Sequences, Track, too_little_data};
-use crate::simd::add_scaled;
 use crate::tensor;
 use psr_gym_core::{Error, Result, limits};
+use psr_gym_planning::simd::add_scaled;
 use std::ops::Range;
 use tch::Device;
 

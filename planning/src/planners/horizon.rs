@@ -43,7 +43,7 @@ pub fn solve(
             }
             let (action, estimate) = backup.best_action(model, &vectors, &point.belief, &[], point.value);
             // The estimate is in single precision, which is all that a learned model is good for.
-            if model.tabular().is_none() && next.len() > 0 && estimate <= point.value + 1e-5 * point.value.abs() {
+            if model.tabular().is_none() && !next.is_empty() && estimate <= point.value + 1e-5 * point.value.abs() {
                 continue;
             }
             let vector = backup.vector(model, &vectors, action);

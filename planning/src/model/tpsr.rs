@@ -3,36 +3,47 @@
 use super::operator::{Dense, Outcome};
 use super::{Belief, Filter, OperatorModel, Successors, Weights, threshold};
 use crate::simd::{add_dots, add_rows, add_scaled, dot};
-use crate::tensor;
+use nalgebra::DMatrix;
 use psr_gym_core::{Error, Result};
-use tch::Device;
 
 /// A learned TPSR. Observations are its symbols, `0..symbols()`; a state is `rank()` reals.
 ///
 /// Methods panic if an action, symbol or state is out of range, as slices do.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tpsr {
-    pub(crate) rank: usize,
-    pub(crate) actions: usize,
-    pub(crate) symbols: usize,
+    #[doc(hidden)]
+    pub rank: usize,
+    #[doc(hidden)]
+    pub actions: usize,
+    #[doc(hidden)]
+    pub symbols: usize,
     /// `b₁`: `[rank]`
-    pub(crate) start: Vec<f64>,
+    #[doc(hidden)]
+    pub start: Vec<f64>,
     /// `b∞`: `[rank]`
-    pub(crate) normalizer: Vec<f64>,
+    #[doc(hidden)]
+    pub normalizer: Vec<f64>,
     /// Each `B_ao` transposed: `[actions, symbols, rank, rank]`
-    pub(crate) operators: Vec<f64>,
+    #[doc(hidden)]
+    pub operators: Vec<f64>,
     /// `b∞ᵀ B_ao`, then the probability that the episode ends: `[actions, rank, symbols + 1]`
-    pub(crate) emissions: Vec<f64>,
+    #[doc(hidden)]
+    pub emissions: Vec<f64>,
     /// `η_a`: `[actions, rank]`
-    pub(crate) rewards: Vec<f64>,
+    #[doc(hidden)]
+    pub rewards: Vec<f64>,
     /// The least and greatest reward in the data.
-    pub(crate) reward_range: [f64; 2],
+    #[doc(hidden)]
+    pub reward_range: [f64; 2],
     /// The state after each symbol at reset: `[symbols, rank]`
-    pub(crate) first_states: Vec<f64>,
+    #[doc(hidden)]
+    pub first_states: Vec<f64>,
     /// The mean state after each symbol: `[symbols, rank]`
-    pub(crate) anchors: Vec<f64>,
+    #[doc(hidden)]
+    pub anchors: Vec<f64>,
     /// How far from its anchor a state is still believed: `[symbols]`
-    pub(crate) radii: Vec<f64>,
+    #[doc(hidden)]
+    pub radii: Vec<f64>,
 }
 
 impl Tpsr {
@@ -109,33 +120,36 @@ impl Tpsr {
     pub fn to_psr(&self, core_tests: &[Vec<(usize, usize)>]) -> Result<Self> {
         let rank = self.rank;
         let unit = |axis| (0..rank).map(|at| f64::from(at == axis)).collect::<Vec<_>>();
-        let rows: Vec<f64> =
-            core_tests.iter().flat_map(|test| (0..rank).map(|axis| self.test_probability(&unit(axis), test))).collect();
-        tensor::guarded(|| {
-            let rotation = tensor::matrix(&rows, rank, Device::Cpu);
-            let spectrum: Vec<f64> = tensor::values(&rotation.svd(true, false).1);
-            if core_tests.len() != rank || spectrum[rank - 1] <= 1e-9 * spectrum[0] {
-                return Err(Error::Input(format!(
-                    "a PSR of this system needs {rank} linearly independent core tests; choose others"
-                )));
-            }
-            let inverse = rotation.inverse();
-            let rows = |values: &[f64]| tensor::matrix(values, rank, Device::Cpu);
-            let states = |values: &[f64]| tensor::values(&rows(values).matmul(&rotation.tr()));
-            let functionals = |values: &[f64]| tensor::values(&rows(values).matmul(&inverse));
-            let operators = rows(&self.operators).view([-1, rank as i64, rank as i64]);
-            let emissions = tch::Tensor::from_slice(&self.emissions).view([self.actions as i64, rank as i64, -1]);
-            Ok(Self {
-                start: states(&self.start),
-                normalizer: functionals(&self.normalizer),
-                operators: tensor::values(&inverse.tr().matmul(&operators).matmul(&rotation.tr())),
-                emissions: tensor::values(&inverse.tr().matmul(&emissions)),
-                rewards: functionals(&self.rewards),
-                first_states: states(&self.first_states),
-                anchors: states(&self.anchors),
-                radii: self.radii.iter().map(|radius| radius * spectrum[0]).collect(),
-                ..*self
-            })
+        let rotation = DMatrix::from_fn(core_tests.len(), rank, |test, axis| {
+            self.test_probability(&unit(axis), &core_tests[test])
+        });
+        let is_square = core_tests.len() == rank && rotation.iter().all(|value| value.is_finite());
+        let spectrum =
+            is_square.then(|| rotation.singular_values()).filter(|values| values.min() > 1e-9 * values.max());
+        let Some((spectrum, inverse)) = spectrum.and_then(|values| Some((values, rotation.clone().try_inverse()?)))
+        else {
+            return Err(Error::Input(format!(
+                "a PSR of this system needs {rank} linearly independent core tests; choose others"
+            )));
+        };
+
+        // nalgebra stores by column, so each of our rows is one of its columns, and each `B_ao` is no longer transposed.
+        let columns = |values: &[f64], height: usize| DMatrix::from_column_slice(height, values.len() / height, values);
+        let listed = |matrix: DMatrix<f64>| matrix.as_slice().to_vec();
+        let states = |values: &[f64]| listed(&rotation * columns(values, rank));
+        let functionals = |values: &[f64]| listed(inverse.tr_mul(&columns(values, rank)));
+        let operator = |values: &[f64]| listed(&rotation * columns(values, rank) * &inverse);
+        let emissions = |values: &[f64]| listed(columns(values, self.symbols + 1) * &inverse);
+        Ok(Self {
+            start: states(&self.start),
+            normalizer: functionals(&self.normalizer),
+            operators: self.operators.chunks(rank * rank).flat_map(operator).collect(),
+            emissions: self.emissions.chunks(rank * (self.symbols + 1)).flat_map(emissions).collect(),
+            rewards: functionals(&self.rewards),
+            first_states: states(&self.first_states),
+            anchors: states(&self.anchors),
+            radii: self.radii.iter().map(|radius| radius * spectrum.max()).collect(),
+            ..*self
         })
     }
 

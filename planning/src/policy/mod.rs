@@ -3,9 +3,9 @@
 mod file;
 mod loops;
 
-use crate::encoding::Encoder;
+use crate::encoder::Encoder;
 use crate::model::{Belief, Hmm, Model, update_in_doubt};
-use crate::planning::{Backup, Plan, Vectors};
+use crate::planners::{Backup, Plan, Vectors};
 use crate::simd::argmax;
 use loops::LoopBreaker;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 /// A model, the map from observations to its symbols, and a plan in it.
 #[derive(Clone, Debug)]
-pub(crate) struct Member {
+pub struct Member {
     pub encoder: Encoder,
     pub model: Model,
     pub vectors: Vectors,
@@ -21,7 +21,7 @@ pub(crate) struct Member {
 
 /// What a policy does beyond following its plan.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Acting {
+pub struct Acting {
     /// The discount that the plans are for.
     pub discount: f64,
     pub lookahead: bool,
@@ -40,7 +40,8 @@ pub struct ModelPolicy {
 }
 
 impl ModelPolicy {
-    pub(crate) fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
+    #[doc(hidden)]
+    pub fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
         let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
         let backups = members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect();
         Self { problem, members: members.into(), acting, states, backups, loops: LoopBreaker::default() }

@@ -1,15 +1,4 @@
 //! Planners. Each is written once, and works on true POMDPs, learned HMMs and TPSRs alike.
-//!
-//! ```
-//! use psr_gym_agents::planning::{PlanOptions, plan};
-//! use psr_gym_core::{Problem, Silent, Space, TabularModel};
-//! let problem = Problem::new(["idle", "work"], Space::named(["nothing"]), 0.5);
-//! let stay = |_, _| vec![(0, 1.0)];
-//! let model = TabularModel::builder(["only"], problem).build(stay, stay, |action, _, _| action as f64)?;
-//! let found = plan(&model, &PlanOptions::new(0.5), &mut Silent)?;
-//! assert!((found.value() - 2.0).abs() < 1e-9 && found.action(&[1.0]) == 1);
-//! # Ok::<(), psr_gym_core::Error>(())
-//! ```
 
 mod backup;
 mod budget;
@@ -22,7 +11,7 @@ mod trials;
 mod vectors;
 
 pub(crate) use backup::Backup;
-pub(crate) use vectors::Vectors;
+pub use vectors::Vectors;
 
 use crate::model::{Belief, OperatorModel, Tpsr};
 use budget::Budget;
@@ -100,7 +89,8 @@ pub enum Stop {
 /// A piecewise linear value function, and the greedy policy that goes with it.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    pub(crate) vectors: Vectors,
+    #[doc(hidden)]
+    pub vectors: Vectors,
     value: f64,
     stop: Stop,
 }
@@ -145,7 +135,8 @@ pub fn plan_for(
     plan_over(model, states.iter().cloned().map(Belief::dense).collect(), options, recorder)
 }
 
-pub(crate) fn plan_over(
+/// Like [`plan_for`], in any model and for sparse beliefs.
+pub fn plan_over(
     model: &dyn OperatorModel,
     seeds: Vec<Belief>,
     options: &PlanOptions,

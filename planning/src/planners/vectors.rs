@@ -25,6 +25,10 @@ impl Vectors {
         self.actions.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.actions.is_empty()
+    }
+
     pub fn action(&self, index: usize) -> usize {
         self.actions[index]
     }

@@ -1,9 +1,9 @@
 //! Model files: safetensors, with a JSON description in the metadata. `docs/formats.md` lists the tensors.
 
 use super::{Acting, Member, ModelPolicy};
-use crate::encoding::{Codebook, Encoder};
+use crate::encoder::{Codebook, Encoder};
 use crate::model::{Belief, Hmm, Model, OperatorModel, Tpsr};
-use crate::planning::Vectors;
+use crate::planners::Vectors;
 use psr_gym_core::{Error, Problem, Result, Space, TabularModel, limits, text};
 use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
