@@ -1,8 +1,7 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Error, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Seed, Step,
-    collect,
+    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed, collect,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -148,30 +147,12 @@ impl Trials<'_> {
         watch: &mut Watcher,
     ) -> Result<Outcome> {
         let seed = self.seed.child("evaluation").index(index as u64);
-        let (mut world, mut choices) = (seed.index(0).rng(), seed.index(1).rng());
         let spec = env.spec();
-        let (actions, discount, goal, warmup_steps) =
-            (spec.problem.actions.len(), spec.problem.discount, spec.goal, spec.warmup_steps);
-        let mut seen = env.reset(&mut world)?;
-        seen.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
-        policy.reset(seen.as_ref().map(Observation::view));
-        let mut advance = |env: &mut dyn Environment, policy: &mut dyn Policy, action: usize| -> Result<Step> {
-            if action >= actions {
-                return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
-            }
-            let step = env.step(action, &mut world)?;
-            env.spec().problem.observations.check(step.observation.view())?;
-            if !step.reward.is_finite() {
-                return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
-            }
-            if !step.terminated {
-                policy.observe(action, step.observation.view());
-            }
-            Ok(step)
-        };
+        let (discount, goal, warmup_steps) = (spec.problem.discount, spec.goal, spec.warmup_steps);
+        let (mut rollout, mut seen) = Rollout::begin(env, policy, seed.index(0).rng(), seed.index(1).rng())?;
         let mut outcome = Outcome::default();
         for _ in 0..warmup_steps {
-            let step = advance(env, policy, choices.below(actions))?;
+            let step = rollout.step_at_random(env, policy)?;
             if step.terminated || step.truncated {
                 return Ok(outcome);
             }
@@ -185,8 +166,7 @@ impl Trials<'_> {
         outcome.steps_to_success = outcome.shortest.filter(|&steps| steps == 0);
         let mut weight = 1.0;
         while outcome.steps < self.max_steps && !(goal && outcome.steps_to_success.is_some()) {
-            let action = policy.act(&mut choices);
-            let step = advance(env, policy, action)?;
+            let (_, step) = rollout.step(env, policy)?;
             watch(env, policy, Some(&step.observation));
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;

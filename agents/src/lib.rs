@@ -1,13 +1,28 @@
 //! The agents of psr-gym, and the learners that they are made of. This is the only crate that uses libtorch.
+//!
+//! Each agent in `agents` is one path through these stages:
+//!
+//! | Stage | Module | Gives |
+//! |---|---|---|
+//! | Encode | `encoding` | An `Alphabet`, and the data as `Sequences` in it |
+//! | Propose | `spectral::proposals`, `em::starts` | Feature sets, ranks and first guesses |
+//! | Learn | `spectral`, `em` | A TPSR or an HMM for each proposal |
+//! | Select | `selection` | The one that predicts held-out data best, and why |
+//! | Plan and act | `control` | A policy |
 
 mod agents;
+mod control;
+mod diagnosis;
 mod em;
 mod encoding;
+mod exploration;
+mod limits;
+mod markov;
+mod selection;
 pub mod spectral;
 mod tensor;
 #[doc(hidden)]
 pub mod timings;
-mod validation;
 
 pub use agents::register;
 pub use psr_gym_planning::ModelPolicy;

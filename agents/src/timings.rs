@@ -1,16 +1,16 @@
 //! Timings of inner loops, for the benchmarks. Not part of the public interface.
 
-use crate::em::{Engine, Fitter, MOST_STATES, Parameters};
+use crate::em::{Engine, Fitter, Parameters};
 use crate::encoding::Sequences;
 use crate::spectral::products::Products;
-use crate::tensor;
+use crate::{limits, tensor};
 use psr_gym_core::{Result, Seed, Silent};
 use std::time::Instant;
 use tch::Device;
 
 /// One iteration of exact Baum-Welch from a random start, with each episode whole.
 pub fn em_iteration_seconds(sequences: &Sequences, states: usize) -> f64 {
-    let mut model = Parameters::random(sequences, states.clamp(1, MOST_STATES), true, &mut Seed::new(0).rng());
+    let mut model = Parameters::random(sequences, states.clamp(1, limits::STATES), true, &mut Seed::new(0).rng());
     let (fitter, episodes, clock) =
         (Fitter { sequences, engine: Engine::Streaming(0.0) }, sequences.episodes(), Instant::now());
     fitter.converge(&mut model, &episodes, 10, f64::NEG_INFINITY, &mut Silent);

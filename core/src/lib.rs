@@ -39,6 +39,8 @@ pub use training::Training;
 #[doc(hidden)]
 pub use error::panic_message;
 #[doc(hidden)]
-pub use options::{assign, unknown_option};
+pub use options::{assign, put_first, unknown_option};
 #[doc(hidden)]
 pub use recorder::Log;
+#[doc(hidden)]
+pub use rollout::Rollout;

@@ -39,12 +39,20 @@ pub struct OptionInfo {
     pub meaning: &'static str,
     /// Its value.
     pub value: Value,
+    /// The heading that it is listed under, or nothing.
+    pub group: &'static str,
 }
 
 impl OptionInfo {
     #[doc(hidden)]
     pub fn new(name: &'static str, meaning: &'static str, value: Value) -> Self {
-        Self { name, meaning: meaning.trim(), value }
+        Self { name, meaning: meaning.trim(), value, group: "" }
+    }
+
+    /// The same under `group`, unless it has a heading already.
+    #[doc(hidden)]
+    pub fn under(self, group: &'static str) -> Self {
+        Self { group: if self.group.is_empty() { group.trim() } else { self.group }, ..self }
     }
 }
 
@@ -137,6 +145,13 @@ pub fn assign<T: OptionValue>(
     Ok(())
 }
 
+/// Moves the options that a user is likeliest to need to the front, under a heading of their own.
+#[doc(hidden)]
+pub fn put_first(options: &mut [OptionInfo], usual: &[&str]) {
+    options.sort_by_key(|info| usual.iter().position(|&name| name == info.name).unwrap_or(usual.len()));
+    options.iter_mut().take(usual.len()).for_each(|info| info.group = "Most often set");
+}
+
 #[doc(hidden)]
 pub fn unknown_option(key: &str, known: &[OptionInfo]) -> Error {
     let hint = text::suggestion(key, known.iter().map(|info| info.name));
@@ -166,6 +181,7 @@ macro_rules! options {
             $($(#[doc = $doc:literal])+ $field:ident: $type:ty = $default:expr $(=> ($low:expr, $high:expr))?,)*
         }
         $(with { $($(#[doc = $group_doc:literal])+ $group:ident: $group_type:ty,)* })?
+        $(usual [$($usual:ident),+])?
     ) => {
         $(#[$meta])*
         #[derive(Clone, Debug, PartialEq)]
@@ -196,12 +212,16 @@ macro_rules! options {
             }
 
             fn describe(&self) -> Vec<$crate::OptionInfo> {
-                let mut all = vec![$($crate::OptionInfo::new(
+                let mut all: Vec<$crate::OptionInfo> = vec![$($crate::OptionInfo::new(
                     stringify!($field),
                     concat!($($doc),+),
                     $crate::OptionValue::to_value(&self.$field),
                 )),*];
-                $($(all.extend($crate::Options::describe(&self.$group));)*)?
+                $($(
+                    let group = $crate::Options::describe(&self.$group).into_iter();
+                    all.extend(group.map(|info| info.under(concat!($($group_doc),+))));
+                )*)?
+                $($crate::put_first(&mut all, &[$(stringify!($usual)),+]);)?
                 all
             }
         }

@@ -1,6 +1,59 @@
-//! Recording a policy's experience.
+//! Running a policy in an environment, and recording its experience.
 
-use crate::{Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed};
+use crate::{Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Step};
+
+/// An episode in progress. Training, evaluation and figures all step through this, so all make the same checks.
+pub struct Rollout {
+    /// The environment's randomness.
+    world: Rng,
+    /// The policy's randomness.
+    choices: Rng,
+}
+
+impl Rollout {
+    /// Resets `env` and `policy`, and gives the first observation too.
+    pub fn begin(
+        env: &mut dyn Environment,
+        policy: &mut dyn Policy,
+        mut world: Rng,
+        choices: Rng,
+    ) -> Result<(Self, Option<Observation>)> {
+        let first = env.reset(&mut world)?;
+        first.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
+        policy.reset(first.as_ref().map(Observation::view));
+        Ok((Self { world, choices }, first))
+    }
+
+    /// Takes the policy's action, and gives it with what followed.
+    #[inline]
+    pub fn step(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(usize, Step)> {
+        let action = policy.act(&mut self.choices);
+        Ok((action, self.take(action, env, policy)?))
+    }
+
+    /// Takes a random action, which the policy only watches.
+    pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
+        let action = self.choices.below(env.spec().problem.actions.len());
+        self.take(action, env, policy)
+    }
+
+    #[inline]
+    fn take(&mut self, action: usize, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
+        let actions = env.spec().problem.actions.len();
+        if action >= actions {
+            return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
+        }
+        let step = env.step(action, &mut self.world)?;
+        env.spec().problem.observations.check(step.observation.view())?;
+        if !step.reward.is_finite() {
+            return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
+        }
+        if !step.terminated {
+            policy.observe(action, step.observation.view());
+        }
+        Ok(step)
+    }
+}
 
 /// Runs `policy` for exactly `steps` steps, in episodes of the spec's training length.
 ///
@@ -19,8 +72,7 @@ pub(crate) struct Collector {
 }
 
 struct RunningEpisode {
-    world: Rng,
-    choices: Rng,
+    rollout: Rollout,
     steps_left: usize,
 }
 
@@ -49,7 +101,9 @@ impl Collector {
                 None => self.begin(data, env, policy)?,
             };
             while episode.steps_left > 0 && data.steps() < steps {
-                episode.step(data, env, policy)?;
+                let (action, step) = episode.rollout.step(env, policy)?;
+                data.push(action, step.observation.view(), step.reward, step.terminated)?;
+                episode.steps_left = if step.terminated || step.truncated { 0 } else { episode.steps_left - 1 };
             }
             self.running = (episode.steps_left > 0).then_some(episode);
         }
@@ -62,31 +116,11 @@ impl Collector {
         env: &mut dyn Environment,
         policy: &mut dyn Policy,
     ) -> Result<RunningEpisode> {
-        let [mut world, choices] =
+        let [world, choices] =
             ["environment", "policy"].map(|name| self.seed.child(name).index(self.episodes_begun).rng());
         self.episodes_begun += 1;
-        let first = env.reset(&mut world)?;
+        let (rollout, first) = Rollout::begin(env, policy, world, choices)?;
         data.begin_episode(first.as_ref().map(Observation::view))?;
-        policy.reset(first.as_ref().map(Observation::view));
-        Ok(RunningEpisode { world, choices, steps_left: env.spec().train_episode_steps.max(1) })
-    }
-}
-
-impl RunningEpisode {
-    #[inline]
-    fn step(&mut self, data: &mut Dataset, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<()> {
-        let action = policy.act(&mut self.choices);
-        if action >= data.problem().actions.len() {
-            return Err(Error::Learning(format!("the policy chose action {action}, which does not exist")));
-        }
-        let step = env.step(action, &mut self.world)?;
-        data.push(action, step.observation.view(), step.reward, step.terminated)?;
-        if step.terminated || step.truncated {
-            self.steps_left = 0;
-        } else {
-            self.steps_left -= 1;
-            policy.observe(action, step.observation.view());
-        }
-        Ok(())
+        Ok(RunningEpisode { rollout, steps_left: env.spec().train_episode_steps.max(1) })
     }
 }

@@ -148,13 +148,17 @@ pub struct Problem {
     /// `colour=red`. Otherwise empty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub components: Vec<String>,
+    /// If the discrete observations are every combination of several parts: the number of values of
+    /// each, the last changing fastest. It is ignored unless their product is the number of observations.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<usize>,
 }
 
 impl Problem {
     /// A problem with these actions, observations and discount.
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
         let actions = actions.into_iter().map(|name| name.to_string()).collect();
-        Self { actions, observations, discount, components: Vec::new() }
+        Self { actions, observations, discount, components: Vec::new(), parts: Vec::new() }
     }
 
     /// Refuses empty or oversized spaces, repeated names, and a discount outside 0…1.

@@ -58,14 +58,17 @@ fn overview(sections: &[(&str, Vec<(&str, String)>)], json: bool) {
 
 fn describe(id: &str, kind: &str, summary: &str, options: &[OptionInfo], json: bool) {
     if json {
-        let option = |info: &OptionInfo| json!({ "name": info.name, "default": info.value, "meaning": info.meaning });
+        let option = |info: &OptionInfo| json!({ "name": info.name, "default": info.value, "meaning": info.meaning, "group": info.group });
         return report(
             &json!({ "id": id, "kind": kind, "summary": summary, "options": options.iter().map(option).collect::<Vec<_>>() }),
             true,
         );
     }
-    say(format!("{id} ({kind}): {summary}\n"));
-    options.iter().for_each(|info| say(format!("{} = {}\n    {}", info.name, info.value, info.meaning)));
+    say(format!("{id} ({kind}): {summary}"));
+    for group in options.chunk_by(|a, b| a.group == b.group) {
+        say(if group[0].group.is_empty() { String::new() } else { format!("\n# {}", group[0].group) });
+        group.iter().for_each(|info| say(format!("{} = {}\n    {}", info.name, info.value, info.meaning)));
+    }
 }
 
 pub fn init(file: &Path) -> Result<()> {

@@ -8,7 +8,9 @@ pub use animation::animate;
 
 use crate::evaluation::{Metrics, Trials};
 use chart::{Chart, Colour, GREY, Mark, PALETTE, Point};
-use psr_gym_core::{Environment, FloorPlan, Image, Observation, Policy, Pose, Prediction, RandomPolicy, Result, Space};
+use psr_gym_core::{
+    Environment, FloorPlan, Image, Observation, Policy, Pose, Prediction, RandomPolicy, Result, Rollout, Space,
+};
 
 const HISTORIES: usize = 3_000;
 const HISTORY_STEPS: usize = 3;
@@ -130,18 +132,17 @@ pub fn draw(
 }
 
 fn sample_histories(env: &mut dyn Environment, policy: &mut dyn Policy, trials: Trials) -> Result<Vec<Moment>> {
-    let (mut rng, actions) = (trials.seed.child("figures").rng(), env.spec().problem.actions.len());
     let mut history = |index: usize| {
-        let mut seen = env.reset(&mut rng)?;
-        policy.reset(seen.as_ref().map(Observation::view));
+        let [world, choices] =
+            [0, 1].map(|stream| trials.seed.child("figures").index(index as u64).index(stream).rng());
+        let (mut rollout, mut seen) = Rollout::begin(env, policy, world, choices)?;
         // Without a room, the same few steps would give only a few points.
         for _ in 0..if env.position().is_some() { HISTORY_STEPS } else { 1 + index % 16 } {
-            let action = rng.below(actions);
-            let step = env.step(action, &mut rng)?;
+            let step = rollout.step_at_random(env, policy)?;
             if step.terminated || step.truncated {
                 break;
             }
-            policy.observe(action, seen.insert(step.observation).view());
+            seen = Some(step.observation);
         }
         Ok(Moment::capture(env, policy, seen.as_ref()))
     };

@@ -1,60 +1,15 @@
 //! The classical baseline: Baum-Welch from random restarts, with the same symbols and planner as `tpsr`.
 
-use super::control::ControlOptions;
-use super::diagnosis;
-use crate::em::restarts::Contest;
-use crate::em::{Engine, Fitter, Parameters};
-use crate::encoding::{self, EncodingOptions, Sequences, Track};
-use crate::tensor;
-use psr_gym_core::{Agent, Policy, Recorder, Result, Training, options};
+use crate::control::{Control, ControlOptions};
+use crate::em::EmOptions;
+use crate::em::search::Search;
+use crate::encoding::{self, EncodingOptions};
+use crate::selection::Selector;
+use crate::{diagnosis, tensor};
+use psr_gym_core::{Agent, Policy, Result, Training, options};
+use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
 use tch::Device;
-
-/// The final iterations take at most this many steps in all, so that large data costs no more than it must.
-const FINAL_STEPS: usize = 10_000_000;
-
-options! {
-    /// The options of Baum-Welch.
-    pub struct EmOptions {
-        /// The number of hidden states. "auto" chooses it on held-out data.
-        states: Option<usize> = None => (1, 512),
-        /// The most iterations on all the data, after the search. "auto" is 100, and fewer for large data.
-        iterations: Option<usize> = None => (1, 1_000_000),
-        /// Iterations stop when one gains fewer nats per step than this.
-        tolerance: f64 = 1e-5 => (0, 1),
-        /// Run Baum-Welch on tensors, many episodes at a time. "auto": on a GPU; a CPU is faster without.
-        batched: Option<bool> = None,
-    }
-}
-
-impl EmOptions {
-    pub fn fitter<'a>(&self, sequences: &'a Sequences, device: Device) -> Fitter<'a> {
-        Fitter { sequences, engine: Engine::new(self.batched, device) }
-    }
-
-    /// Converges on all the data, the held-out part too.
-    pub fn finish(
-        &self,
-        fitter: Fitter,
-        mut model: Parameters,
-        discount: f64,
-        recorder: &mut dyn Recorder,
-    ) -> Result<Model> {
-        let tracks = fitter.sequences.tracks_with_missing();
-        let affordable = FINAL_STEPS / Track::total_steps(&tracks) / model.states.div_ceil(48).pow(2).min(40);
-        fitter.converge(
-            &mut model,
-            &tracks,
-            self.iterations.unwrap_or(affordable.clamp(3, 100)),
-            self.tolerance,
-            recorder,
-        );
-        recorder.choice("states", &model.states.to_string());
-        let hmm = model.to_hmm(fitter.sequences, discount)?;
-        diagnosis::check_model(&hmm, fitter.sequences, recorder);
-        Ok(Model::Hmm(hmm))
-    }
-}
 
 options! {
     /// The options of `em-hmm`.
@@ -63,13 +18,14 @@ options! {
         restarts: Option<usize> = None => (1, 1000),
     }
     with {
-        /// Baum-Welch.
-        em: EmOptions,
-        /// Observations.
+        /// Encode
         encoding: EncodingOptions,
-        /// Planning and acting.
+        /// Learn by EM
+        em: EmOptions,
+        /// Plan and act
         control: ControlOptions,
     }
+    usual [states, restarts, planning_effort]
 }
 
 pub struct EmHmmAgent {
@@ -86,17 +42,19 @@ impl EmHmmAgent {
 impl Agent for EmHmmAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let EmHmmOptions { restarts, em, encoding, control } = &self.options;
-        let (data, seed) = (training.data()?, training.seed());
-        diagnosis::require_steps(&data)?;
-        diagnosis::check_data(&[&data], training.recorder());
-        let member = tensor::guarded(|| {
-            let (encoder, sequences) =
-                encoding::fit(&data, encoding, &mut seed.child("encoder").rng(), training.recorder())?;
-            let (fitter, discount) = (em.fitter(&sequences, self.device), control.discount(data.problem()));
-            let best = Contest::new(fitter).random_restarts(em.states, *restarts, &mut seed.child("restarts").rng());
-            let model = em.finish(fitter, best.model, discount, training.recorder())?;
-            control.member(&encoder, model, &sequences, discount, seed, training.recorder())
-        })?;
-        Ok(Box::new(control.policy(training, vec![member])))
+        let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
+        let recorder = training.recorder();
+        tensor::guarded(|| {
+            let (alphabet, sequences) = encoding::encode(&data, encoding, seed, recorder)?;
+            let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+
+            let search = Search { fitter: em.fitter(&sequences, self.device), selector: &Selector::new(&sequences) };
+            let best = search.restart_at_random(em.states, *restarts, &mut seed.child("restarts").rng())?;
+            let model = em.finish(search.fitter, best, control.acting.discount, recorder)?;
+
+            let planned = control.plan(Model::Hmm(model), &sequences, recorder)?;
+            diagnosis::check_plan(&planned, &sequences, &control, recorder)?;
+            Ok(Box::new(ModelPolicy::new(data.problem().clone(), vec![alphabet.member(planned)?], control.acting)) as _)
+        })
     }
 }

@@ -1,121 +1,54 @@
 //! The baseline that shows whether memory matters: it takes the last observation for the state.
 
-use super::control::ControlOptions;
-use super::diagnosis;
-use crate::encoding::{self, EncodingOptions, Sequences};
-use crate::tensor;
-use psr_gym_core::{Agent, Policy, Problem, Result, Space, TabularModel, Training, options};
-use psr_gym_planning::model::{Belief, Hmm, Model};
-use psr_gym_planning::planners::Planner;
+use crate::control::{Control, ControlOptions};
+use crate::encoding::{self, EncodingOptions};
+use crate::{diagnosis, markov, tensor};
+use psr_gym_core::{Agent, Policy, Result, Training, options};
+use psr_gym_planning::model::Model;
+use psr_gym_planning::{ModelPolicy, Planner};
 
 options! {
     /// The options of `memoryless`.
     pub struct MemorylessOptions {
-        /// The discount to plan with. "auto" is the problem's, but at least 0.95 for real or byte observations.
+        /// The discount to plan with. "auto" is the problem's, but at least 0.95 where symbols only approximate the observations.
         planning_discount: Option<f64> = None => (0, 1),
+        /// Leave a loop when the belief repeats without reward. "auto": where symbols only approximate the observations.
+        break_loops: Option<bool> = None,
     }
     with {
-        /// Observations.
+        /// Encode
         encoding: EncodingOptions,
     }
 }
 
 pub struct MemorylessAgent {
-    options: MemorylessOptions,
+    encoding: EncodingOptions,
+    control: ControlOptions,
 }
 
 impl MemorylessAgent {
     pub fn new(options: MemorylessOptions) -> Result<Self> {
-        options.encoding.shape().map(|_| Self { options })
+        let MemorylessOptions { planning_discount, break_loops, encoding } = options;
+        encoding.shape()?;
+        // The state is visible in this model, so QMDP is exact.
+        let planner = Some(Planner::Qmdp);
+        Ok(Self {
+            encoding,
+            control: ControlOptions { planner, planning_discount, break_loops, ..ControlOptions::default() },
+        })
     }
 }
 
 impl Agent for MemorylessAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        let (data, seed) = (training.data()?, training.seed());
-        diagnosis::require_steps(&data)?;
-        diagnosis::check_data(&[&data], training.recorder());
-        // The state is visible in this model, so QMDP is exact.
-        let planning_discount = self.options.planning_discount;
-        let control = ControlOptions {
-            planner: Some(Planner::Qmdp),
-            break_loops: Some(false),
-            planning_discount,
-            ..ControlOptions::default()
-        };
-        let member = tensor::guarded(|| {
-            let (encoder, sequences) =
-                encoding::fit(&data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
-            let discount = control.discount(data.problem());
-            let model = markov_model(&sequences, discount)?;
-            control.member_for(encoder, Model::Hmm(model), Vec::new(), discount, seed, training.recorder())
-        })?;
-        Ok(Box::new(control.policy(training, vec![member])))
+        let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
+        let recorder = training.recorder();
+        tensor::guarded(|| {
+            let (alphabet, sequences) = encoding::encode(&data, &self.encoding, seed, recorder)?;
+            let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
+            let model = markov::learn(&sequences, control.acting.discount)?;
+            let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
+            Ok(Box::new(ModelPolicy::new(data.problem().clone(), vec![alphabet.member(planned)?], control.acting)) as _)
+        })
     }
-}
-
-/// What followed one action in one state.
-#[derive(Clone, Default)]
-struct Tally {
-    steps: f64,
-    reward: f64,
-    ends: f64,
-    /// Each symbol that was seen next, and how often.
-    next: Vec<(usize, f64)>,
-}
-
-impl Tally {
-    /// The distribution of the next state. Missing symbols are taken to be spread as the known ones are.
-    fn transitions(&self, end: usize) -> Vec<(usize, f64)> {
-        let known: f64 = self.next.iter().map(|entry| entry.1).sum();
-        let goes_on = if known > 0.0 { 1.0 - self.ends / self.steps } else { 0.0 };
-        self.next.iter().map(|&(next, times)| (next, goes_on * times / known)).chain([(end, 1.0 - goes_on)]).collect()
-    }
-}
-
-/// One state per symbol, one for an ended episode, and one for having seen nothing yet.
-fn markov_model(sequences: &Sequences, discount: f64) -> Result<Hmm> {
-    let (end, actions) = (sequences.symbols(), sequences.actions());
-    let (blank, states) = (end + 1, end + 2);
-    let mut tallies = vec![Tally::default(); actions * states];
-    let mut start = Vec::new();
-    for track in sequences.episodes() {
-        // The state is unknown after a gap, until a symbol is seen.
-        let mut state = track.first_symbol.map(usize::from).or(track.from_reset.then_some(blank));
-        start.extend(state.filter(|_| track.from_reset));
-        for event in track.events {
-            let next = (event.symbol != sequences.missing()).then_some(usize::from(event.symbol));
-            let Some(left) = std::mem::replace(&mut state, next) else { continue };
-            let tally = &mut tallies[usize::from(event.action) * states + left];
-            tally.steps += 1.0;
-            tally.reward += f64::from(event.reward);
-            match (next, tally.next.iter_mut().find(|entry| Some(entry.0) == next)) {
-                (None, _) => {}
-                (Some(next), _) if next == end => tally.ends += 1.0,
-                (_, Some(entry)) => entry.1 += 1.0,
-                (Some(next), None) => tally.next.push((next, 1.0)),
-            }
-        }
-    }
-    if start.is_empty() {
-        start.push(blank);
-    }
-    let problem = Problem::new(0..actions, Space::named(0..=end), discount);
-    let builder = TabularModel::builder(0..states, problem)
-        .start(start.iter().map(|&state| (state, 1.0 / start.len() as f64)).collect());
-    // What was never tried is taken to change nothing and to earn the least.
-    let model = builder.build(
-        |action, state| match &tallies[action * states + state] {
-            Tally { steps: 0.0, .. } => vec![(state, 1.0)],
-            tally => tally.transitions(end),
-        },
-        |_, next| vec![(next.min(end), 1.0)],
-        |action, state, _| match &tallies[action * states + state] {
-            _ if state == end => 0.0,
-            Tally { steps: 0.0, .. } => sequences.reward_range[0],
-            tally => tally.reward / tally.steps,
-        },
-    )?;
-    let certain: Vec<Belief> = (0..=end).map(|symbol| Belief::sparse([(symbol, 1.0)])).collect();
-    Ok(Hmm { model, first_beliefs: certain.clone(), anchors: certain })
 }

@@ -1,13 +1,9 @@
 //! The built-in agents.
 
-mod control;
-mod diagnosis;
 mod em_hmm;
-mod explorer;
 mod memoryless;
 mod oracle;
 mod random;
-mod simulation;
 mod tpsr;
 mod tpsr_em;
 

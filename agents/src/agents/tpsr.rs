@@ -1,15 +1,15 @@
 //! The paper's agent: a TPSR learned in closed form, and a greedy policy from planning in it.
 
-use super::control::ControlOptions;
-use super::diagnosis;
-use super::simulation::best_in_simulation;
-use crate::encoding::{self, Encoder, EncodingOptions};
-use crate::spectral::selection::{Search, record_spectrum};
-use crate::spectral::{Decomposition, KernelOptions, Sampling, SpectralOptions, behaviour, learn_kernels};
-use crate::tensor;
-use psr_gym_core::{Agent, Dataset, Log, Policy, Result, Seed, Training, choice, options};
+use crate::control::{Control, ControlOptions, Planned};
+use crate::encoding::{self, Alphabet, Encoder, EncodingOptions, Sequences};
+use crate::selection::{Selector, given_or};
+use crate::spectral::proposals::SearchOptions;
+use crate::spectral::search::{Family, Search, record_spectrum};
+use crate::spectral::{KernelOptions, behaviour, learn_kernels};
+use crate::{diagnosis, tensor};
+use psr_gym_core::{Agent, Dataset, Log, Policy, Recorder, Result, Seed, Training, choice, options};
 use psr_gym_planning::model::{Belief, Model};
-use psr_gym_planning::policy::Member;
+use psr_gym_planning::policy::{Acting, Member, ModelPolicy};
 use std::time::Instant;
 use tch::Device;
 
@@ -29,74 +29,22 @@ choice! {
 }
 
 options! {
-    /// The options of the spectral fit.
-    pub struct SearchOptions {
-        /// The dimension of the state. "auto" chooses it on held-out data, as for every "auto" below.
-        rank: Option<usize> = None => (1, 512),
-        /// The number of substrings that describe histories, and again tests.
-        substrings: Option<usize> = None => (0, 3000),
-        /// The steps in the longest history substring or indicative event.
-        history_steps: Option<usize> = None => (1, 64),
-        /// The steps in the longest test.
-        test_steps: Option<usize> = None => (1, 64),
-        /// From 0, the paper's consistent operators, to 1, biased but less noisy ones that map history to history.
-        smoothing: Option<f64> = None => (0, 1),
-        /// The subspace: "cca", or the paper's plain "svd".
-        decomposition: Decomposition = Decomposition::Cca,
-        /// The regularisation of CCA, in multiples of the covariance's trace per window.
-        ridge: Option<f64> = None => (0, 1e6),
-        /// Where histories end: at every step ("suffixes"), or once per episode ("resets").
-        sampling: Sampling = Sampling::Suffixes,
-        /// Regress each action's operators on that action's own histories, rather than on all.
-        per_action: bool = true,
-        /// How many standard deviations from an observation's mean state a state may lie.
-        guard: f64 = 4.0 => (0, 1e9),
-    }
-}
-
-impl SearchOptions {
-    pub fn search(&self, events: bool, seed: Seed, device: Device) -> Search {
-        let Self {
-            rank,
-            substrings,
-            history_steps,
-            test_steps,
-            smoothing,
-            decomposition,
-            ridge,
-            sampling,
-            per_action,
-            guard,
-        } = *self;
-        let base = SpectralOptions {
-            sampling,
-            decomposition,
-            ridge: ridge.unwrap_or(0.3),
-            per_action,
-            guard,
-            seed,
-            ..SpectralOptions::new(1)
-        };
-        Search { base, rank, smoothing, ridge, events, substrings, history_steps, test_steps, device }
-    }
-}
-
-options! {
     /// The options of `tpsr`.
     pub struct TpsrOptions {
         /// What describes histories and tests: "substrings", or the paper's "events" or "kernels".
         features: FeatureKind = FeatureKind::Substrings,
     }
     with {
-        /// The spectral fit.
-        spectral: SearchOptions,
-        /// Kernel features.
-        kernels: KernelOptions,
-        /// Observations.
+        /// Encode
         encoding: EncodingOptions,
-        /// Planning and acting.
+        /// Learn spectrally
+        spectral: SearchOptions,
+        /// Learn with kernel features
+        kernels: KernelOptions,
+        /// Plan and act
         control: ControlOptions,
     }
+    usual [rank, features, planning_effort]
 }
 
 pub struct TpsrAgent {
@@ -104,63 +52,92 @@ pub struct TpsrAgent {
     device: Device,
 }
 
+impl Agent for TpsrAgent {
+    fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        let (data, seed, is_log) = (diagnosis::checked_data(training)?, training.seed(), !training.can_explore());
+        let (member, acting) = tensor::guarded(|| match self.options.features {
+            FeatureKind::Kernels => self.with_kernels(&data, is_log, seed, training.recorder()),
+            _ => self.with_symbols(&data, is_log, seed, training.recorder()),
+        })?;
+        Ok(Box::new(ModelPolicy::new(data.problem().clone(), vec![member], acting)))
+    }
+}
+
 impl TpsrAgent {
     pub fn new(options: TpsrOptions) -> Result<Self> {
         Ok(Self { device: options.encoding.shape()?.device, options })
     }
 
-    fn with_symbols(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {
-        let (seed, control) = (training.seed(), &self.options.control);
-        let (encoder, mut sequences) =
-            encoding::fit(data, &self.options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
-        if !training.can_explore() {
-            behaviour::reweight(&mut sequences, training.recorder());
+    pub fn with_symbols(
+        &self,
+        data: &Dataset,
+        is_log: bool,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<(Member, Acting)> {
+        let TpsrOptions { features, encoding, spectral, control, .. } = &self.options;
+        let (alphabet, mut sequences) = encoding::encode(data, encoding, seed, recorder)?;
+        if is_log {
+            behaviour::reweight(&mut sequences, recorder);
         }
-        let (discount, mut members, mut logs) = (control.discount(data.problem()), Vec::new(), Vec::new());
-        for selected in search.select(&sequences)? {
-            let mut log = Log::default();
-            let model = selected.refit(&sequences, self.device, &mut log)?;
-            members.push(control.member(&encoder, Model::Tpsr(model), &sequences, discount, seed, &mut log)?);
-            training.recorder().planned(log.plan_seconds);
-            logs.push(log);
-        }
-        let clock = Instant::now();
-        let entrants: Vec<_> = members.iter().map(|member| (member.model.filter(), &member.vectors)).collect();
-        let best =
-            best_in_simulation(&entrants, members.len(), discount, sequences.reward_range, seed.child("simulation"));
-        training.recorder().planned(clock.elapsed().as_secs_f64());
-        logs[best].replay(training.recorder());
-        diagnosis::check_model(members[best].model.filter(), &sequences, training.recorder());
-        Ok(members.swap_remove(best))
+        let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+
+        let selector = Selector::new(&sequences);
+        let search = Search { options: spectral, events: *features == FeatureKind::Events, seed, device: self.device };
+        let mut family = search.run(&selector)?;
+        family.take_in_the_rest(&selector, self.device)?;
+
+        let planned = best_plan(&family, &sequences, &control, recorder)?;
+        diagnosis::check_plan(&planned, &sequences, &control, recorder)?;
+        Ok((alphabet.member(planned)?, control.acting))
     }
 
-    fn with_kernels(&self, data: &Dataset, search: &Search, training: &mut Training) -> Result<Member> {
-        let (seed, TpsrOptions { kernels, encoding, control, .. }) = (training.seed(), &self.options);
-        let options = SpectralOptions {
-            rank: search.rank.unwrap_or(KERNEL_RANK),
-            smoothing: search.smoothing.unwrap_or(0.0),
-            ..search.base.clone()
-        };
-        let learned = learn_kernels(data, kernels, encoding, &options)?;
-        record_spectrum(&learned.singular_values, training.recorder());
-        training.recorder().choice("rank", &options.rank.to_string());
-        let histories = learned.histories.into_iter().take(control.beliefs).map(Belief::dense).collect();
-        let (encoder, model) = (Encoder::Kernels(learned.codebook), Model::Tpsr(learned.model));
-        control.member_for(encoder, model, histories, control.discount(data.problem()), seed, training.recorder())
+    fn with_kernels(
+        &self,
+        data: &Dataset,
+        is_log: bool,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<(Member, Acting)> {
+        let TpsrOptions { encoding, spectral, kernels, control, .. } = &self.options;
+        if is_log {
+            let fix = "unless the log's actions ignored its observations, use `features = \"substrings\"` or an HMM";
+            recorder.warning(&format!("kernel features are not corrected for the policy that made a log: {fix}"));
+        }
+        let rank = given_or(spectral.rank, "rank", (KERNEL_RANK, "the default with kernel features"), recorder);
+        let learned = learn_kernels(data, kernels, encoding, &spectral.for_fit(rank, 0.0, None, seed))?;
+        record_spectrum(&learned.singular_values, recorder);
+
+        let alphabet = Alphabet::unmerged(Encoder::Kernels(learned.codebook), data.problem().actions.len());
+        let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+        let histories = learned.histories.into_iter().take(control.options.beliefs).map(Belief::dense).collect();
+        let planned = control.plan_for(Model::Tpsr(learned.model), histories, recorder)?;
+        Ok((alphabet.member(planned)?, control.acting))
     }
 }
 
-impl Agent for TpsrAgent {
-    fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        let data = training.data()?;
-        diagnosis::require_steps(&data)?;
-        diagnosis::check_data(&[&data], training.recorder());
-        let search =
-            self.options.spectral.search(self.options.features == FeatureKind::Events, training.seed(), self.device);
-        let member = tensor::guarded(|| match self.options.features {
-            FeatureKind::Kernels => self.with_kernels(&data, &search, training),
-            _ => self.with_symbols(&data, &search, training),
-        })?;
-        Ok(Box::new(self.options.control.policy(training, vec![member])))
+/// Plans in each of the family's rivals, and keeps the plan that does best when simulated in all of them.
+/// Each model has its own errors, so a plan that feeds on them is found out by the others.
+fn best_plan(
+    family: &Family,
+    sequences: &Sequences,
+    control: &Control,
+    recorder: &mut dyn Recorder,
+) -> Result<Planned> {
+    let (mut plans, mut logs) = (Vec::new(), Vec::new());
+    for rival in family.rivals() {
+        let mut log = Log::default();
+        let model = family.finish(rival, sequences, &mut log)?;
+        plans.push(control.plan(Model::Tpsr(model), sequences, &mut log)?);
+        recorder.planned(log.plan_seconds);
+        logs.push(log);
     }
+
+    let clock = Instant::now();
+    let players: Vec<_> = plans.iter().map(Planned::player).collect();
+    let worlds: Vec<_> = plans.iter().map(|planned| planned.model.filter()).collect();
+    let best = control.simulation(sequences.reward_range).best(&players, &worlds);
+    recorder.planned(clock.elapsed().as_secs_f64());
+    logs[best].replay(recorder);
+    Ok(plans.swap_remove(best))
 }

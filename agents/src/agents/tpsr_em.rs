@@ -1,54 +1,62 @@
 //! The strongest agent: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
-use super::control::{ControlOptions, is_approximate};
-use super::diagnosis;
-use super::em_hmm::EmOptions;
-use super::explorer::Explorer;
-use super::tpsr::SearchOptions;
-use crate::em::restarts::{Candidate, Contest};
-use crate::encoding::{self, Encoder, EncodingOptions, Sequences, Track};
+use super::tpsr::{TpsrAgent, TpsrOptions};
+use crate::control::{Control, ControlOptions};
+use crate::em::search::{Candidate, Search as HmmSearch};
+use crate::em::{EmOptions, starts};
+use crate::encoding::{self, Alphabet, EncodingOptions, Sequences};
+use crate::exploration::{ExplorationOptions, Explorer, Schedule};
+use crate::selection::{Selector, given_or, record};
 use crate::spectral::behaviour;
-use crate::spectral::selection::Selected;
-use crate::tensor;
-use crate::validation::Score;
-use psr_gym_core::{Agent, Dataset, Log, Policy, Recorder, Result, Rng, Seed, Training, options};
+use crate::spectral::proposals::SearchOptions;
+use crate::spectral::search::Search as TpsrSearch;
+use crate::{diagnosis, limits, tensor};
+use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
 use psr_gym_planning::model::Model;
-use psr_gym_planning::policy::Member;
+use psr_gym_planning::policy::{Member, ModelPolicy};
 use tch::Device;
 
-/// The TPSR is kept if its held-out score beats the HMM's by this much.
+/// Only an HMM can learn from exploration, so the TPSR must beat its held-out score by this much.
 const TPSR_MARGIN: f64 = 0.03;
-/// With a smaller budget, all of it goes to random actions.
-const LEAST_EXPLORING_BUDGET: usize = 2_000;
+/// Where symbols are cells cut from a continuum, this many TPSRs vote, each with its own cells.
+const VOTERS: usize = 5;
+/// The random starts at each size, when there is no spectral start.
+const RESTARTS: usize = 3;
+/// A plan to explore with gets this share of the planning effort.
+const EXPLORING_EFFORT: f64 = 1.0 / 3.0;
 
 options! {
-    /// The options of `tpsr-em`.
-    pub struct TpsrEmOptions {
-        /// Refine by EM. "auto": unless observations are real or bytes and episodes too short for a plan to unfold.
+    /// The stages that `tpsr-em` uses.
+    pub struct StageOptions {
+        /// Refine by EM. "auto": unless the TPSR predicts held-out data clearly better.
         refine: Option<bool> = None,
-        /// Start EM from a TPSR, and keep the TPSR if it predicts better. Otherwise start at random.
+        /// Start EM from a TPSR. Otherwise start at random.
         spectral_start: bool = true,
         /// Split states in two while that predicts held-out data better, and merge those that are not needed.
         split_states: bool = true,
-        /// Rounds of data from the current policy, after the random data. They need an environment. "auto" is one per 80,000 steps, from 2 to 12.
-        rounds: Option<usize> = None => (0, 100),
-        /// The share of the budget that those rounds take. "auto" is all but 250,000 steps, from 0.4 to 0.75.
-        exploration_share: Option<f64> = None => (0.01, 0.95),
-        /// The chance of a random action in those rounds.
-        exploration_noise: f64 = 0.2 => (0, 1),
-        /// The number of models, each with its own symbols, that act together. "auto" is 1 with EM and 5 without.
+        /// The number of models, each with its own symbols, that act together. "auto" is 1, or 5 for TPSRs whose symbols only approximate the observations.
         ensemble: Option<usize> = None => (1, 32),
     }
+}
+
+options! {
+    /// The options of `tpsr-em`.
+    pub struct TpsrEmOptions {}
     with {
-        /// The spectral start.
-        spectral: SearchOptions,
-        /// Baum-Welch.
-        em: EmOptions,
-        /// Observations.
+        /// Choose the stages
+        stages: StageOptions,
+        /// Encode
         encoding: EncodingOptions,
-        /// Planning and acting.
+        /// Learn spectrally
+        spectral: SearchOptions,
+        /// Learn by EM
+        em: EmOptions,
+        /// Explore
+        exploration: ExplorationOptions,
+        /// Plan and act
         control: ControlOptions,
     }
+    usual [states, rounds, planning_effort]
 }
 
 pub struct TpsrEmAgent {
@@ -56,164 +64,169 @@ pub struct TpsrEmAgent {
     device: Device,
 }
 
-/// One model of the ensemble, with its own symbols.
+/// An HMM in the making, with its own alphabet.
 struct Learner {
-    encoder: Encoder,
+    alphabet: Alphabet,
     sequences: Sequences,
-    estimate: Estimate,
+    hmm: Candidate,
+    /// How much better than this HMM the TPSR that it started from predicted held-out data.
+    tpsr_lead: Option<f64>,
     seed: Seed,
-}
-
-enum Estimate {
-    Spectral(Box<Selected>),
-    Refined(Candidate),
-}
-
-impl TpsrEmAgent {
-    pub fn new(options: TpsrEmOptions) -> Result<Self> {
-        Ok(Self { device: options.encoding.shape()?.device, options })
-    }
-
-    fn learn(&self, training: &mut Training) -> Result<Vec<Member>> {
-        let (options, budget) = (&self.options, training.remaining());
-        let discount = options.control.discount(training.problem());
-        let mut rounds = if training.can_explore() && budget >= LEAST_EXPLORING_BUDGET {
-            options.rounds.unwrap_or((budget / 80_000).clamp(2, 12))
-        } else {
-            0
-        };
-        let share = options.exploration_share.unwrap_or((1.0 - 250_000.0 / budget as f64).clamp(0.4, 0.75));
-        let explored = if rounds > 0 { (budget as f64 * share) as usize } else { 0 };
-        let mut data = training.first_steps(budget - explored)?;
-        diagnosis::require_steps(&data)?;
-        let short = is_cut_short(&data, discount);
-        let refine = options.refine.unwrap_or(!(options.spectral_start && short && is_approximate(training.problem())));
-        if short || !refine {
-            (data, rounds) = (training.data()?, 0);
-        }
-        let mut first = self.start(&data, refine, 0, training)?;
-        if matches!(first.estimate, Estimate::Spectral(_)) && rounds > 0 {
-            // Spectral learning is at its best on random actions.
-            (data, rounds) = (training.data()?, 0);
-            first = self.start(&data, false, 0, training)?;
-        }
-        let mut later: Vec<Dataset> = Vec::new();
-        for round in 0..rounds {
-            let steps = training.remaining() / (rounds - round);
-            if let (Estimate::Refined(hmm), 1..) = (&first.estimate, steps) {
-                let mut explorer = self.explorer(&first, hmm, training)?;
-                later.push(training.explore(&mut explorer, steps)?);
-                self.update(&mut first, &later[later.len() - 1..]);
-            }
-        }
-        diagnosis::check_data(&std::iter::once(&*data).chain(&later).collect::<Vec<_>>(), training.recorder());
-
-        let size = options.ensemble.unwrap_or(if refine { 1 } else { 5 });
-        let mut members = vec![self.finish(first, discount, training.recorder())?];
-        for index in 1..size {
-            let mut learner = self.start(&data, refine, index, training)?;
-            self.update(&mut learner, &later);
-            let mut log = Log::default();
-            members.push(self.finish(learner, discount, &mut log)?);
-            training.recorder().planned(log.plan_seconds);
-        }
-        Ok(members)
-    }
-
-    fn start(&self, data: &Dataset, refine: bool, index: usize, training: &mut Training) -> Result<Learner> {
-        let (options, seed) = (&self.options, training.seed().index(index as u64));
-        let (encoder, mut sequences) =
-            encoding::fit(data, &options.encoding, &mut seed.child("encoder").rng(), training.recorder())?;
-        if !training.can_explore() {
-            behaviour::reweight(&mut sequences, training.recorder());
-        }
-        let select =
-            || options.spectral.search(false, seed, self.device).select(&sequences).map(|mut best| best.swap_remove(0));
-        let estimate = match refine {
-            true => {
-                // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
-                let has_tests = !sequences.observed_parts(&sequences.split().0).is_empty();
-                let tpsr = (options.spectral_start && has_tests).then(select).transpose()?;
-                self.refine(&sequences, tpsr, &mut seed.child("start").rng())?
-            }
-            false => Estimate::Spectral(Box::new(select()?)),
-        };
-        Ok(Learner { encoder, sequences, estimate, seed })
-    }
-
-    /// An HMM grown from the TPSR, or the TPSR itself if it predicts clearly better: some systems of low rank need very many states.
-    fn refine(&self, sequences: &Sequences, tpsr: Option<Selected>, rng: &mut Rng) -> Result<Estimate> {
-        let (contest, states) = (Contest::new(self.options.em.fitter(sequences, self.device)), self.options.em.states);
-        let hmm = match &tpsr {
-            Some(selected) => contest.spectral_start(&selected.model, states, rng),
-            None => contest.random_restarts(states, Some(3), rng),
-        };
-        let hmm = if self.splits() { contest.grow(hmm, rng) } else { hmm };
-        let tracks = Track::thinned(&contest.held_out, 20_000);
-        let to_beat = Score::of(&hmm.model.to_hmm(sequences, 0.0)?, sequences, &tracks).total() + TPSR_MARGIN;
-        let better = tpsr.filter(|selected| Score::of(&selected.model, sequences, &tracks).total() > to_beat);
-        Ok(better.map(Box::new).map_or(Estimate::Refined(hmm), Estimate::Spectral))
-    }
-
-    fn splits(&self) -> bool {
-        self.options.split_states && self.options.em.states.is_none()
-    }
-
-    /// Takes in new data. EM conditions on the actions, so it does not mind which policy chose them.
-    fn update(&self, learner: &mut Learner, data: &[Dataset]) {
-        let (Estimate::Refined(hmm), [_, ..]) = (&mut learner.estimate, data) else { return };
-        data.iter().for_each(|data| learner.sequences.extend(data, &learner.encoder, self.device));
-        let contest = Contest::new(self.options.em.fitter(&learner.sequences, self.device));
-        let rng = &mut learner.seed.index(learner.sequences.events.len() as u64).rng();
-        hmm.model.admit_outcomes(&learner.sequences);
-        let model = hmm.model.clone();
-        *hmm = if self.splits() { contest.renew(model, rng) } else { contest.train(model, contest.updates(60), rng) };
-    }
-
-    /// Explores around a quick plan.
-    fn explorer(&self, learner: &Learner, hmm: &Candidate, training: &mut Training) -> Result<Explorer> {
-        let control = ControlOptions {
-            planning_effort: self.options.control.planning_effort / 3.0,
-            ..self.options.control.clone()
-        };
-        let discount = control.discount(training.problem());
-        let model = Model::Hmm(hmm.model.to_hmm(&learner.sequences, discount)?);
-        let mut log = Log::default();
-        let member = control.member(&learner.encoder, model, &learner.sequences, discount, learner.seed, &mut log)?;
-        training.recorder().planned(log.plan_seconds);
-        Ok(Explorer { policy: control.policy(training, vec![member]), noise: self.options.exploration_noise })
-    }
-
-    fn finish(&self, learner: Learner, discount: f64, recorder: &mut dyn Recorder) -> Result<Member> {
-        let Learner { encoder, sequences, estimate, seed } = learner;
-        let em = &self.options.em;
-        let (kind, model) = match estimate {
-            Estimate::Spectral(selected) => {
-                let model = selected.refit(&sequences, self.device, recorder)?;
-                diagnosis::check_model(&model, &sequences, recorder);
-                ("tpsr", Model::Tpsr(model))
-            }
-            Estimate::Refined(hmm) => {
-                ("hmm", em.finish(em.fitter(&sequences, self.device), hmm.model, discount, recorder)?)
-            }
-        };
-        recorder.choice("model", kind);
-        self.options.control.member(&encoder, model, &sequences, discount, seed, recorder)
-    }
 }
 
 impl Agent for TpsrEmAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        let members = tensor::guarded(|| self.learn(training))?;
-        Ok(Box::new(self.options.control.policy(training, members)))
+        Ok(Box::new(tensor::guarded(|| self.learn(training))?))
     }
 }
 
-/// Whether nearly all episodes were cut before a plan could unfold. A policy then reaches nothing
-/// that random actions miss, and EM has no long dependencies to find.
-fn is_cut_short(data: &Dataset, discount: f64) -> bool {
-    let lengths = || data.episodes().map(|episode| episode.transitions().len());
-    let longest = lengths().max().unwrap_or(0);
-    10 * lengths().filter(|&length| length == longest).count() > 9 * lengths().len()
-        && (longest as f64) < (0.8 / (1.0 - discount)).min(30.0)
+impl TpsrEmAgent {
+    pub fn new(options: TpsrEmOptions) -> Result<Self> {
+        if options.stages.refine == Some(false) && options.exploration.rounds > Some(0) {
+            let problem = "needs EM to take in their data, and `refine` is false; change one of them";
+            return Err(Error::option("rounds", problem));
+        }
+        Ok(Self { device: options.encoding.shape()?.device, options })
+    }
+
+    fn learn(&self, training: &mut Training) -> Result<ModelPolicy> {
+        let TpsrEmOptions { stages, exploration, control, .. } = &self.options;
+        if stages.refine == Some(false) {
+            return self.vote_of_tpsrs("`refine` is false", training);
+        }
+
+        // Learn both kinds of model from the first part of the budget, and go on with the better.
+        let schedule = Schedule::new(exploration, training)?;
+        let data = training.first_steps(schedule.random_steps)?;
+        diagnosis::require_steps(&data)?;
+        let mut learner = self.start(&data, 0, training)?;
+        let needs_em = stages.refine == Some(true) || exploration.rounds > Some(0);
+        if let Some(lead) = learner.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em) {
+            drop((data, learner));
+            return self
+                .vote_of_tpsrs(&format!("it predicts held-out data better than an HMM, by {lead:.4}"), training);
+        }
+        let reason = learner
+            .tpsr_lead
+            .map_or("there is no TPSR".to_owned(), |lead| format!("it leads the TPSR by {:.4}", -lead));
+        record(training.recorder(), "model", "hmm", reason);
+
+        // Follow a quick plan with some noise, and learn from what happens.
+        let control = Control::new(control, data.problem(), &learner.alphabet, learner.seed, training.recorder());
+        let mut explored = Vec::new();
+        for rounds_left in (1..=schedule.rounds).rev() {
+            let mut explorer = self.explorer(&learner, &control, training)?;
+            explored.push(training.explore(&mut explorer, training.remaining() / rounds_left)?);
+            self.take_in(&mut learner, &explored[explored.len() - 1..])?;
+        }
+        diagnosis::check_data(&[&*data].into_iter().chain(&explored).collect::<Vec<_>>(), training.recorder());
+
+        let mut members = vec![self.finish(learner, &control, training.recorder())?];
+        for index in 1..stages.ensemble.unwrap_or(1) {
+            let mut learner = self.start(&data, index, training)?;
+            self.take_in(&mut learner, &explored)?;
+            members.push(unlogged(training.recorder(), |log| self.finish(learner, &control, log))?);
+        }
+        Ok(ModelPolicy::new(data.problem().clone(), members, control.acting))
+    }
+
+    /// Spends the whole budget on random actions, which a TPSR learns best from.
+    fn vote_of_tpsrs(&self, reason: &str, training: &mut Training) -> Result<ModelPolicy> {
+        let TpsrEmOptions { stages, encoding, spectral, control, .. } = self.options.clone();
+        let tpsr = TpsrAgent::new(TpsrOptions { encoding, spectral, control, ..TpsrOptions::default() })?;
+        let (data, seed, is_log) = (diagnosis::checked_data(training)?, training.seed(), !training.can_explore());
+        let recorder = training.recorder();
+        record(recorder, "model", "tpsr", reason);
+        record(recorder, "rounds", 0, "only an HMM can take in their data");
+
+        let (first, acting) = tpsr.with_symbols(&data, is_log, seed.index(0), recorder)?;
+        let automatic = match first.encoder {
+            encoding::Encoder::Kernels(_) => (VOTERS, "each cuts the observations into other cells"),
+            encoding::Encoder::Table(_) => (1, "all would have the same symbols"),
+        };
+        let mut members = vec![first];
+        for index in 1..given_or(stages.ensemble, "ensemble", automatic, recorder) {
+            members.push(unlogged(recorder, |log| tpsr.with_symbols(&data, is_log, seed.index(index as u64), log))?.0);
+        }
+        Ok(ModelPolicy::new(data.problem().clone(), members, acting))
+    }
+
+    /// Encodes the data, learns a TPSR, and grows an HMM from it.
+    fn start(&self, data: &Dataset, index: usize, training: &mut Training) -> Result<Learner> {
+        let TpsrEmOptions { stages, encoding, spectral, em, .. } = &self.options;
+        let seed = training.seed().index(index as u64);
+        let (alphabet, mut sequences) = encoding::encode(data, encoding, seed, training.recorder())?;
+        if !training.can_explore() {
+            behaviour::reweight(&mut sequences, training.recorder());
+        }
+        let selector = Selector::new(&sequences);
+
+        // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
+        let has_tests = !sequences.observed_parts(&selector.training).is_empty();
+        let search = TpsrSearch { options: spectral, events: false, seed, device: self.device };
+        let family = (stages.spectral_start && has_tests).then(|| search.run(&selector)).transpose()?;
+        let tpsr = family.as_ref().map(|family| &family.candidates[0].model.tpsr);
+
+        let search = HmmSearch { fitter: em.fitter(&sequences, self.device), selector: &selector };
+        let rng = &mut seed.child("start").rng();
+        let mut hmm = match tpsr {
+            Some(tpsr) => search.best_warm_start(starts::from_tpsr(tpsr, &selector, em.states, rng), rng)?,
+            None => search.restart_at_random(em.states, Some(RESTARTS), rng)?,
+        };
+        if self.splits() {
+            hmm = search.grow(hmm, rng)?;
+        }
+
+        let hmm_score = selector.score(&hmm.model.to_hmm(&sequences, 0.0)?, limits::JUDGE_STEPS);
+        let tpsr_lead = tpsr.map(|tpsr| selector.score(tpsr, limits::JUDGE_STEPS) - hmm_score);
+        Ok(Learner { alphabet, sequences, hmm, tpsr_lead, seed })
+    }
+
+    fn splits(&self) -> bool {
+        self.options.stages.split_states && self.options.em.states.is_none()
+    }
+
+    fn explorer(&self, learner: &Learner, control: &Control, training: &mut Training) -> Result<Explorer> {
+        let mut quick = control.clone();
+        quick.options.planning_effort *= EXPLORING_EFFORT;
+        let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, control.acting.discount)?);
+        let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
+        let policy =
+            ModelPolicy::new(training.problem().clone(), vec![learner.alphabet.member(planned)?], control.acting);
+        Ok(Explorer { policy, noise: self.options.exploration.exploration_noise })
+    }
+
+    /// EM conditions on the actions, so it does not mind which policy chose them.
+    fn take_in(&self, learner: &mut Learner, data: &[Dataset]) -> Result<()> {
+        let Learner { alphabet, sequences, hmm, seed, .. } = learner;
+        if !data.is_empty() {
+            data.iter().for_each(|data| alphabet.extend(sequences, data, self.device));
+            let search = HmmSearch {
+                fitter: self.options.em.fitter(sequences, self.device),
+                selector: &Selector::new(sequences),
+            };
+            *hmm = search.take_in(
+                hmm.model.clone(),
+                self.splits(),
+                &mut seed.index(sequences.events.len() as u64).rng(),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn finish(&self, learner: Learner, control: &Control, recorder: &mut dyn Recorder) -> Result<Member> {
+        let (em, sequences) = (&self.options.em, &learner.sequences);
+        let model = em.finish(em.fitter(sequences, self.device), learner.hmm, control.acting.discount, recorder)?;
+        let planned = control.plan(Model::Hmm(model), sequences, recorder)?;
+        diagnosis::check_plan(&planned, sequences, control, recorder)?;
+        learner.alphabet.member(planned)
+    }
+}
+
+/// Does work of which only the time spent planning is reported.
+fn unlogged<T>(recorder: &mut dyn Recorder, work: impl FnOnce(&mut Log) -> Result<T>) -> Result<T> {
+    let mut log = Log::default();
+    let result = work(&mut log);
+    recorder.planned(log.plan_seconds);
+    result
 }

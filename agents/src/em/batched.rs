@@ -3,11 +3,8 @@
 
 use super::{Parameters, Tables};
 use crate::encoding::{Event, Track};
-use crate::tensor;
+use crate::{limits, tensor};
 use tch::{Device, Kind, Tensor};
-
-/// Steps × states in one batch.
-const BATCH_ENTRIES: usize = 8_000_000;
 
 pub fn expect(model: &Parameters, tracks: &[Track], device: Device, counts: &mut Tables<f64>) -> f64 {
     let [starts, transitions, emissions, outcomes, rewards] =
@@ -23,7 +20,7 @@ pub fn expect(model: &Parameters, tracks: &[Track], device: Device, counts: &mut
     sorted.sort_by_key(|track| std::cmp::Reverse(track.events.len()));
     let longest = sorted.first().map_or(1, |track| track.events.len());
     let mut likelihood = 0.0;
-    for batch in sorted.chunks((BATCH_ENTRIES / (longest * model.width * model.actions)).max(1)) {
+    for batch in sorted.chunks((limits::BATCH_ENTRIES / (longest * model.width * model.actions)).max(1)) {
         let start_rows = indices(batch.iter().map(|track| usize::from(!track.from_reset)).collect());
         let first_rows = indices(
             batch.iter().map(|track| model.emission_row(model.actions, track.first_symbol.unwrap_or(0))).collect(),

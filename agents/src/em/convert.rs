@@ -7,15 +7,15 @@ use psr_gym_planning::model::{Belief, Hmm};
 
 /// Probabilities below this are the prior's, not the data's, and are dropped.
 const NEGLIGIBLE: f64 = 2e-4;
+/// With fewer resets, the start is the mean state.
+const FEWEST_RESETS: usize = 10;
 
 impl Parameters {
     /// The model gains a last state and a last symbol, both for an ended episode. Its states are
     /// otherwise the same, given that the episode goes on.
     pub fn to_hmm(&self, sequences: &Sequences, discount: f64) -> Result<Hmm> {
         let (states, width, end) = (self.states, self.width, self.end);
-        let emission = |action, symbol: usize, state: usize| {
-            f64::from(self.tables.emissions[self.emission_row(action, symbol as u16) * width + state])
-        };
+        let emission = |action, symbol, state| self.emission(action, symbol, state);
         let shown: Vec<Vec<(usize, f64)>> = (0..self.actions * states)
             .map(|row| sparse((0..end).map(|symbol| emission(row / states, symbol, row % states))))
             .collect();
@@ -33,7 +33,7 @@ impl Parameters {
         let resets = sequences.tracks_with_missing().iter().filter(|track| track.from_reset).count();
         let usage: Vec<f64> = (0..states).map(|state| self.usage(state) + 1e-9).collect();
         let start: Vec<f64> = match resets {
-            ..10 => usage.clone(),
+            ..FEWEST_RESETS => usage.clone(),
             _ => self.tables.starts[..states].iter().map(|&p| p.into()).collect(),
         };
 

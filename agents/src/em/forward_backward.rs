@@ -13,10 +13,24 @@ const FLUSH_STEPS: usize = 32_768;
 /// Smaller probabilities become 0 before they can become denormal numbers, which are slow.
 const TINY: f32 = 1e-14;
 
+/// Is shown `α` and `β` of every state before a step, scaled so that `α·β = 1`.
+pub type Visitor<'a> = &'a mut dyn FnMut(&[f32], &[f32]);
+
 /// The log-likelihood of `tracks`. Their expected counts are added to `counts`.
 pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Option<&mut Tables<f64>>) -> f64 {
+    pass_for(model, threshold > 0.0)(model, tracks, threshold.max(TINY), counts, None)
+}
+
+/// Shows `visit` every step of `tracks`, with no state skipped.
+pub fn each_step(model: &Parameters, tracks: &[Track], visit: Visitor) {
+    pass_for(model, false)(model, tracks, -1.0, Some(&mut model.zero_counts()), Some(visit));
+}
+
+type Pass = fn(&Parameters, &[Track], f32, Option<&mut Tables<f64>>, Option<Visitor>) -> f64;
+
+fn pass_for(model: &Parameters, may_skip: bool) -> Pass {
     // Up to 32 states, skipping the improbable ones costs more than it saves.
-    let pass = match (model.width, threshold > 0.0) {
+    match (model.width, may_skip) {
         (8, _) => run::<8, false>,
         (16, _) => run::<16, false>,
         (24, _) => run::<24, false>,
@@ -30,8 +44,7 @@ pub fn expect(model: &Parameters, tracks: &[Track], threshold: f32, counts: Opti
         (224, _) => run::<224, true>,
         (320, _) => run::<320, true>,
         _ => run::<512, true>,
-    };
-    pass(model, tracks, threshold.max(TINY), counts)
+    }
 }
 
 #[inline(always)]
@@ -87,6 +100,7 @@ fn run<const WIDTH: usize, const SPARSE: bool>(
     tracks: &[Track],
     threshold: f32,
     mut counts: Option<&mut Tables<f64>>,
+    mut visit: Option<Visitor>,
 ) -> f64 {
     let states = model.states;
     let [starts, transitions, emissions, outcomes, _] = model.tables.parts().map(|part| part.as_chunks::<WIDTH>().0);
@@ -170,6 +184,10 @@ fn run<const WIDTH: usize, const SPARSE: bool>(
                 pairs.iter_mut().zip(&rows[step]).for_each(|(pair, &mass)| add_scaled(pair, mass, &arriving));
                 (beta, posterior) = (times(&outcomes[outcome], &onward, 1.0), times(&rows[step], &onward, 1.0));
                 add_scaled(&mut classes[outcome], 1.0, &posterior);
+            }
+            if let Some(visit) = &mut visit {
+                let alpha: [f32; WIDTH] = from_fn(|state| posterior[state] / beta[state].max(f32::MIN_POSITIVE));
+                visit(&alpha[..states], &beta[..states]);
             }
             if event.reward != 0.0 {
                 add_scaled(&mut rewards[action], event.reward, &posterior);

@@ -2,6 +2,7 @@
 
 use crate::encoding::{Sequences, Track};
 use psr_gym_core::Rng;
+use std::ops::AddAssign;
 
 /// The widths that the forward-backward pass is compiled for. Rows are padded with zeros to one of them.
 pub const WIDTHS: [usize; 12] = [8, 16, 24, 32, 48, 64, 96, 128, 160, 224, 320, 512];
@@ -37,6 +38,25 @@ impl<T> Tables<T> {
         let [starts, transitions, emissions, outcomes, rewards] =
             self.parts().map(|part| vec![U::default(); part.len()]);
         Tables { starts, transitions, emissions, outcomes, rewards }
+    }
+}
+
+impl<T: Copy + AddAssign> Tables<T> {
+    /// For each (old state, new state) of `pairs`, adds the old state's numbers in `old` to the new state's.
+    pub fn add_states(&mut self, old: &Self, old_states: usize, new_states: usize, pairs: &[(usize, usize)]) {
+        let (old_width, new_width) = (old.starts.len() / 2, self.starts.len() / 2);
+        let add_row = |new: &mut [T], old: &[T]| pairs.iter().for_each(|&(from, to)| new[to] += old[from]);
+        let by_action =
+            self.transitions.chunks_mut(new_states * new_width).zip(old.transitions.chunks(old_states * old_width));
+        for (new, old) in by_action {
+            pairs.iter().for_each(|&(from, to)| add_row(&mut new[to * new_width..], &old[from * old_width..]));
+        }
+        let Self { starts, emissions, outcomes, rewards, .. } = self;
+        for (new, old) in
+            [(starts, &old.starts), (emissions, &old.emissions), (outcomes, &old.outcomes), (rewards, &old.rewards)]
+        {
+            new.chunks_mut(new_width).zip(old.chunks(old_width)).for_each(|(new, old)| add_row(new, old));
+        }
     }
 }
 
@@ -97,8 +117,8 @@ impl Parameters {
     }
 
     /// The model that fits a guess of the hidden states. `labels` has one state per track and one more
-    /// per step. `doubt` is the share of each distribution that is spread evenly, so that EM can undo the guess.
-    pub fn from_labels(sequences: &Sequences, tracks: &[Track], labels: &[usize], tied: bool, doubt: f32) -> Self {
+    /// per step. `smoothing` is the share of each distribution that is spread evenly, so that EM can undo the guess.
+    pub fn from_labels(sequences: &Sequences, tracks: &[Track], labels: &[usize], tied: bool, smoothing: f32) -> Self {
         let mut model = Self::blank(sequences, labels.iter().max().map_or(1, |last| last + 1), tied);
         let (mut counts, width, mut labels) = (model.zero_counts(), model.width, labels.iter().copied());
         for track in tracks {
@@ -119,7 +139,7 @@ impl Parameters {
         model.maximise(&counts, sequences);
         let states = model.states;
         for row in model.tables.transitions.chunks_mut(width) {
-            row[..states].iter_mut().for_each(|p| *p += doubt * (1.0 / states as f32 - *p));
+            row[..states].iter_mut().for_each(|p| *p += smoothing * (1.0 / states as f32 - *p));
         }
         model
     }
@@ -144,6 +164,10 @@ impl Parameters {
     #[inline(always)]
     pub fn emission_row(&self, action: usize, symbol: u16) -> usize {
         usize::from(symbol) + if self.tied { 0 } else { action * self.symbols }
+    }
+
+    pub fn emission(&self, action: usize, symbol: usize, state: usize) -> f64 {
+        self.tables.emissions[self.emission_row(action, symbol as u16) * self.width + state].into()
     }
 
     /// The maximisation step: the most probable parameters given `counts` and the prior.

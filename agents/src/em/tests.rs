@@ -112,7 +112,7 @@ fn merging_removes_a_copied_state_and_loses_nothing() {
     let sequences = Sequences::new(&data).unwrap();
     let (fitter, tracks) = (Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) }, sequences.tracks());
     let model = Parameters::from_labels(&sequences, &tracks, &labels, true, 1e-3);
-    let merged = |pairs| merging::merge(&model, &sequences, &tracks, &fitter.expect(&model, &tracks).0, pairs);
+    let merged = |pairs| merging::merge(&model, fitter, &tracks, pairs);
     assert!(merged(1).states == 3 && fitter.likelihood(&merged(1), &tracks) > -0.01);
     assert!(fitter.likelihood(&merged(2), &tracks) < -0.3);
 }

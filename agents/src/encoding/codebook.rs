@@ -37,6 +37,47 @@ pub fn fit(sample: &[ObservationRef], count: usize, bandwidth: f64, shape: &Kern
     let standardise = matches!(sample[0], ObservationRef::Real(_));
     let rows = stack(spaced.clone(), spaced.len(), shape.device);
     let pca = Pca::fit(&rows, shape.components, shape.whitening, standardise, rng);
+    place(sample, &pca, count, bandwidth, shape, rng)
+}
+
+/// As many centres again, in a space that keeps each direction as far as the classes of `book`'s symbols differ along it.
+///
+/// PCA cannot tell signal from noise, so its cells may straddle two classes. With the points whitened, the
+/// covariance of the classes' means has the squared canonical correlations as its eigenvalues, and 0 along noise.
+pub fn refit_to_classes(
+    book: &Codebook,
+    classes: &[usize],
+    sample: &[ObservationRef],
+    shape: &KernelShape,
+    rng: &mut Rng,
+) -> Codebook {
+    let labels: Vec<i64> =
+        nearest_symbols(book, sample, shape.device).into_iter().map(|symbol| classes[symbol] as i64).collect();
+    let members = Tensor::from_slice(&labels).one_hot(-1).to_kind(Kind::Float).to_device(shape.device);
+    let points = project(book, sample, shape.device);
+    let points = &points - points.mean_dim(0, true, None);
+    let covariance = |rows: &Tensor| rows.tr().matmul(rows) / sample.len() as f64;
+
+    let total = covariance(&points);
+    let root = (&total + tensor::identity(book.width() as i64, &total) * 1e-5).linalg_cholesky(false);
+    let whitening = root.inverse().tr();
+    let sizes = members.sum_dim_intlist(0, false, None).clamp_min(1.0).unsqueeze(1);
+    let between = covariance(&(members.tr().matmul(&points.matmul(&whitening)) / sizes.sqrt()));
+    let map = whitening.matmul(&between) / between.norm().clamp_min(1e-12);
+
+    let old = pca_of(book, shape.device);
+    let pca = Pca { basis: old.basis.matmul(&map), offset: old.offset.matmul(&map) };
+    place(sample, &pca, book.symbols(), book.bandwidth.into(), shape, rng)
+}
+
+fn place(
+    sample: &[ObservationRef],
+    pca: &Pca,
+    count: usize,
+    bandwidth: f64,
+    shape: &KernelShape,
+    rng: &mut Rng,
+) -> Codebook {
     let (basis, offset) = (tensor::values(&pca.basis), tensor::values(&pca.offset));
     let mut book = Codebook { basis, offset, centres: vec![], atoms: 0, bandwidth: bandwidth as f32, means: vec![] };
 
@@ -80,26 +121,15 @@ pub fn nearest_symbols(book: &Codebook, observations: &[ObservationRef], device:
         .collect()
 }
 
-/// The weights of each observation: `[observations, symbols]`.
-pub fn weights(book: &Codebook, observations: &[ObservationRef], device: Device) -> Tensor {
-    if book.bandwidth == 0.0 {
-        let symbols: Vec<i64> =
-            nearest_symbols(book, observations, device).into_iter().map(|symbol| symbol as i64).collect();
-        return Tensor::from_slice(&symbols).one_hot(book.symbols() as i64).to_kind(Kind::Float).to_device(device);
-    }
-    kernel_weights(
-        &project(book, observations, device),
-        &tensor::matrix(&book.centres, book.width(), device),
-        book.bandwidth.into(),
-    )
+fn project(book: &Codebook, observations: &[ObservationRef], device: Device) -> Tensor {
+    pca_of(book, device).project_observations(observations, 1)
 }
 
-fn project(book: &Codebook, observations: &[ObservationRef], device: Device) -> Tensor {
-    let pca = Pca {
+fn pca_of(book: &Codebook, device: Device) -> Pca {
+    Pca {
         basis: tensor::matrix(&book.basis, book.width(), device),
         offset: Tensor::from_slice(&book.offset).to_device(device),
-    };
-    pca.project_observations(observations, 1)
+    }
 }
 
 /// Where in `sample` to find each observation that makes up at least 1% of it, commonest first.

@@ -1,25 +1,36 @@
-//! Turning observations into the symbols that models are learned over. Every learning agent shares this.
+//! The encode stage: turning observations into the symbols that models are learned over. Every learning agent shares this.
 
+mod alphabet;
+mod classes;
 pub mod clusters;
 pub mod codebook;
+mod contexts;
+mod grouping;
+mod interactions;
+mod parts;
 pub mod pca;
 mod resolution;
 mod sequences;
 
+pub use alphabet::Alphabet;
+pub use classes::Merge;
 pub use psr_gym_planning::encoder::{Codebook, Encoder};
 pub use sequences::{Event, Outcome, Sequences, Track};
 
-use crate::tensor;
-use psr_gym_core::{Dataset, ObservationRef, Recorder, Result, Rng, choice, options};
+use crate::selection::{given_or, record};
+use crate::{limits, tensor};
+use classes::Classes;
+use psr_gym_core::{Dataset, ObservationRef, Recorder, Result, Rng, Seed, choice, options};
 use tch::Device;
 
-/// Beyond this many symbols, each is too rare for methods that treat all of them alike.
-pub const MANY_SYMBOLS: usize = 40;
-/// Rarer observations than this many share one symbol.
-const MOST_SYMBOLS: usize = 500;
-/// The observations that centres are placed among, and a cap on the values in them.
-const SAMPLE: usize = 20_000;
-const SAMPLE_VALUES: usize = 200_000_000;
+/// With up to this many discrete observations, each has a symbol even if the data never shows it.
+const ALWAYS_LISTED: usize = 64;
+/// The first count of kernels is this times the root of each action's steps, which balances the
+/// detail that a cell loses against the noise in its estimates.
+const KERNELS_PER_ROOT: f64 = 3.3;
+/// It leaves each kernel this many steps, and has at most this many for each value of an observation.
+const STEPS_PER_KERNEL: usize = 20;
+const KERNELS_PER_VALUE: usize = 40;
 
 choice! {
     /// Where kernels are centred.
@@ -32,8 +43,10 @@ choice! {
 }
 
 options! {
-    /// How real and byte observations become symbols, and where tensors live.
+    /// How observations become symbols, and where tensors live.
     pub struct EncodingOptions {
+        /// Count observations, and actions, as one if they differ in nothing that bears on "reward", or on "prediction"; or "none".
+        merge: Merge = Merge::Reward,
         /// The number of kernels on single real or byte observations. "auto" chooses it on held-out data, up to 400.
         observation_kernels: Option<usize> = None => (1, 2000),
         /// The principal components that kernels see; 0 keeps all.
@@ -63,61 +76,123 @@ impl EncodingOptions {
     }
 
     pub(crate) fn kernel_count(&self, data: &Dataset) -> usize {
-        let by_data = (data.steps() as f64 / data.problem().actions.len() as f64).sqrt();
-        self.observation_kernels.unwrap_or(
-            ((3.3 * by_data) as usize)
-                .min(data.steps() / 20)
-                .min(40 * data.problem().observations.size())
-                .clamp(2, 400),
-        )
+        let by_data = KERNELS_PER_ROOT * (data.steps() as f64 / data.problem().actions.len() as f64).sqrt();
+        let most = (data.steps() / STEPS_PER_KERNEL).min(KERNELS_PER_VALUE * data.problem().observations.size());
+        self.observation_kernels.unwrap_or((by_data as usize).min(most).clamp(2, limits::OBSERVATION_KERNELS))
     }
 }
 
-/// An encoder for `data`, which must have a step, and the data in its symbols.
-pub fn fit(
+/// The alphabet of `data`, which must have an observation, and the data in it.
+pub fn encode(
     data: &Dataset,
     options: &EncodingOptions,
-    rng: &mut Rng,
+    seed: Seed,
     recorder: &mut dyn Recorder,
-) -> Result<(Encoder, Sequences)> {
-    let shape = options.shape()?;
-    let encoded = |encoder: Encoder| {
-        let sequences = Sequences::encode(data, &encoder, shape.device);
-        (encoder, sequences)
+) -> Result<(Alphabet, Sequences)> {
+    let mut encoded = match data.problem().observations.names() {
+        Some(_) => with_table(data, options.merge, recorder),
+        None => with_kernels(data, options, &options.shape()?, &mut seed.child("encoder").rng(), recorder),
     };
-    if data.problem().observations.names().is_some() {
-        return Ok(encoded(table(data)));
+    encoded.alphabet.actions = Classes::of_actions(&encoded.sequences, options.merge);
+    if encoded.alphabet.actions.merges() {
+        encoded.sequences = encoded.alphabet.sequences(data, &encoded.symbols);
     }
-    let all: Vec<_> = data.observations().filter_map(ObservationRef::known).collect();
-    let stride = all.len().div_ceil(SAMPLE.min(SAMPLE_VALUES / data.problem().observations.size()));
-    // A stride that divides the episode length would always pick the same step.
-    let sample: Vec<_> = all.chunks(stride).map(|chunk| chunk[rng.below(chunk.len())]).collect();
-    let mut with_kernels = |count| encoded(Encoder::Kernels(codebook::fit(&sample, count, 0.0, &shape, rng)));
-    let mut found = with_kernels(options.kernel_count(data));
-    if let ((Encoder::Kernels(book), sequences), None) = (&found, options.observation_kernels) {
-        let count = resolution::best_count(book, sequences);
-        if count < book.symbols() {
-            found = with_kernels(count);
-        }
+
+    let Encoded { alphabet, sequences, .. } = encoded;
+    for (name, classes) in [("symbols", &alphabet.symbols), ("actions", &alphabet.actions)] {
+        record(recorder, name, format!("{} of {}", classes.count(), classes.of_item.len()), classes.reason);
     }
-    recorder.choice("observation_kernels", &found.0.symbols().to_string());
-    Ok(found)
+    Ok((alphabet, sequences))
 }
 
-fn table(data: &Dataset) -> Encoder {
-    let size = data.problem().observations.size();
-    if size <= 64 {
-        return Encoder::identity(size);
+/// A dataset in one alphabet.
+struct Encoded<'a> {
+    data: &'a Dataset,
+    alphabet: Alphabet,
+    /// The encoder's symbol for each observation that is not missing.
+    symbols: Vec<u16>,
+    sequences: Sequences,
+}
+
+impl<'a> Encoded<'a> {
+    fn new(data: &'a Dataset, encoder: Encoder, device: Device) -> Self {
+        let symbols = encode_all(&encoder, data, device);
+        let alphabet = Alphabet::unmerged(encoder, data.problem().actions.len());
+        Self { data, sequences: alphabet.sequences(data, &symbols), alphabet, symbols }
+    }
+
+    fn with_symbols_merged(mut self, merge: Merge, is_draft: bool) -> Self {
+        self.alphabet.symbols = Classes::of_symbols(&self.sequences, merge, is_draft);
+        if self.alphabet.symbols.merges() {
+            self.sequences = self.alphabet.sequences(self.data, &self.symbols);
+        }
+        self
+    }
+}
+
+/// Leaves out the parts of discrete observations that do not matter, and merges the symbols that behave alike.
+fn with_table<'a>(data: &'a Dataset, merge: Merge, recorder: &mut dyn Recorder) -> Encoded<'a> {
+    let symbols = parts::symbols_of_needed_parts(data, merge, recorder);
+    let encode = |most| Encoded::new(data, commonest(data, &symbols, most), Device::Cpu);
+    let encoded = encode(limits::COMPARED_SYMBOLS).with_symbols_merged(merge, false);
+    let mut encoded =
+        if encoded.alphabet.symbols.count() > limits::SYMBOLS { encode(limits::SYMBOLS) } else { encoded };
+
+    // What is learned must not depend on the order in which the problem lists its observations.
+    encoded.alphabet.symbols.renumber(&encoded.symbols);
+    encoded.sequences = encoded.alphabet.sequences(data, &encoded.symbols);
+    encoded
+}
+
+/// Keeps the `most` commonest of the observations' `symbols` apart. The others share one more.
+fn commonest(data: &Dataset, symbols: &[u32], most: usize) -> Encoder {
+    let size = symbols.iter().max().map_or(0, |&last| last as usize + 1);
+    if size <= ALWAYS_LISTED {
+        return Encoder::Table(symbols.to_vec());
     }
     let mut counts = vec![0usize; size];
-    data.observations().filter_map(ObservationRef::symbol).for_each(|symbol| counts[symbol] += 1);
+    data.observations().filter_map(ObservationRef::symbol).for_each(|seen| counts[symbols[seen] as usize] += 1);
     let mut common: Vec<usize> = (0..size).filter(|&symbol| counts[symbol] > 0).collect();
     common.sort_by_key(|&symbol| std::cmp::Reverse(counts[symbol]));
-    common.truncate(MOST_SYMBOLS);
+    common.truncate(most);
     common.sort_unstable();
-    let mut table = vec![common.len() as u32; size];
-    common.iter().zip(0..).for_each(|(&observation, symbol)| table[observation] = symbol);
-    Encoder::Table(table)
+    let place = |&symbol: &u32| common.binary_search(&(symbol as usize)).unwrap_or(common.len()) as u32;
+    Encoder::Table(symbols.iter().map(place).collect())
+}
+
+/// Cuts real or byte observations into cells, and merges those that behave alike.
+fn with_kernels<'a>(
+    data: &'a Dataset,
+    options: &EncodingOptions,
+    shape: &KernelShape,
+    rng: &mut Rng,
+    recorder: &mut dyn Recorder,
+) -> Encoded<'a> {
+    let all: Vec<_> = data.observations().filter_map(ObservationRef::known).collect();
+    let sample_size = limits::KERNEL_SAMPLE.min(limits::KERNEL_SAMPLE_VALUES / data.problem().observations.size());
+    // A stride that divides the episode length would always pick the same step.
+    let sample: Vec<_> =
+        all.chunks(all.len().div_ceil(sample_size)).map(|chunk| chunk[rng.below(chunk.len())]).collect();
+    let encode = |book: &Codebook| Encoded::new(data, Encoder::Kernels(book.clone()), shape.device);
+
+    let mut book = codebook::fit(&sample, options.kernel_count(data), 0.0, shape, rng);
+    let mut cells = encode(&book);
+    let count = options.observation_kernels.unwrap_or_else(|| resolution::best_count(&book, &cells.sequences));
+    if count < book.symbols() {
+        book = codebook::fit(&sample, count, 0.0, shape, rng);
+        cells = encode(&book);
+    }
+    let chosen = (book.symbols(), "it best predicts the next held-out observation");
+    given_or(options.observation_kernels.map(|_| book.symbols()), "observation_kernels", chosen, recorder);
+
+    // These cells may straddle classes, so theirs are only a draft, which shows where to cut finer.
+    let draft = Classes::of_symbols(&cells.sequences, options.merge, true);
+    if !draft.merges() {
+        return cells;
+    }
+    let sharper = codebook::refit_to_classes(&book, &draft.of_item, &sample, shape, rng);
+    let sharper = encode(&sharper).with_symbols_merged(options.merge, false);
+    if sharper.alphabet.symbols.merges() { sharper } else { cells }
 }
 
 /// The nearest symbol of every observation in `data` that is not missing, in order.
@@ -135,3 +210,6 @@ pub fn encode_all(encoder: &Encoder, data: &Dataset, device: Device) -> Vec<u16>
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -5,19 +5,19 @@
 
 use super::clusters::nearest;
 use super::{Codebook, Event, Sequences, Track};
-use crate::tensor;
+use crate::selection::Selector;
+use crate::{limits, tensor};
 use psr_gym_planning::simd::add_scaled;
 use tch::Device;
 
 /// The test cannot see an observation that matters only many steps later, so at least this many kernels stay.
 const FEWEST: usize = 20;
-const MOST_STEPS: usize = 400_000;
 
 /// The best of the codebook's own size, its half, its quarter and so on. `sequences` are in its symbols.
 pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
-    let (training, held_out) = sequences.split();
-    let (training, held_out) = (sequences.observed_parts(&training), sequences.observed_parts(&held_out));
-    let (training, held_out) = (Track::thinned(&training, MOST_STEPS), Track::thinned(&held_out, MOST_STEPS / 4));
+    let selector = Selector::new(sequences);
+    let training = sequences.observed_parts(&Track::thinned(&selector.training, limits::FIT_STEPS));
+    let held_out = sequences.observed_parts(&selector.held_out(limits::EM_JUDGE_STEPS));
     let width = book.offset.len();
     let centres = tensor::matrix(&book.centres, width, Device::Cpu);
     let [least, most] = sequences.reward_range;

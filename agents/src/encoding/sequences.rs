@@ -95,18 +95,9 @@ impl Sequences {
         }
         let encoder = Encoder::identity(space.size());
         let mut sequences = Self::empty(data.problem().actions.len(), space.size());
-        sequences.append(data, &encode_all(&encoder, data, Device::Cpu), |episode| weights[episode]);
+        let actions: Vec<usize> = (0..sequences.actions).collect();
+        sequences.append(data, &encode_all(&encoder, data, Device::Cpu), &actions, |episode| weights[episode]);
         Ok(sequences)
-    }
-
-    pub(crate) fn encode(data: &Dataset, encoder: &Encoder, device: Device) -> Self {
-        let mut sequences = Self::empty(data.problem().actions.len(), encoder.symbols());
-        sequences.extend(data, encoder, device);
-        sequences
-    }
-
-    pub(crate) fn extend(&mut self, data: &Dataset, encoder: &Encoder, device: Device) {
-        self.append(data, &encode_all(encoder, data, device), |_| 1.0);
     }
 
     /// The number of actions.
@@ -161,20 +152,20 @@ impl Sequences {
         Track { from_reset, first_symbol, events: &self.events[span.events.start..end], weight }
     }
 
-    /// Tracks to learn from, and a fifth held out to choose settings on. With too few to spare, both are all.
-    pub(crate) fn split(&self) -> (Vec<Track<'_>>, Vec<Track<'_>>) {
-        let tracks = self.tracks_with_missing();
-        let share = |held_out| {
-            tracks.iter().zip(1..).filter(|(_, at)| (at % 5 == 0) == held_out).map(|(track, _)| *track).collect()
-        };
-        if tracks.len() < 5 { (tracks.clone(), tracks) } else { (share(false), share(true)) }
+    /// How many steps showed each symbol, and last how many ended their episode.
+    pub(crate) fn symbol_counts(&self) -> Vec<f64> {
+        let mut counts = vec![0.0; self.symbols + 1];
+        for (outcome, count) in self.outcomes.iter().zip(&self.outcome_counts) {
+            counts.get_mut(usize::from(outcome.symbol)).into_iter().for_each(|total| *total += count);
+        }
+        counts
     }
 
     pub(crate) fn ended(&self, track: &Track) -> bool {
         track.events.last().is_some_and(|event| usize::from(event.symbol) == self.symbols)
     }
 
-    fn empty(actions: usize, symbols: usize) -> Self {
+    pub(super) fn empty(actions: usize, symbols: usize) -> Self {
         let (outcome_numbers, reward_range) = (FxHashMap::default(), [f64::INFINITY, f64::NEG_INFINITY]);
         Self {
             actions,
@@ -189,8 +180,8 @@ impl Sequences {
         }
     }
 
-    /// `symbols` has one symbol for each observation of `data` that is not missing.
-    fn append(&mut self, data: &Dataset, symbols: &[u16], weight: impl Fn(usize) -> f64) {
+    /// `symbols` has one symbol for each observation of `data` that is not missing, and `actions` a class for each of its actions.
+    pub(super) fn append(&mut self, data: &Dataset, symbols: &[u16], actions: &[usize], weight: impl Fn(usize) -> f64) {
         self.add_classes(data);
         self.events.reserve(data.steps());
         let longest = LONGEST_TRACK.min(data.steps() / 10).max(50);
@@ -215,7 +206,7 @@ impl Sequences {
                 }
                 let symbol = symbol_of(step.observation).unwrap_or(self.missing());
                 self.add_event(
-                    step.action as u16,
+                    actions[step.action] as u16,
                     if step.terminated { self.symbols as u16 } else { symbol },
                     step.reward,
                 );

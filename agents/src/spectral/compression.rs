@@ -19,6 +19,8 @@ pub struct Embedded {
     pub next_test: Tensor,
     /// `[windows, 1]`
     pub reward: Tensor,
+    /// That of the step before.
+    pub last_reward: Tensor,
     /// For each action, the rows in which it was taken.
     pub taken: Vec<Tensor>,
 }
@@ -53,8 +55,9 @@ impl Embedded {
 
     /// What to regress on in place of the state, with the same covariance with it. By chance, each
     /// action follows slightly different histories; this cancels the difference in every direction of the
-    /// subspace and in each history's `last_reward`, rather than in the chosen directions alone. `[windows, rank]`
-    pub fn instruments(&self, directions: &Tensor, last_reward: &Tensor) -> Tensor {
+    /// subspace and in each history's last reward, rather than in the chosen directions alone. `[windows, rank]`
+    pub fn instruments(&self, directions: &Tensor) -> Tensor {
+        let last_reward = &self.last_reward;
         let (windows, dimension) = (self.state.size()[0] as f64, self.state.size()[1]);
         let unexplained = last_reward - self.state.matmul(&self.state.tr().matmul(last_reward)) / windows;
         let spread = unexplained.square().mean(None).sqrt() + last_reward.abs().max() * 1e-6 + 1e-300;

@@ -17,52 +17,30 @@
 
 pub(crate) mod behaviour;
 mod compression;
-mod dictionary;
-mod events;
-mod kernels;
+mod features;
+mod kernel_windows;
+mod parameters;
 pub(crate) mod products;
-mod regressions;
+pub(crate) mod proposals;
 mod rewards;
-pub(crate) mod selection;
+pub(crate) mod search;
 mod subspace;
-mod substrings;
-mod window_kernels;
+mod sums;
 mod windows;
 
-pub use crate::encoding::{Centres, EncodingOptions, Event, Sequences, Track};
-pub use events::Events;
-pub use kernels::{KernelOptions, KernelTpsr, learn_kernels};
+pub use crate::encoding::{Centres, EncodingOptions, Event, Merge, Sequences, Track};
+pub use features::Features;
+pub use features::events::Events;
+pub use kernel_windows::{KernelOptions, KernelTpsr, learn_kernels};
 pub use psr_gym_planning::model::Tpsr;
 
-use crate::tensor;
-use psr_gym_core::{Error, Result, Seed, choice, limits};
+use crate::{limits, tensor};
+use psr_gym_core::{Error, Result, Seed, choice};
 use psr_gym_planning::simd::dot;
-use subspace::Subspace;
+use subspace::{Moments, Subspace};
+use sums::Sums;
 use tch::Device;
-use windows::{Projected, Windows};
-
-/// Indicative features of histories and characteristic features of tests (section 3.1).
-///
-/// Features are sparse: push `(index, value)` for each that is not 0. The learner adds a constant to both kinds.
-pub trait Features {
-    /// The number of indicative features.
-    fn history_size(&self) -> usize;
-
-    /// The number of characteristic features.
-    fn test_size(&self) -> usize;
-
-    /// The steps before a history is complete. With [`Sampling::Resets`] every history has this length.
-    fn history_steps(&self) -> usize;
-
-    /// The most steps that a test covers.
-    fn test_steps(&self) -> usize;
-
-    /// `φᴴ` of the first `steps` steps of `track`. It must not look at later ones.
-    fn history(&self, track: &Track, steps: usize, out: &mut Vec<(u32, f32)>);
-
-    /// `φᵀ` of `future`, which has [`test_steps`](Self::test_steps) steps unless the episode ended first.
-    fn test(&self, future: &[Event], out: &mut Vec<(u32, f32)>);
-}
+use windows::TrackWindows;
 
 choice! {
     /// Where in the data histories end.
@@ -147,21 +125,64 @@ impl Learned {
 pub fn learn(sequences: &Sequences, features: &dyn Features, options: &SpectralOptions) -> Result<Learned> {
     check_size(sequences.actions(), sequences.symbols(), options.rank)?;
     tensor::guarded(|| {
-        let tracks = sequences.tracks();
-        let windows = Windows::new(sequences, features, options.sampling)?;
-        let moments = windows.moments(&tracks, Device::Cpu)?;
-        let subspace = Subspace::top(&moments, options.rank, options)?;
-        subspace.require(options.rank)?;
-        // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
-        let sums = Projected::sums(&windows, &tracks, &subspace, options.smoothing, Device::Cpu)?;
-        let model = sums.solve(options, &subspace.singular_values, sequences.reward_range)?;
-        Ok(subspace.learned(model, &moments))
+        let windows = TrackWindows::new(sequences, sequences.tracks(), features, options.sampling, Device::Cpu)?;
+        let estimates = Estimates::learn(&windows, options, Ranks::Given)?;
+        let model = estimates.model(options)?;
+        let Subspace { test_predictions, singular_values, .. } = estimates.subspace;
+        Ok(Learned { model, singular_values, tests: tensor::values(&test_predictions) })
     })
+}
+
+/// Data as windows of a history, one step and a test. Substrings, events and kernels differ only in this.
+trait Windows {
+    /// `P_H`, `P_TH` and the features' covariances (Eq. 9).
+    fn moments(&self) -> Result<Moments>;
+
+    /// Sums over no window yet, which will serve `options.smoothing` and any greater one.
+    fn empty_sums(&self, rank: usize, options: &SpectralOptions) -> Sums;
+
+    /// Projects each window on `subspace`, and adds it to `sums`.
+    fn project(&self, subspace: &Subspace, sums: &mut Sums) -> Result<()>;
+}
+
+/// Which ranks to prepare for.
+#[derive(Clone, Copy, PartialEq)]
+enum Ranks {
+    /// `options.rank`, which the data must support.
+    Given,
+    /// The same, chosen from among so many more directions.
+    WithSpare(usize),
+    /// Every rank up to `options.rank` that is not far into the noise.
+    AboveNoise,
+}
+
+/// All that the data says of a TPSR. Its ranks are nested, so it gives a model of any lower rank too.
+struct Estimates {
+    subspace: Subspace,
+    sums: Sums,
+}
+
+impl Estimates {
+    /// The paper's algorithm (section 3.1), up to its last step, which is [`model`](Self::model).
+    fn learn(windows: &dyn Windows, options: &SpectralOptions, ranks: Ranks) -> Result<Self> {
+        let moments = windows.moments()?;
+        let subspace = Subspace::top(&moments, options, ranks)?;
+        // Project first: the full P_T,ao,H would not fit in memory (Eq. 14).
+        let rank = if ranks == Ranks::AboveNoise { subspace.rank() } else { options.rank };
+        let mut sums = windows.empty_sums(rank, options);
+        windows.project(&subspace, &mut sums)?;
+        Ok(Self { subspace, sums })
+    }
+
+    /// `b₁`, `b∞`, `B_ao` and `η_a` at the rank and smoothing of `options` (Eq. 10 and 11).
+    fn model(&self, options: &SpectralOptions) -> Result<Tpsr> {
+        parameters::solve(&self.sums, &self.subspace.singular_values, options)
+    }
 }
 
 fn check_size(actions: usize, symbols: usize, rank: usize) -> Result<()> {
     let entries = [symbols + 1, rank, rank].into_iter().fold(actions, usize::saturating_mul);
-    limits::check("operator entries (actions × symbols × rank²)", entries, 64_000_000)
+    psr_gym_core::limits::check("operator entries (actions × symbols × rank²)", entries, limits::OPERATOR_ENTRIES)
 }
 
 fn too_little_data(steps: usize) -> Error {

@@ -6,6 +6,7 @@ use tch::{Device, Tensor};
 
 const BATCH: usize = 48;
 
+#[derive(Clone)]
 pub struct Products {
     rows: usize,
     columns: usize,
@@ -31,9 +32,10 @@ impl Products {
     }
 
     /// `[groups, rows, columns]`
-    pub fn totals(&mut self, device: Device) -> Tensor {
-        (0..self.waiting.len()).for_each(|group| self.flush(group));
-        Tensor::from_slice(&self.sums).view([-1, self.rows as i64, self.columns as i64]).to_device(device)
+    pub fn totals(&self, device: Device) -> Tensor {
+        let mut whole = self.clone();
+        (0..self.waiting.len()).for_each(|group| whole.flush(group));
+        Tensor::from_slice(&whole.sums).view([-1, self.rows as i64, self.columns as i64]).to_device(device)
     }
 
     fn flush(&mut self, group: usize) {

@@ -1,36 +1,51 @@
-//! Streaming over (history, step, test) windows: once for the moments, and once more, projected, for the operators.
+//! Step 2: streaming over the windows of sequences, once for the moments and once more to project them.
 
-use super::products::Products;
-use super::regressions::Regressions;
 use super::subspace::{Moments, Subspace};
-use super::{Features, Sampling, Sequences, Track, too_little_data};
-use crate::tensor;
-use psr_gym_core::{Error, Result, limits};
+use super::sums::{Sums, Window};
+use super::{Features, Sampling, Sequences, SpectralOptions, Track, Windows, too_little_data};
+use crate::{limits, tensor};
+use psr_gym_core::{Error, Result};
 use psr_gym_planning::simd::add_scaled;
 use std::ops::Range;
 use tch::Device;
 
-/// The covariance of all the features is held in memory.
-const MOST_FEATURES: usize = 8_000;
+/// If this many unfinished episodes share the greatest length, they were cut there.
+const FEWEST_CUTS: usize = 3;
 
 type Sparse = Vec<(u32, f32)>;
 
-pub struct Windows<'a> {
+pub struct TrackWindows<'a> {
     sequences: &'a Sequences,
+    tracks: Vec<Track<'a>>,
     features: &'a dyn Features,
     sampling: Sampling,
-    /// The length at which episodes were cut, if they were.
+    device: Device,
     cut: usize,
 }
 
-impl<'a> Windows<'a> {
-    pub fn new(sequences: &'a Sequences, features: &'a dyn Features, sampling: Sampling) -> Result<Self> {
-        limits::check("features", features.history_size().saturating_add(features.test_size()), MOST_FEATURES)?;
-        let lengths: Vec<usize> =
-            sequences.tracks().iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()).collect();
-        let longest = lengths.iter().copied().max().unwrap_or(0);
-        let cut = if lengths.iter().filter(|&&length| length == longest).count() >= 3 { longest } else { usize::MAX };
-        Ok(Self { sequences, features, sampling, cut })
+/// The length at which episodes were cut, if they were, given the lengths of those that did not end.
+///
+/// Near the cut, a window must not count merely because its episode happened to end in time: that
+/// would make endings look too likely.
+pub fn cut_length(unfinished: impl Iterator<Item = usize> + Clone) -> usize {
+    let longest = unfinished.clone().max().unwrap_or(0);
+    if unfinished.filter(|&length| length == longest).count() >= FEWEST_CUTS { longest } else { usize::MAX }
+}
+
+impl<'a> TrackWindows<'a> {
+    /// The windows of `tracks`, in which no observation may be missing.
+    pub fn new(
+        sequences: &'a Sequences,
+        tracks: Vec<Track<'a>>,
+        features: &'a dyn Features,
+        sampling: Sampling,
+        device: Device,
+    ) -> Result<Self> {
+        let size = features.history_size().saturating_add(features.test_size());
+        psr_gym_core::limits::check("features", size, limits::FEATURES)?;
+        let all = sequences.tracks();
+        let cut = cut_length(all.iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()));
+        Ok(Self { sequences, tracks, features, sampling, device, cut })
     }
 
     /// The history lengths of a track's windows.
@@ -42,8 +57,7 @@ impl<'a> Windows<'a> {
         }
     }
 
-    /// Whether the test after the step at `position` is whole. Near the cut, a window must not count
-    /// merely because its episode happened to end in time: that would make endings look too likely.
+    /// Whether the test after the step at `position` is whole.
     fn is_tested(&self, track: &Track, position: usize) -> bool {
         let room = if self.sequences.ended(track) { self.cut } else { track.events.len() };
         position + self.features.test_steps() < room
@@ -60,14 +74,16 @@ impl<'a> Windows<'a> {
         self.features.test(&track.events[position..track.events.len().min(position + self.features.test_steps())], out);
         finish(out, self.features.test_size(), "characteristic")
     }
+}
 
-    pub fn moments(&self, tracks: &[Track], device: Device) -> Result<Moments> {
+impl Windows for TrackWindows<'_> {
+    fn moments(&self) -> Result<Moments> {
         let (histories, tests) = (self.features.history_size() + 1, self.features.test_size() + 1);
         let size = histories + tests;
         // Each pair of features is added on one side of the diagonal only, whichever that is.
         let (mut half, mut total, mut windows) = (vec![0.0; size * size], 0.0, 0);
         let (mut both, mut test) = (Vec::new(), Vec::new());
-        for track in tracks {
+        for track in &self.tracks {
             for position in self.positions(track).filter(|&position| self.is_tested(track, position)) {
                 self.history(track, position, &mut both)?;
                 self.test(track, position, &mut test)?;
@@ -84,12 +100,58 @@ impl<'a> Windows<'a> {
             let history = if self.sampling == Sampling::Resets { self.features.history_steps() } else { 0 };
             return Err(too_little_data(history + 1 + self.features.test_steps()));
         }
-        let half = tensor::matrix(&half, size, device);
+
+        let half = tensor::matrix(&half, size, self.device);
         let (history, test) = ((0, histories as i64), (histories as i64, tests as i64));
         let block =
             |rows: (i64, i64), columns: (i64, i64)| half.narrow(0, rows.0, rows.1).narrow(1, columns.0, columns.1);
         let mean = |rows, columns| (block(rows, columns) + block(columns, rows).tr()) / total;
         Ok(Moments { cross: mean(test, history), history: mean(history, history), test: mean(test, test), windows })
+    }
+
+    fn empty_sums(&self, rank: usize, options: &SpectralOptions) -> Sums {
+        let shape = [self.sequences.actions(), self.sequences.symbols(), rank];
+        Sums::new(shape, options.smoothing, self.sequences.reward_range, self.device)
+    }
+
+    fn project(&self, subspace: &Subspace, sums: &mut Sums) -> Result<()> {
+        let [history_basis, test_basis]: [Vec<f64>; 2] = [&subspace.history, &subspace.test].map(tensor::values);
+        let mut sparse = Vec::new();
+        let mut embed = |track: &Track, position: usize, [state, test]: &mut [Vec<f64>; 2]| {
+            self.history(track, position, &mut sparse)?;
+            project(&sparse, &history_basis, state);
+            if self.is_tested(track, position.saturating_sub(1)) {
+                self.test(track, position, &mut sparse)?;
+                project(&sparse, &test_basis, test);
+            }
+            Result::<()>::Ok(())
+        };
+        // The state and the test, before and after the step.
+        let [mut now, mut next] = [(); 2].map(|()| [vec![0.0; sums.rank()], vec![0.0; sums.rank()]]);
+        for track in &self.tracks {
+            if track.from_reset {
+                embed(track, 0, &mut now)?;
+                sums.add_reset(track.first_symbol, &now[0], self.is_tested(track, 0).then_some(&now[1]), track.weight);
+            }
+            let positions = self.positions(track);
+            embed(track, positions.start, &mut now)?;
+            for position in positions {
+                embed(track, position + 1, &mut next)?;
+                let event = track.events[position];
+                sums.add(&Window {
+                    state: &now[0],
+                    next_state: &next[0],
+                    tests: self.is_tested(track, position).then_some([&now[1], &next[1]]),
+                    regressors: &now[0],
+                    action: event.action.into(),
+                    symbols: &[(event.symbol.into(), 1.0)],
+                    reward: event.reward.into(),
+                    weight: track.weight,
+                });
+                std::mem::swap(&mut now, &mut next);
+            }
+        }
+        Ok(())
     }
 }
 
@@ -102,117 +164,6 @@ fn finish(features: &mut Sparse, size: usize, kind: &str) -> Result<()> {
     }
     features.push((size as u32, 1.0));
     Ok(())
-}
-
-/// The sums of [`Regressions`], as they are gathered.
-pub struct Projected {
-    rank: usize,
-    actions: usize,
-    /// Counts the end of an episode.
-    symbols: usize,
-    history_basis: Vec<f64>,
-    test_basis: Vec<f64>,
-    states: Products,
-    next_states: Products,
-    tests: Products,
-    next_tests: Option<Products>,
-    squares: Products,
-    firsts: Products,
-}
-
-impl Projected {
-    /// Sums that serve this smoothing and any greater one.
-    pub fn sums(
-        windows: &Windows,
-        tracks: &[Track],
-        subspace: &Subspace,
-        smoothing: f64,
-        device: Device,
-    ) -> Result<Regressions> {
-        let mut projected = Self::new(windows.sequences, subspace, smoothing);
-        projected.add(windows, tracks)?;
-        Ok(projected.regressions(device))
-    }
-
-    fn new(sequences: &Sequences, subspace: &Subspace, smoothing: f64) -> Self {
-        let (rank, actions, symbols) = (subspace.rank(), sequences.actions(), sequences.symbols() + 1);
-        Self {
-            rank,
-            actions,
-            symbols,
-            history_basis: tensor::values(&subspace.history),
-            test_basis: tensor::values(&subspace.test),
-            states: Products::new(actions, rank + 3, rank + 1),
-            next_states: Products::new(actions * symbols, rank + 1, rank + 1),
-            tests: Products::new(actions, 2 * rank + 3, rank + 1),
-            next_tests: (smoothing < 1.0).then(|| Products::new(actions * symbols, rank, rank + 1)),
-            squares: Products::new(symbols, rank, 1),
-            firsts: Products::new(symbols, 2 * rank + 2, 1),
-        }
-    }
-
-    fn add(&mut self, windows: &Windows, tracks: &[Track]) -> Result<()> {
-        let (rank, mut sparse) = (self.rank, Vec::new());
-        let [mut state, mut next_state, mut test, mut next_test, mut squares] = [(); 5].map(|()| vec![0.0; rank]);
-        let mut right = vec![0.0; rank + 1];
-        for track in tracks {
-            let positions = windows.positions(track);
-            if track.from_reset {
-                let tested = f64::from(windows.is_tested(track, 0));
-                windows.history(track, 0, &mut sparse)?;
-                project(&sparse, &self.history_basis, &mut state);
-                windows.test(track, 0, &mut sparse)?;
-                project(if tested > 0.0 { &sparse } else { &[] }, &self.test_basis, &mut test);
-                let group = track.first_symbol.map_or(self.symbols - 1, usize::from);
-                self.firsts.add(group, &[&state, &test, &[1.0, tested]], &[track.weight]);
-            }
-            for position in positions.clone() {
-                if position == positions.start {
-                    windows.history(track, position, &mut sparse)?;
-                    project(&sparse, &self.history_basis, &mut state);
-                    windows.test(track, position, &mut sparse)?;
-                    project(&sparse, &self.test_basis, &mut test);
-                }
-                let event = track.events[position];
-                let (action, symbol) = (usize::from(event.action), usize::from(event.symbol));
-                right
-                    .iter_mut()
-                    .zip(state.iter().chain(&[1.0]))
-                    .for_each(|(right, value)| *right = value * track.weight);
-                windows.history(track, position + 1, &mut sparse)?;
-                project(&sparse, &self.history_basis, &mut next_state);
-                squares.iter_mut().zip(&next_state).for_each(|(square, value)| *square = value * value);
-                let outcome = [1.0, event.reward.into(), f64::from(symbol + 1 == self.symbols)];
-                self.states.add(action, &[&state, &outcome], &right);
-                self.next_states.add(action * self.symbols + symbol, &[&next_state, &[1.0]], &right);
-                self.squares.add(symbol, &[&squares], &[track.weight]);
-                if windows.is_tested(track, position) {
-                    windows.test(track, position + 1, &mut sparse)?;
-                    project(&sparse, &self.test_basis, &mut next_test);
-                    self.tests.add(action, &[&state, &outcome, &test], &right);
-                    if let Some(next_tests) = &mut self.next_tests {
-                        next_tests.add(action * self.symbols + symbol, &[&next_test], &right);
-                    }
-                }
-                std::mem::swap(&mut state, &mut next_state);
-                std::mem::swap(&mut test, &mut next_test);
-            }
-        }
-        Ok(())
-    }
-
-    fn regressions(mut self, device: Device) -> Regressions {
-        let by_symbol =
-            |products: &mut Products| products.totals(device).unflatten(0, [self.actions as i64, self.symbols as i64]);
-        Regressions {
-            next_states: by_symbol(&mut self.next_states),
-            next_tests: self.next_tests.as_mut().map(by_symbol),
-            states: self.states.totals(device),
-            tests: self.tests.totals(device),
-            squares: self.squares.totals(device).squeeze_dim(2),
-            firsts: self.firsts.totals(device).squeeze_dim(2),
-        }
-    }
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2"))]

@@ -42,6 +42,7 @@ pub struct GymEnv {
 struct Greeting {
     actions: Vec<String>,
     observations: Space,
+    parts: Vec<usize>,
     limit: Option<usize>,
     notes: Vec<String>,
 }
@@ -62,10 +63,11 @@ impl GymEnv {
         });
         let timeout = Duration::from_secs_f64(options.timeout);
         let mut child = Child::start(options.python.as_deref(), ENVIRONMENT, request, timeout)?;
-        let Greeting { actions, observations, limit, notes } =
+        let Greeting { actions, observations, parts, limit, notes } =
             serde_json::from_slice(&child.reply(START_TIMEOUTS * timeout)?)
                 .map_err(|error| Error::Environment(format!("Python described the environment wrongly: {error}")))?;
         let mut spec = Spec::new(Problem::new(actions, observations, DISCOUNT));
+        spec.problem.parts = parts;
         let step_limit = limit.unwrap_or(DEFAULT_STEP_LIMIT);
         (spec.max_steps, spec.train_episode_steps) = (step_limit, step_limit);
         Ok(Self { child, spec, timeout, time_limit: limit, step_limit, steps: 0, notes, reached_default_limit: false })

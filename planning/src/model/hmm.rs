@@ -1,7 +1,6 @@
 //! A tabular model with what it takes to filter real episodes in it.
 
-use super::tabular::advance;
-use super::{Belief, Filter, OperatorModel, Successors, Weights, threshold};
+use super::{Belief, Filter, OperatorModel, Operators, Successors, Weights, threshold};
 use psr_gym_core::{Result, TabularModel};
 use std::cell::RefCell;
 
@@ -25,11 +24,8 @@ impl Hmm {
     }
 
     /// Calls `visit` with each next state and its probability.
-    fn each_next(&self, state: &Belief, action: usize, mut visit: impl FnMut(usize, f64)) {
-        SCRATCH.with_borrow_mut(|scratch| {
-            advance(&self.model, state, action, scratch);
-            scratch.touched.iter().for_each(|&next| visit(next, std::mem::take(&mut scratch.dense[next])));
-        });
+    fn each_next(&self, state: &Belief, action: usize, visit: impl FnMut(usize, f64)) {
+        SCRATCH.with_borrow_mut(|scratch| scratch.each_next(&self.model, state, action, visit));
     }
 
     fn or_start(&self, belief: Option<&Belief>) -> Belief {
@@ -99,8 +95,8 @@ impl OperatorModel for Hmm {
         self.anchors.clone()
     }
 
-    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
-        self.model.successors(belief, action, out);
+    fn operators(&self) -> Operators<'_> {
+        Operators::Sparse(&self.model)
     }
 
     fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize) {
@@ -113,9 +109,5 @@ impl OperatorModel for Hmm {
 
     fn best_reward(&self) -> f64 {
         self.model.best_reward()
-    }
-
-    fn tabular(&self) -> Option<&TabularModel> {
-        Some(&self.model)
     }
 }

@@ -3,11 +3,13 @@
 
 mod hmm;
 mod operator;
+mod successors;
 mod tabular;
 mod tpsr;
 
 pub use hmm::Hmm;
-pub use operator::{Belief, OperatorModel, Successors};
+pub use operator::{Belief, OperatorModel, Operators};
+pub use successors::Successors;
 pub use tpsr::Tpsr;
 
 use std::ops::Range;
@@ -34,7 +36,7 @@ pub trait Filter: OperatorModel {
 /// states that it may have led to, each weighted by its probability. Unknown actions count alike.
 ///
 /// The step may have shown any of the `symbols`.
-pub fn update_in_doubt(model: &dyn Filter, state: &mut Belief, action: Option<usize>, symbols: Range<usize>) {
+pub fn update_unobserved(model: &dyn Filter, state: &mut Belief, action: Option<usize>, symbols: Range<usize>) {
     let (mut mean, mut total, mut probabilities) = (vec![0.0; model.dimension()], 0.0, Vec::new());
     for action in action.map_or(0..model.action_count(), |known| known..known + 1) {
         model.symbol_probabilities(state, action, &mut probabilities);

@@ -1,7 +1,7 @@
 //! What a planner needs from a model.
 
+use super::Tpsr;
 use psr_gym_core::{Result, TabularModel};
-use std::ops::Range;
 
 /// A state of a model, stored sparsely. A TPSR's has every coordinate, in order.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,43 +35,10 @@ impl Belief {
     }
 }
 
-/// The outcomes of one action from one belief, with the space to compute them in.
-#[derive(Default)]
-pub struct Successors {
-    pub outcomes: Vec<Outcome>,
-    /// The entries of each `B_ao b`, not normalised, end to end.
-    pub entries: Vec<(u32, f32)>,
-    pub dense: Vec<f64>,
-    pub touched: Vec<usize>,
-    pub by_observation: Vec<(f64, Vec<(u32, f32)>)>,
-    /// Multiplications so far, roughly.
-    pub work: usize,
-}
-
-pub struct Outcome {
-    pub observation: usize,
-    pub probability: f64,
-    /// Empty for an outcome too unlikely or too strange to trust, which is judged by its observation's anchor.
-    pub entries: Range<usize>,
-}
-
-impl Successors {
-    /// The normalised state after a trusted outcome.
-    pub fn belief(&self, outcome: &Outcome, sparse: bool) -> Belief {
-        let entries = self.entries[outcome.entries.clone()].iter();
-        let entries = entries.map(|&(index, value)| (index as usize, f64::from(value) / outcome.probability));
-        Belief::sparse(entries.filter(|entry| !sparse || entry.1 > 1e-6))
-    }
-}
-
-/// A TPSR's parameters, in its own layouts.
-pub struct Dense<'a> {
-    pub operators: &'a [f64],
-    pub emissions: &'a [f64],
-    pub anchors: &'a [f64],
-    pub radii: &'a [f64],
-    /// Below this, an estimated probability is mostly error.
-    pub negligible: f64,
+/// How a model stores its operators.
+pub enum Operators<'a> {
+    Sparse(&'a TabularModel),
+    Dense(&'a Tpsr),
 }
 
 /// A controlled linear system: `b₁`, operators `B_ao` and rewards `η_a`. An ended episode has no
@@ -90,8 +57,8 @@ pub trait OperatorModel {
     /// For each observation, the typical state after it.
     fn anchors(&self) -> Vec<Belief>;
 
-    /// `B_ao b` for every observation of positive probability.
-    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors);
+    /// `B_ao`
+    fn operators(&self) -> Operators<'_>;
 
     /// `Σ_o B_aoᵀ α_o`, and the work that it took.
     fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize);
@@ -104,11 +71,9 @@ pub trait OperatorModel {
 
     /// The tables, if the state is a distribution.
     fn tabular(&self) -> Option<&TabularModel> {
-        None
-    }
-
-    /// The operators, if they are dense.
-    fn dense(&self) -> Option<Dense<'_>> {
-        None
+        match self.operators() {
+            Operators::Sparse(tables) => Some(tables),
+            Operators::Dense(_) => None,
+        }
     }
 }

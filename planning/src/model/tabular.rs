@@ -1,34 +1,7 @@
 //! A tabular POMDP as an operator model: `B_ao = diag(O_a(·, o)) T_aᵀ`, and `b∞` is all ones.
 
-use super::operator::Outcome;
-use super::{Belief, OperatorModel, Successors};
+use super::{Belief, OperatorModel, Operators};
 use psr_gym_core::{Result, TabularModel};
-
-/// Outcomes rarer than this are not worth a search of the vectors.
-const RARE: f64 = 2e-5;
-
-/// Leaves `T_aᵀ b` in `out.dense`, and its support in `out.touched`. The caller zeroes `out.dense` again.
-pub fn advance(model: &TabularModel, belief: &Belief, action: usize, out: &mut Successors) {
-    let states = model.states().len();
-    out.dense.resize(states, 0.0);
-    out.touched.clear();
-    // A broad belief is quicker to scan afterwards than to track.
-    let scan = belief.support.len() * 4 >= states;
-    for (state, mass) in belief.entries().filter(|entry| entry.1 > 0.0) {
-        let row = model.transitions(action, state);
-        out.work += 4 * row.len() + 8;
-        for &(next, probability) in row {
-            if !scan && out.dense[next] == 0.0 {
-                out.touched.push(next);
-            }
-            out.dense[next] += mass * probability;
-        }
-    }
-    match scan {
-        true => out.touched.extend((0..states).filter(|&state| out.dense[state] > 0.0)),
-        false => out.touched.sort_unstable(),
-    }
-}
 
 impl OperatorModel for TabularModel {
     fn dimension(&self) -> usize {
@@ -70,35 +43,8 @@ impl OperatorModel for TabularModel {
         anchors
     }
 
-    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
-        advance(self, belief, action, out);
-        let Successors { outcomes, entries, dense, touched, by_observation, work } = out;
-        by_observation.resize_with(self.observation_count(), Default::default);
-        outcomes.clear();
-        entries.clear();
-        for &next in touched.iter() {
-            let mass = std::mem::take(&mut dense[next]);
-            for &(observation, shown) in self.observations(action, next) {
-                let (total, list) = &mut by_observation[observation];
-                if *total == 0.0 {
-                    outcomes.push(Outcome { observation, probability: 0.0, entries: 0..0 });
-                }
-                *total += (mass * shown).max(f64::MIN_POSITIVE);
-                if mass * shown > 1e-7 {
-                    list.push((next as u32, (mass * shown) as f32));
-                }
-            }
-        }
-        for outcome in outcomes {
-            let (total, list) = &mut by_observation[outcome.observation];
-            outcome.probability = std::mem::take(total);
-            *work += 16 * list.len() + 40;
-            if outcome.probability > RARE {
-                outcome.entries = entries.len()..entries.len() + list.len();
-                entries.extend_from_slice(list);
-            }
-            list.clear();
-        }
+    fn operators(&self) -> Operators<'_> {
+        Operators::Sparse(self)
     }
 
     fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize) {
@@ -119,9 +65,5 @@ impl OperatorModel for TabularModel {
 
     fn best_reward(&self) -> f64 {
         (0..self.action_count()).flat_map(|action| self.expected_rewards(action)).copied().fold(f64::MIN, f64::max)
-    }
-
-    fn tabular(&self) -> Option<&TabularModel> {
-        Some(self)
     }
 }

@@ -1,7 +1,6 @@
 //! The transformed predictive state representation (Boots, Siddiqi and Gordon 2010, section 2.1).
 
-use super::operator::{Dense, Outcome};
-use super::{Belief, Filter, OperatorModel, Successors, Weights, threshold};
+use super::{Belief, Filter, OperatorModel, Operators, Weights, threshold};
 use crate::simd::{add_dots, add_rows, add_scaled, dot};
 use nalgebra::DMatrix;
 use psr_gym_core::{Error, Result};
@@ -153,6 +152,24 @@ impl Tpsr {
         })
     }
 
+    /// Below this, an estimated probability is mostly error.
+    pub(crate) fn negligible(&self) -> f64 {
+        0.01 / self.symbols as f64
+    }
+
+    /// `Σ_o B_ao b`, without the successors that are too improbable or too strange to be trusted.
+    pub(crate) fn sum_of_successors(&self, state: &[f64], action: usize) -> Vec<f64> {
+        let (mut sum, mut probabilities) = (vec![0.0; self.rank], Vec::new());
+        self.emit(state, action, &mut probabilities);
+        for symbol in (0..self.symbols).filter(|&symbol| probabilities[symbol] > self.negligible()) {
+            let next = self.apply(state, action, &[(symbol as u32, 1.0)]);
+            if distance(&next, probabilities[symbol], self.row(&self.anchors, symbol)) <= self.radii[symbol] {
+                add_scaled(&mut sum, 1.0, &next);
+            }
+        }
+        sum
+    }
+
     /// Divides `B_ao b` by its probability, and keeps it within `radius` of `anchor`.
     #[inline]
     fn normalise(&self, next: &mut [f64], anchor: &[f64], radius: f64) {
@@ -186,10 +203,6 @@ impl Tpsr {
         probabilities.clear();
         probabilities.resize(self.symbols + 1, 0.0);
         add_rows(probabilities, state, &self.emissions[action * size..][..size]);
-    }
-
-    fn negligible(&self) -> f64 {
-        0.01 / self.symbols as f64
     }
 
     fn operator(&self, action: usize, symbol: usize) -> &[f64] {
@@ -266,26 +279,8 @@ impl OperatorModel for Tpsr {
         self.anchors.chunks(self.rank).map(|anchor| Belief::dense(anchor.to_vec())).collect()
     }
 
-    /// A successor of tiny probability or strange direction is not trusted: the maximum over
-    /// vectors would feed on its error, and values would grow far past what can be earned.
-    fn successors(&self, belief: &Belief, action: usize, out: &mut Successors) {
-        self.emit(&belief.values, action, &mut out.dense);
-        out.outcomes.clear();
-        out.entries.clear();
-        out.work += self.symbols * (self.rank + 20);
-        let mut next = vec![0.0; self.rank];
-        for (observation, &probability) in out.dense[..self.symbols].iter().enumerate().filter(|(_, p)| **p != 0.0) {
-            let first = out.entries.len();
-            if probability > self.negligible() {
-                next.fill(0.0);
-                add_rows(&mut next, &belief.values, self.operator(action, observation));
-                out.work += 3 * self.rank * self.rank + 100;
-                if distance(&next, probability, self.row(&self.anchors, observation)) <= self.radii[observation] {
-                    out.entries.extend(next.iter().zip(0..).map(|(&value, index)| (index, value as f32)));
-                }
-            }
-            out.outcomes.push(Outcome { observation, probability, entries: first..out.entries.len() });
-        }
+    fn operators(&self) -> Operators<'_> {
+        Operators::Dense(self)
     }
 
     fn back_project(&self, action: usize, vectors: &[&[f64]]) -> (Vec<f64>, usize) {
@@ -305,10 +300,5 @@ impl OperatorModel for Tpsr {
 
     fn best_reward(&self) -> f64 {
         self.reward_range[1]
-    }
-
-    fn dense(&self) -> Option<Dense<'_>> {
-        let Self { operators, emissions, anchors, radii, .. } = self;
-        Some(Dense { operators, emissions, anchors, radii, negligible: self.negligible() })
     }
 }

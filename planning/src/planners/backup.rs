@@ -2,109 +2,99 @@
 //! vector for the successor of one belief.
 
 use super::Vectors;
-use super::low_rank::LowRank;
+use super::dense::DenseSearch;
 use super::points::Point;
-use crate::model::{Belief, OperatorModel, Successors};
+use crate::model::{Belief, OperatorModel, Operators, Successors};
+use psr_gym_core::TabularModel;
 
 pub struct Backup {
     discount: f64,
-    /// One per observation. Its best vector stands in where a successor is impossible or untrusted.
+    /// One per observation. Its best vector stands in where a successor is impossible or very rare.
     pub anchors: Vec<Point>,
-    pub successors: Successors,
-    /// The observations with a trusted successor, each with its best vector.
-    trial: Vec<(usize, usize)>,
-    /// The same for the best action of the last [`best_action`](Self::best_action).
+    /// The observations that may follow the best action of the last search, each with its best vector.
     pub chosen: Vec<(usize, usize)>,
-    low_rank: Option<LowRank>,
+    /// The multiplications so far, roughly.
+    pub work: usize,
+    successors: Successors,
+    dense: Option<DenseSearch>,
 }
 
 impl Backup {
     pub fn new(model: &dyn OperatorModel, discount: f64) -> Self {
         let anchors = model.anchors().into_iter().map(Point::new).collect();
-        let low_rank = LowRank::new(model);
-        Self { discount, anchors, low_rank, successors: Successors::default(), trial: Vec::new(), chosen: Vec::new() }
+        Self { discount, anchors, chosen: Vec::new(), work: 0, successors: Successors::default(), dense: None }
     }
 
-    /// The multiplications so far, roughly.
-    pub fn work(&self) -> usize {
-        self.successors.work
-    }
-
-    pub fn spend(&mut self, work: usize) {
-        self.successors.work += work;
-    }
-
-    /// `Q(b, a)`, looking one step ahead (Eq. 12).
-    pub fn action_value(
-        &mut self,
-        model: &dyn OperatorModel,
-        vectors: &Vectors,
-        belief: &Belief,
-        action: usize,
-    ) -> f64 {
-        let reward = belief.dot(model.reward_vector(action));
-        if let Some(low_rank) = &self.low_rank {
-            self.successors.work += low_rank.work(vectors);
-            return reward + self.discount * low_rank.future(vectors, belief, action);
-        }
-        model.successors(belief, action, &mut self.successors);
-        self.trial.clear();
-        let Successors { outcomes, entries, work, .. } = &mut self.successors;
-        let mut future = 0.0;
-        for outcome in outcomes.iter() {
-            if outcome.entries.is_empty() {
-                let anchor = &mut self.anchors[outcome.observation];
-                *work += anchor.refresh(vectors);
-                future += outcome.probability * anchor.value;
-            } else {
-                let (index, score) = vectors.best(&entries[outcome.entries.clone()], 0);
-                *work += vectors.search_work(outcome.entries.len(), 0);
-                self.trial.push((outcome.observation, index));
-                future += f64::from(score);
-            }
-        }
-        reward + self.discount * future
-    }
-
-    /// The best action and its value. `ceilings`, if not empty, bound each action's value from above,
-    /// and actions that cannot reach `floor` or the best so far are skipped.
-    pub fn best_action(
+    /// `Q(b, a)` for each action, looking one step ahead (Eq. 12).
+    ///
+    /// `ceilings`, if not empty, bound each action's value from above. An action that cannot reach
+    /// `floor`, or the best action before it, is then skipped and given −∞.
+    pub fn action_values(
         &mut self,
         model: &dyn OperatorModel,
         vectors: &Vectors,
         belief: &Belief,
         ceilings: &[Vec<f64>],
         floor: f64,
-    ) -> (usize, f64) {
-        let mut best = (0, f64::NEG_INFINITY);
-        self.chosen.clear();
-        for action in 0..model.action_count() {
-            if ceilings.get(action).is_some_and(|ceiling| belief.dot(ceiling) < best.1.max(floor)) {
+    ) -> Vec<f64> {
+        if let Operators::Dense(tpsr) = model.operators() {
+            self.work += self.dense.get_or_insert_with(|| DenseSearch::new(tpsr)).run(vectors, &belief.values);
+        }
+        let mut values = vec![f64::NEG_INFINITY; model.action_count()];
+        let (mut best, mut chosen) = (f64::NEG_INFINITY, Vec::new());
+        for (action, value) in values.iter_mut().enumerate() {
+            if ceilings.get(action).is_some_and(|ceiling| belief.dot(ceiling) < best.max(floor)) {
                 continue;
             }
-            let value = self.action_value(model, vectors, belief, action);
-            if value > best.1 {
-                best = (action, value);
-                std::mem::swap(&mut self.chosen, &mut self.trial);
+            chosen.clear();
+            let future = match model.tabular() {
+                Some(tables) => self.sparse_future(tables, vectors, belief, action, &mut chosen),
+                None => self.dense.as_ref().map_or(0.0, |search| search.future(action, &mut chosen)),
+            };
+            *value = belief.dot(model.reward_vector(action)) + self.discount * future;
+            if *value > best {
+                best = *value;
+                std::mem::swap(&mut self.chosen, &mut chosen);
             }
         }
-        if let Some(low_rank) = self.low_rank.as_ref().filter(|_| best.1 > floor) {
-            low_rank.choose(vectors, belief, best.0, &mut self.chosen);
-        }
-        best
+        values
     }
 
-    /// The vector of `action`, which the last [`best_action`](Self::best_action) gave with a value above its floor.
+    /// The vector of `action`, which was the best in the last call of [`action_values`](Self::action_values).
     pub fn vector(&mut self, model: &dyn OperatorModel, vectors: &Vectors, action: usize) -> Vec<f64> {
-        self.successors.work += self.anchors.iter_mut().map(|anchor| anchor.refresh(vectors)).sum::<usize>();
+        self.work += self.anchors.iter_mut().map(|anchor| anchor.refresh(vectors)).sum::<usize>();
         let mut following: Vec<&[f64]> = self.anchors.iter().map(|anchor| vectors.vector(anchor.best)).collect();
-        self.chosen.iter().for_each(|&(observation, index)| following[observation] = vectors.vector(index));
-        let (mut vector, work) = model.back_project(action, &following);
-        self.spend(work + 10 * vector.len());
-        vector
-            .iter_mut()
-            .zip(model.reward_vector(action))
-            .for_each(|(value, reward)| *value = reward + self.discount * *value);
-        vector
+        for &(observation, index) in &self.chosen {
+            following[observation] = vectors.vector(index);
+        }
+        let (future, work) = model.back_project(action, &following);
+        self.work += work + 10 * future.len();
+        model.reward_vector(action).iter().zip(future).map(|(reward, future)| reward + self.discount * future).collect()
+    }
+
+    /// `Σ_o max_α α · B_ao b`, over the observations that the tables allow.
+    fn sparse_future(
+        &mut self,
+        tables: &TabularModel,
+        vectors: &Vectors,
+        belief: &Belief,
+        action: usize,
+        chosen: &mut Vec<(usize, usize)>,
+    ) -> f64 {
+        self.work += self.successors.find(tables, belief, action);
+        let mut future = 0.0;
+        for outcome in &self.successors.outcomes {
+            if outcome.entries.is_empty() {
+                let anchor = &mut self.anchors[outcome.observation];
+                self.work += anchor.refresh(vectors);
+                future += outcome.probability * anchor.value;
+            } else {
+                let (index, score) = vectors.best(&self.successors.entries[outcome.entries.clone()], 0);
+                self.work += vectors.search_work(outcome.entries.len(), 0);
+                chosen.push((outcome.observation, index));
+                future += f64::from(score);
+            }
+        }
+        future
     }
 }

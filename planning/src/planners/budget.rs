@@ -1,10 +1,13 @@
 //! When a planner must stop.
 
 use super::PlanOptions;
+use super::points::Point;
 use std::time::Instant;
 
 /// Multiplications per unit of effort.
 const WORK_PER_EFFORT: f64 = 1e9;
+/// Values may stand still until some trajectory finds a distant reward, so a plateau counts only after this many.
+const FEWEST_TRIALS: usize = 100;
 
 #[derive(Clone, Copy)]
 pub enum Budget {
@@ -25,5 +28,31 @@ impl Budget {
             Self::Work(limit) => work as f64 >= limit,
             Self::Until(deadline) => Instant::now() >= deadline,
         }
+    }
+}
+
+/// How the values of the states planned for have risen with the work.
+#[derive(Default)]
+pub struct Progress {
+    /// After each round, the work so far and the mean value.
+    means: Vec<(usize, f64)>,
+    /// The greatest value less the least, now.
+    spread: f64,
+    trials: usize,
+}
+
+impl Progress {
+    pub fn add_round(&mut self, points: &[Point], work: usize, trials: usize) {
+        let values = || points.iter().map(|point| point.value);
+        self.means.push((work, values().sum::<f64>() / points.len() as f64));
+        self.spread = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+        self.trials += trials;
+    }
+
+    /// Whether the second half of the work gained less than `plateau` times the spread.
+    pub fn has_levelled_off(&self, plateau: f64) -> bool {
+        let Some(&(work, mean)) = self.means.last() else { return false };
+        let halfway = self.means.iter().rev().find(|earlier| 2 * earlier.0 <= work);
+        self.trials >= FEWEST_TRIALS && halfway.is_some_and(|earlier| mean - earlier.1 < plateau * self.spread)
     }
 }

@@ -5,14 +5,17 @@
 //! the start and of well-spread states that the model reaches.
 
 use super::budget::Budget;
-use super::trials::{Guide, Trial};
+use super::trials::Walker;
 use super::{PlanOptions, Stop, Vectors};
-use crate::model::{Belief, OperatorModel, Successors};
+use crate::model::{Belief, OperatorModel};
 use crate::simd::{argmax, dot};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use psr_gym_core::{Error, Recorder, Result};
 
+/// A TPSR's region has at most this many corners, chosen among the states of so many random walks.
 const MOST_CORNERS: usize = 48;
+const WALKS: usize = 200;
+const WALK_STEPS: usize = 20;
 const MOST_STATES: usize = 2_000;
 const MOST_CANDIDATE_ENTRIES: usize = 20_000_000;
 
@@ -81,14 +84,9 @@ fn region(model: &dyn OperatorModel, mut states: Vec<Belief>, options: &PlanOpti
     if model.tabular().is_some() {
         return (0..model.dimension()).map(|state| Belief::sparse([(state, 1.0)])).collect();
     }
-    let (mut rng, mut scratch) = (options.seed.rng(), Successors::default());
-    for _ in 0..200 {
-        let start = model.start_belief();
-        let mut trial = Trial::new(model, &[], Guide::Plan, 1.0, &start, &mut rng);
-        states.extend(
-            std::iter::successors(Some(start), |belief| trial.step(belief, 0, &mut scratch, &mut rng)).take(20),
-        );
-    }
+    let (mut rng, mut walker) = (options.seed.rng(), Walker::new(model, Vec::new()));
+    states.extend((0..WALKS).flat_map(|_| walker.wander(WALK_STEPS, 1.0, &mut rng)));
+
     let gap = |a: &Belief, b: &Belief| a.values.iter().zip(&b.values).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
     let (mut corners, mut gaps) = (vec![model.start_belief()], vec![f64::INFINITY; states.len()]);
     while corners.len() < MOST_CORNERS {

@@ -2,10 +2,9 @@
 
 mod backup;
 mod budget;
+mod dense;
 mod exact;
-mod horizon;
-mod low_rank;
-mod point_based;
+mod perseus;
 mod points;
 mod trials;
 mod vectors;
@@ -53,6 +52,9 @@ pub struct PlanOptions {
     pub time: Option<Duration>,
     /// Stop as soon as the value at the start reaches this.
     pub target: Option<f64>,
+    /// Stop when doubling the work has raised the mean value of the states planned for by less than this
+    /// share of the spread of their values. At 0, go on until no backup gains anything.
+    pub plateau: f64,
     /// The planner's randomness.
     pub seed: Seed,
 }
@@ -67,6 +69,7 @@ impl PlanOptions {
             effort: 100.0,
             time: None,
             target: None,
+            plateau: 0.0,
             seed: Seed::new(0),
         }
     }
@@ -157,11 +160,10 @@ pub fn plan_over(
         return plan_over(&tables.clone().with_discount(options.discount)?, seeds, options, recorder);
     }
     let budget = Budget::start(options);
-    let (vectors, stop) = match (options.planner, options.horizon) {
-        (Planner::Qmdp, _) => (qmdp(model, options)?, Stop::Converged),
-        (Planner::Exact, _) => exact::solve(model, seeds, options, budget, recorder)?,
-        (_, Some(horizon)) => horizon::solve(model, seeds, horizon, options, budget, recorder)?,
-        (_, None) => point_based::solve(model, seeds, options, budget, recorder)?,
+    let (vectors, stop) = match options.planner {
+        Planner::Qmdp => (qmdp(model, options)?, Stop::Converged),
+        Planner::Exact => exact::solve(model, seeds, options, budget, recorder)?,
+        Planner::Perseus | Planner::Pbvi => perseus::solve(model, seeds, options, budget, recorder)?,
     };
     if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
         return Err(diverged());

@@ -15,8 +15,12 @@ pub struct Vectors {
 }
 
 impl Vectors {
+    pub fn empty(dimension: usize) -> Self {
+        Self { dimension, actions: Vec::new(), exact: Vec::new(), lanes: Vec::new() }
+    }
+
     pub fn from_list(dimension: usize, list: impl IntoIterator<Item = (usize, impl AsRef<[f64]>)>) -> Self {
-        let mut vectors = Self { dimension, actions: Vec::new(), exact: Vec::new(), lanes: Vec::new() };
+        let mut vectors = Self::empty(dimension);
         list.into_iter().for_each(|(action, vector)| vectors.push(action, vector.as_ref()));
         vectors
     }

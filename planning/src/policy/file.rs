@@ -53,7 +53,7 @@ impl Writer {
 
 pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
     let (mut out, mut members) = (Writer { prefix: String::new(), tensors: Vec::new() }, Vec::new());
-    for (index, Member { encoder, model, vectors }) in policy.members.iter().enumerate() {
+    for (index, Member { encoder, model, vectors, twins }) in policy.members.iter().enumerate() {
         out.prefix = format!("{index}.");
         match encoder {
             Encoder::Table(table) => out.put("symbols", &[], table),
@@ -102,6 +102,9 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
             &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>(),
         );
         out.put("plan.actions", &[], &vectors.iter().map(|(action, _)| action as f64).collect::<Vec<_>>());
+        if !twins.is_empty() {
+            out.put_rows("plan.twins", twins.iter().cloned());
+        }
     }
     let description = Description { version: VERSION, problem: policy.problem.clone(), acting: policy.acting, members };
     let metadata = [(KEY.to_owned(), serde_json::to_string(&description).ok()?)].into();
@@ -229,7 +232,9 @@ impl Reader<'_> {
             self.get("plan.actions", Some(vectors.len() / size), &[])?.into_iter().map(|action| index(action, actions));
         let vectors =
             Vectors::from_list(size, chosen.collect::<Result<Vec<_>>>()?.into_iter().zip(vectors.chunks(size)));
-        Ok(Member { encoder, model, vectors })
+        let has_twins = self.tensors.tensor(&format!("{}plan.twins", self.prefix)).is_ok();
+        let twins = if has_twins { self.rows("plan.twins", actions, actions)? } else { Vec::new() };
+        Ok(Member { encoder, model, vectors, twins })
     }
 }
 

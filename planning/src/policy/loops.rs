@@ -5,7 +5,7 @@
 //! coming back while the value stands still and the promised reward never comes. The way out is a
 //! few random actions, each held for some steps, since single random steps are simply undone.
 
-use crate::model::{Belief, OperatorModel, Successors};
+use crate::model::{Belief, OperatorModel, Operators, Successors};
 use psr_gym_core::Rng;
 
 /// A loop is this many steps without progress, with the belief seen this often before; or simply this many steps.
@@ -66,10 +66,16 @@ impl LoopBreaker {
 
 /// How much an action is expected to change the belief: 0 for one that does nothing.
 fn change(model: &dyn OperatorModel, belief: &Belief, action: usize) -> f64 {
-    let (mut successors, mut mean) = (Successors::default(), vec![0.0; model.dimension()]);
-    model.successors(belief, action, &mut successors);
-    successors.entries.iter().for_each(|&(index, value)| mean[index as usize] += f64::from(value));
-    (1.0 - similarity(belief, &Belief::dense(mean))).max(0.0)
+    let expected = match model.operators() {
+        Operators::Dense(tpsr) => tpsr.sum_of_successors(&belief.values, action),
+        Operators::Sparse(tables) => {
+            let (mut successors, mut sum) = (Successors::default(), vec![0.0; model.dimension()]);
+            successors.find(tables, belief, action);
+            successors.entries.iter().for_each(|&(state, p)| sum[state as usize] += f64::from(p));
+            sum
+        }
+    };
+    (1.0 - similarity(belief, &Belief::dense(expected))).max(0.0)
 }
 
 /// The cosine of the angle between two beliefs.

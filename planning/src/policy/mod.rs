@@ -4,9 +4,9 @@ mod file;
 mod loops;
 
 use crate::encoder::Encoder;
-use crate::model::{Belief, Hmm, Model, update_in_doubt};
+use crate::model::{Belief, Hmm, Model, update_unobserved};
 use crate::planners::{Backup, Plan, Vectors};
-use crate::simd::argmax;
+use crate::simd::{add_scaled, argmax};
 use loops::LoopBreaker;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
 use std::sync::Arc;
@@ -17,6 +17,16 @@ pub struct Member {
     pub encoder: Encoder,
     pub model: Model,
     pub vectors: Vectors,
+    /// For each action, those that were learned as one with it, each with its share of their steps. Empty if none were.
+    pub twins: Vec<Vec<(usize, f64)>>,
+}
+
+impl Member {
+    /// One of the twins of `action`, drawn as in the data. The model describes that mixture, even if they do differ.
+    fn any_twin(&self, action: usize, rng: &mut Rng) -> usize {
+        let twins = self.twins.get(action).filter(|twins| twins.len() > 1);
+        twins.map_or(action, |twins| twins[rng.weighted(twins.iter().map(|twin| twin.1))].0)
+    }
 }
 
 /// What a policy does beyond following its plan.
@@ -61,7 +71,8 @@ impl ModelPolicy {
             Encoder::identity(problem.observations.size()),
             Acting { discount: problem.discount, ..Acting::default() },
         );
-        let member = Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors };
+        let member =
+            Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors, twins: Vec::new() };
         Ok(Self::new(problem, vec![member], acting))
     }
 
@@ -108,10 +119,8 @@ impl ModelPolicy {
     fn action_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.problem.actions.len()];
         for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
-            for (action, value) in values.iter_mut().enumerate() {
-                *value += backup.action_value(member.model.filter(), &member.vectors, state, action)
-                    / self.members.len() as f64;
-            }
+            let own = backup.action_values(member.model.filter(), &member.vectors, state, &[], f64::NEG_INFINITY);
+            add_scaled(&mut values, 1.0 / self.members.len() as f64, &own);
         }
         values
     }
@@ -134,6 +143,7 @@ impl Policy for ModelPolicy {
         } else {
             self.vote()
         };
+        let planned = self.members[0].any_twin(planned, rng);
         if !self.acting.break_loops {
             return planned;
         }
@@ -144,7 +154,7 @@ impl Policy for ModelPolicy {
         for (member, state) in self.members.iter().zip(&mut self.states) {
             match observation.known() {
                 Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
-                None => update_in_doubt(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
+                None => update_unobserved(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
             }
         }
     }
@@ -154,7 +164,7 @@ impl Policy for ModelPolicy {
             let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
             let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
             let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
-            update_in_doubt(member.model.filter(), state, None, symbols);
+            update_unobserved(member.model.filter(), state, None, symbols);
         }
     }
 

@@ -74,7 +74,9 @@ def serve(request: dict[str, Any], channel: Channel) -> None:
         build = spaces.builder(env.action_space)
         limit = env.spec.max_episode_steps if env.spec else None
         names = [spaces.label(values) for values in actions]
-        channel.reply(json.dumps({"actions": names, "observations": space, "limit": limit, "notes": notes}).encode())
+        parts = spaces.part_sizes(env.observation_space) if "discrete" in space else []
+        greeting = {"actions": names, "observations": space, "parts": parts, "limit": limit, "notes": notes}
+        channel.reply(json.dumps(greeting).encode())
 
         total = 0.0
         while len(message := channel.requests.read(REQUEST.size)) == REQUEST.size:

@@ -58,6 +58,12 @@ def ranges(space: Any) -> list[range]:
     return [range(2)] * math.prod(space.shape)
 
 
+def part_sizes(space: Any) -> list[int]:
+    """The number of values of each discrete component, if there are several."""
+    sizes = [len(values) for leaf in leaves(space) if is_discrete(leaf.space) for values in ranges(leaf.space)]
+    return sizes if len(sizes) > 1 else []
+
+
 def label(values: Sequence[Any]) -> str:
     """The values joined by `_`, each in the shortest form that reads back as it is."""
     return "_".join(str(value + 0).removesuffix(".0") for value in values)

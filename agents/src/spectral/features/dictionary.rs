@@ -1,5 +1,6 @@
 //! The commonest sequences of tokens, as a tree in which each extends a shorter one.
 
+use crate::encoding::{Event, Track};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Debug, Default)]
@@ -61,12 +62,12 @@ impl Dictionary {
 }
 
 /// Each (track, position) of `tracks`, with the position after the last step.
-pub fn places<'a>(tracks: &'a [super::Track<'a>]) -> Vec<(&'a super::Track<'a>, usize)> {
+pub fn places<'a>(tracks: &'a [Track<'a>]) -> Vec<(&'a Track<'a>, usize)> {
     tracks.iter().flat_map(|track| (0..=track.events.len()).map(move |position| (track, position))).collect()
 }
 
 /// The `back`-th token before `position`: a step as `token` names it, or a marker of the reset and its symbol.
-pub fn past_token(track: &super::Track, position: usize, back: usize, token: fn(&super::Event) -> u32) -> Option<u32> {
+pub fn past_token(track: &Track, position: usize, back: usize, token: fn(&Event) -> u32) -> Option<u32> {
     match position.checked_sub(back)? {
         0 => track.from_reset.then(|| u32::MAX - track.first_symbol.map_or(0, |symbol| u32::from(symbol) + 1)),
         after => Some(token(&track.events[after - 1])),

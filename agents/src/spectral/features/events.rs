@@ -1,7 +1,9 @@
 //! Discrete tests and indicative events (section 2.1).
 
+use super::Features;
 use super::dictionary::{Dictionary, past_token, places};
-use super::{Event, Features, Sequences, Track};
+use crate::encoding::{Event, Sequences, Track};
+use crate::limits;
 
 /// Rarer sequences than this many are left out.
 const MOST_SEQUENCES: usize = 1_500;
@@ -32,7 +34,7 @@ impl Events {
     /// The tests and events that occur in `sequences`.
     pub fn new(sequences: &Sequences, history_steps: usize, test_steps: usize) -> Self {
         let all = sequences.tracks();
-        let tracks = Track::thinned(&all, 300_000);
+        let tracks = Track::thinned(&all, limits::FIT_STEPS);
         let places = places(&tracks);
         let past = |place: usize, back| past_token(places[place].0, places[place].1, back, token);
         let future = |place: usize, ahead| places[place].0.events.get(places[place].1 + ahead).map(token);
@@ -56,7 +58,7 @@ impl Events {
         }
     }
 
-    /// Where a test of (action, symbol) steps is in [`Learned::predict_tests`](super::Learned::predict_tests).
+    /// Where a test of (action, symbol) steps is in [`Learned::predict_tests`](crate::spectral::Learned::predict_tests).
     pub fn test_index(&self, test: &[(usize, usize)]) -> Option<usize> {
         let mut prefixes = self.tests.prefixes(test.iter().map(|&(action, symbol)| pair(action, symbol)));
         prefixes.nth(test.len().checked_sub(1)?).map(|index| index as usize)

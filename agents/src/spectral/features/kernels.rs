@@ -10,7 +10,7 @@ use tch::{Kind, Tensor};
 const CHUNK: i64 = 96;
 
 /// A history, one more step, and the test after it. Past an episode's end, its last step repeats.
-pub type Window<'a> = Vec<Transition<'a>>;
+pub type Steps<'a> = Vec<Transition<'a>>;
 
 pub struct WindowKernels {
     pca: Pca,
@@ -22,7 +22,7 @@ pub struct WindowKernels {
 impl WindowKernels {
     /// Places `count` kernels on the given steps of `windows`.
     pub fn fit(
-        windows: &[Window],
+        windows: &[Steps],
         steps: std::ops::Range<usize>,
         count: usize,
         bandwidth: f64,
@@ -30,7 +30,7 @@ impl WindowKernels {
         rng: &mut Rng,
     ) -> Self {
         let sample = &windows[..windows.len().min(count.max(4000))];
-        let spaced: Vec<Window> = sample
+        let spaced: Vec<Steps> = sample
             .iter()
             .step_by(if shape.components == 0 { 1 } else { sample.len().div_ceil(40 * shape.components + 500) })
             .cloned()
@@ -48,22 +48,22 @@ impl WindowKernels {
     }
 
     /// The features of the steps that start at `from`: `[windows, kernels]`
-    pub fn features(&self, windows: &[Window], from: usize) -> Tensor {
+    pub fn features(&self, windows: &[Steps], from: usize) -> Tensor {
         self.map_chunks(windows, from, |features| features)
     }
 
     /// The same times `directions`, without ever holding them all: `[windows, directions]`
-    pub fn embed(&self, windows: &[Window], from: usize, directions: &Tensor) -> Tensor {
+    pub fn embed(&self, windows: &[Steps], from: usize, directions: &Tensor) -> Tensor {
         self.map_chunks(windows, from, |features| features.matmul(directions)).to_kind(Kind::Double)
     }
 
-    fn map_chunks(&self, windows: &[Window], from: usize, map: impl Fn(Tensor) -> Tensor) -> Tensor {
+    fn map_chunks(&self, windows: &[Steps], from: usize, map: impl Fn(Tensor) -> Tensor) -> Tensor {
         let points = self.pca.project_observations(&observations(windows, from, self.steps), self.steps);
         let chunk = |points: &Tensor| map(kernel_weights(points, &self.centres, self.bandwidth));
         Tensor::cat(&points.split(CHUNK, 0).iter().map(chunk).collect::<Vec<_>>(), 0)
     }
 }
 
-fn observations<'a>(windows: &[Window<'a>], from: usize, steps: usize) -> Vec<ObservationRef<'a>> {
+fn observations<'a>(windows: &[Steps<'a>], from: usize, steps: usize) -> Vec<ObservationRef<'a>> {
     windows.iter().flat_map(|window| &window[from..from + steps]).map(|step| step.observation).collect()
 }

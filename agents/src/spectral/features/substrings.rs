@@ -1,14 +1,18 @@
 //! The default features. Rewards are part of each step's outcome, so a state is also whatever predicts them.
 
+use super::Features;
 use super::dictionary::{Dictionary, past_token, places};
-use super::{Event, Features, Sequences, Track};
-use crate::encoding::Outcome;
+use crate::encoding::{Event, Outcome, Sequences, Track};
+use crate::limits;
 
 /// How fast the traces of the past and of the future fade.
 const PAST_FADES: [f32; 2] = [0.8, 0.98];
 const FUTURE_FADES: [f32; 2] = [0.75, 0.95];
 /// How far back a trace looks.
 const MEMORY: usize = 200;
+/// The same for the traces of actions, which start at half weight.
+const ACTION_FADES: [f32; 2] = [0.7, 0.88];
+const ACTION_MEMORY: usize = 24;
 
 /// The sizes of a set of features.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +28,19 @@ pub struct Design {
     pub trace_steps: usize,
     /// The regularisation that goes with these features.
     pub ridge: f64,
+}
+
+impl Design {
+    /// The work of learning from `steps` steps with these features: of pairing those of each window,
+    /// of decomposing their covariance, and of solving for the operators.
+    pub fn work(&self, sequences: &Sequences, steps: usize) -> f64 {
+        let (actions, symbols) = (sequences.actions(), sequences.symbols());
+        let step_features = symbols + actions * sequences.classes.len();
+        let traces = if self.trace_steps > 0 { PAST_FADES.len() } else { 0 };
+        let per_window = self.history_steps + 4 * self.lags + traces * (symbols + actions + step_features);
+        let features = self.substrings + (self.lags + traces) * step_features + traces * symbols.pow(2);
+        (steps * per_window.pow(2)) as f64 / 2.0 + (features as f64).powi(3) / 5.0 + (actions * symbols) as f64 * 1e6
+    }
 }
 
 /// Three kinds of feature:
@@ -48,7 +65,7 @@ fn token(event: &Event) -> u32 {
 
 impl Substrings {
     pub fn new(sequences: &Sequences, tracks: &[Track], design: Design) -> Self {
-        let tracks = Track::thinned(tracks, 60_000);
+        let tracks = Track::thinned(tracks, limits::SUBSTRING_STEPS);
         let places = places(&tracks);
         let past = |place: usize, back| past_token(places[place].0, places[place].1, back, token);
         let future = |place: usize, ahead| places[place].0.events.get(places[place].1 + ahead).map(token);
@@ -83,6 +100,36 @@ impl Substrings {
 
     fn traces(&self) -> usize {
         if self.design.trace_steps > 0 { PAST_FADES.len() } else { 0 }
+    }
+
+    /// How lately each other symbol was seen, paired with the present one: `[traces, symbols, symbols]` from `base`.
+    fn symbol_traces(&self, track: &Track, steps: usize, present: usize, base: usize, out: &mut Vec<(u32, f32)>) {
+        // One bit for each symbol but the end. The limit on features keeps them below 64.
+        let mut unseen = ((1u64 << (self.symbols - 1)) - 1) & !(1 << present);
+        let mut fades = [1.0; 2];
+        for symbol in (1..MEMORY).map_while(|back| past_symbol(track, steps, back)) {
+            if unseen >> symbol & 1 == 1 {
+                let place = |trace: usize| base + (trace * self.symbols + present) * self.symbols + symbol;
+                out.extend([0, 1].map(|trace| (place(trace) as u32, fades[trace])));
+                unseen &= !(1 << symbol);
+            }
+            if unseen == 0 {
+                break;
+            }
+            fades = [fades[0] * PAST_FADES[0], fades[1] * PAST_FADES[1]];
+        }
+    }
+
+    /// The actions since the symbol last changed, for dead reckoning where all looks alike: `[traces, actions]` from `base`.
+    fn action_traces(&self, past: &[Event], present: usize, base: usize, out: &mut Vec<(u32, f32)>) {
+        let (first, mut fades) = (out.len(), [0.5; 2]);
+        out.extend((base..base + self.traces() * self.actions).map(|place| (place as u32, 0.0)));
+        for event in past.iter().rev().take(ACTION_MEMORY).take_while(|event| usize::from(event.symbol) == present) {
+            for trace in 0..2 {
+                out[first + trace * self.actions + usize::from(event.action)].1 += fades[trace];
+                fades[trace] *= ACTION_FADES[trace];
+            }
+        }
     }
 }
 
@@ -122,33 +169,9 @@ impl Features for Substrings {
             out.extend(action.map(|action| ((base + self.symbols + action) as u32, 1.0)));
             base += self.symbols + self.actions;
         }
-        let (Some(present), 1..) = (past_symbol(track, steps, 0), self.traces()) else { return };
-        let block = self.symbols * self.symbols + self.actions;
-        let (mut unseen, mut fades) = (((1u64 << (self.symbols - 1)) - 1) & !(1 << present), [1.0; 2]);
-        for symbol in (1..MEMORY).map_while(|back| past_symbol(track, steps, back)) {
-            if unseen >> symbol & 1 == 1 {
-                out.extend(
-                    (0..2).map(|trace| ((base + trace * block + present * self.symbols + symbol) as u32, fades[trace])),
-                );
-                unseen &= !(1 << symbol);
-            }
-            if unseen == 0 {
-                break;
-            }
-            fades = [fades[0] * PAST_FADES[0], fades[1] * PAST_FADES[1]];
-        }
-        // The actions since the symbol last changed, for dead reckoning where all looks alike.
-        let first = out.len();
-        let actions = |trace: usize| {
-            (0..self.actions).map(move |action| ((base + (trace + 1) * block - self.actions + action) as u32, 0.0))
-        };
-        out.extend(actions(0).chain(actions(1)));
-        let mut fades = [0.5; 2];
-        for event in
-            track.events[..steps].iter().rev().take(24).take_while(|event| usize::from(event.symbol) == present)
-        {
-            (0..2).for_each(|trace| out[first + trace * self.actions + usize::from(event.action)].1 += fades[trace]);
-            fades = [fades[0] * 0.7, fades[1] * 0.88];
+        if let (Some(present), 1..) = (past_symbol(track, steps, 0), self.traces()) {
+            self.symbol_traces(track, steps, present, base, out);
+            self.action_traces(&track.events[..steps], present, base + self.traces() * self.symbols.pow(2), out);
         }
     }
 

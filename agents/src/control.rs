@@ -1,0 +1,120 @@
+//! The plan and act stages: from a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
+
+use crate::diagnosis;
+use crate::encoding::{Alphabet, Sequences};
+use crate::selection::simulation::{Player, Simulation};
+use crate::selection::{given_or, record, sample_states};
+use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, options};
+use psr_gym_planning::model::{Belief, Model};
+use psr_gym_planning::planners::{PlanOptions, Planner, Stop, Vectors, plan_over};
+use psr_gym_planning::policy::Acting;
+use std::time::Instant;
+
+/// Rewards far ahead would drown in an approximate model's errors at a lower discount.
+const LEAST_APPROXIMATE_DISCOUNT: f64 = 0.95;
+
+/// A learned model's own errors are larger than what planning gains once it has levelled off to this share of the values' spread.
+const PLATEAU: f64 = 0.02;
+
+options! {
+    /// How a learning agent plans and acts.
+    pub struct ControlOptions {
+        /// "perseus", "pbvi", "exact", or for an HMM "qmdp". "auto" is Perseus, or in a large HMM QMDP if that does better in simulation.
+        planner: Option<Planner> = None,
+        /// Plan for exactly this many steps, over training histories alone. "auto" plans for ever.
+        horizon: Option<usize> = None => (1, 100_000),
+        /// The discount to plan with. "auto" is the problem's, but at least 0.95 where symbols only approximate the observations.
+        planning_discount: Option<f64> = None => (0, 1),
+        /// The number of training histories to plan for.
+        beliefs: usize = 1000 => (0, 1_000_000),
+        /// The most planning to do, in billions of multiplications, each a few tenths of a second.
+        planning_effort: f64 = 6.0 => (0.01, 1e6),
+        /// Choose each action by looking one step ahead, rather than by the best vector's action.
+        lookahead: bool = false,
+        /// Leave a loop when the belief repeats without reward. "auto": where symbols only approximate the observations.
+        break_loops: Option<bool> = None,
+    }
+}
+
+/// A model and a plan in it, both in the alphabet that the model was learned in.
+pub struct Planned {
+    pub model: Model,
+    pub vectors: Vectors,
+}
+
+impl Planned {
+    pub fn player(&self) -> Player<'_> {
+        (self.model.filter(), &self.vectors)
+    }
+}
+
+/// [`ControlOptions`] with their automatic choices made.
+#[derive(Clone)]
+pub struct Control {
+    pub options: ControlOptions,
+    pub acting: Acting,
+    pub seed: Seed,
+}
+
+impl Control {
+    /// Where no model over the alphabet can be exact, the plan looks further ahead and gets help out of loops.
+    pub fn new(
+        options: &ControlOptions,
+        problem: &Problem,
+        alphabet: &Alphabet,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Self {
+        let (discount, break_loops) = if alphabet.is_approximate() {
+            let reason = "the symbols only approximate the observations";
+            ((problem.discount.max(LEAST_APPROXIMATE_DISCOUNT), reason), (true, reason))
+        } else {
+            ((problem.discount, "the problem's own"), (false, "the symbols lose nothing of the observations"))
+        };
+        let acting = Acting {
+            discount: given_or(options.planning_discount, "planning_discount", discount, recorder),
+            lookahead: options.lookahead,
+            break_loops: given_or(options.break_loops, "break_loops", break_loops, recorder),
+        };
+        Self { options: options.clone(), acting, seed }
+    }
+
+    /// Plans for the states that `model` passes through in `sequences`.
+    pub fn plan(&self, model: Model, sequences: &Sequences, recorder: &mut dyn Recorder) -> Result<Planned> {
+        let rng = &mut self.seed.child("beliefs").rng();
+        let states = sample_states(model.filter(), sequences, self.options.beliefs, rng);
+        self.plan_for(model, states, recorder)
+    }
+
+    pub fn plan_for(&self, model: Model, states: Vec<Belief>, recorder: &mut dyn Recorder) -> Result<Planned> {
+        let (clock, filter) = (Instant::now(), model.filter());
+        let mut options = PlanOptions::new(self.acting.discount);
+        options.planner = self.options.planner.unwrap_or(Planner::Perseus);
+        options.horizon = self.options.horizon;
+        options.effort = self.options.planning_effort;
+        options.plateau = PLATEAU;
+        options.seed = self.seed.child("planner");
+        let mut plan = plan_over(filter, states, &options, recorder)?;
+        diagnosis::check_value(plan.value(), filter, options.discount, recorder);
+
+        let mut reason = if self.options.planner.is_some() { "as given" } else { "the usual one" };
+        if self.options.planner.is_none() && plan.stop() == Stop::Budget && filter.tabular().is_some() {
+            let mut quick_options = options.clone();
+            quick_options.planner = Planner::Qmdp;
+            let quick = plan_over(filter, Vec::new(), &quick_options, &mut Silent)?;
+            let players = [(filter, &plan.vectors), (filter, &quick.vectors)];
+            if self.simulation([f64::MIN, f64::MAX]).best(&players, &[filter]) == 1 {
+                (plan, options, reason) =
+                    (quick, quick_options, "Perseus ran out of effort, and did worse in simulation");
+            }
+        }
+        record(recorder, "planner", options.planner.to_value().as_str().unwrap_or_default(), reason);
+        recorder.choice("planned_value", &format!("{:.6}", plan.value()));
+        recorder.planned(clock.elapsed().as_secs_f64());
+        Ok(Planned { model, vectors: plan.vectors })
+    }
+
+    pub fn simulation(&self, reward_range: [f64; 2]) -> Simulation {
+        Simulation { discount: self.acting.discount, reward_range, seed: self.seed.child("simulation") }
+    }
+}

@@ -1,0 +1,157 @@
+//! Saying, in plain words, when the data cannot support a plan, or the plan has failed.
+
+use crate::control::{Control, Planned};
+use crate::encoding::{Sequences, Track};
+use crate::selection::{Selector, constant_score, replay};
+use crate::{limits, markov};
+use psr_gym_core::{Dataset, Error, Recorder, Result, Silent, Training};
+use psr_gym_planning::model::Filter;
+use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
+use std::sync::Arc;
+
+/// A model must beat a constant by this many nats per step.
+const LEAST_GAIN: f64 = 1e-3;
+/// Values that differ by less than this share of their size are the same but for the noise of simulation.
+const SAME_VALUE: f64 = 0.01;
+/// A planned value is far from the real one if it is out by this share of the range of the planned
+/// values and 0, and by this many standard errors.
+const FAR_SHARE: f64 = 0.5;
+const FAR_ERRORS: f64 = 4.0;
+/// An action tried fewer times than this, or in under a twentieth of its fair share of the steps, is hardly known.
+const FEWEST_TRIES: usize = 30;
+
+/// Spends the budget on random actions, or takes the log, and checks the data.
+pub fn checked_data(training: &mut Training) -> Result<Arc<Dataset>> {
+    let data = training.data()?;
+    require_steps(&data)?;
+    check_data(&[&data], training.recorder());
+    Ok(data)
+}
+
+pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
+    let actions = &data[0].problem().actions;
+    let (mut tries, mut least, mut most, mut ended) = (vec![0; actions.len()], f64::MAX, f64::MIN, false);
+    for step in data.iter().flat_map(|data| data.episodes()).flat_map(|episode| episode.transitions()) {
+        tries[step.action] += 1;
+        (least, most, ended) = (least.min(step.reward), most.max(step.reward), ended || step.terminated);
+    }
+    if least == most && (least == 0.0 || !ended) {
+        let fix = "use more steps or longer episodes (`train_steps`, `train_episode_steps`), or log rewards";
+        recorder.warning(&format!(
+            "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"
+        ));
+    }
+    let enough = FEWEST_TRIES.max(tries.iter().sum::<usize>() / actions.len() / 20);
+    let rare: Vec<String> = actions
+        .iter()
+        .zip(tries)
+        .filter(|(_, tries)| *tries < enough)
+        .map(|(name, tries)| format!("`{name}` ({tries} times)"))
+        .collect();
+    if !rare.is_empty() {
+        recorder.warning(&format!(
+            "hardly tried, so the model knows little about: {}; collect more steps with them",
+            rare[..rare.len().min(8)].join(", ")
+        ));
+    }
+}
+
+pub fn require_steps(data: &Dataset) -> Result<()> {
+    match data.steps() {
+        0..2 => Err(Error::Input(format!(
+            "there are {} steps to learn from; give at least 2, and better thousands",
+            data.steps()
+        ))),
+        _ if data.observations().all(|seen| seen.known().is_none()) => {
+            Err(Error::Input("every observation is missing; give data that has some".to_owned()))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Warns of a planned value that no policy could earn.
+pub fn check_value(value: f64, model: &dyn Filter, discount: f64, recorder: &mut dyn Recorder) {
+    let most = model.best_reward().max(0.0) / (1.0 - discount);
+    if value > 1.05 * most + 1e-6 {
+        let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
+        recorder.warning(&format!(
+            "the planned value {value:.4} is impossible, since the best reward for ever is {most:.4}: {fix}"
+        ));
+    }
+}
+
+/// Warns of a model that has learned nothing, of a plan that gains nothing by memory, and of one that promises too much.
+pub fn check_plan(
+    planned: &Planned,
+    sequences: &Sequences,
+    control: &Control,
+    recorder: &mut dyn Recorder,
+) -> Result<()> {
+    let selector = Selector::new(sequences);
+    let held_out = selector.held_out(limits::CHECK_STEPS);
+    if selector.score(planned.model.filter(), limits::CHECK_STEPS) < constant_score(sequences, &held_out) + LEAST_GAIN {
+        let fix = "use more steps or longer episodes, and check that observations depend on what came before";
+        recorder.warning(&format!(
+            "the model predicts no better than a constant, so its plan cannot use observations: {fix}"
+        ));
+        return Ok(());
+    }
+    // With one action or one reward, every plan is as good as any other.
+    if sequences.actions() == 1 || sequences.classes.len() == 1 || control.options.horizon.is_some() {
+        return Ok(());
+    }
+
+    let (own, memoryless) = simulated_returns(planned, sequences, control)?;
+    if own <= memoryless + SAME_VALUE * memoryless.abs() {
+        let fix = "either the problem needs no memory, and `memoryless` will do, or it takes more steps to learn";
+        recorder.warning(&format!(
+            "in its own model the plan earns {own:.4}, no more than a policy without memory, {memoryless:.4}: {fix}"
+        ));
+    }
+    if let Some(excess) = excess_value(planned, sequences, &held_out, control.acting.discount) {
+        let fix = "the model is wrong about what the plan does; use more steps, or `tpsr-em` with `rounds`";
+        recorder.warning(&format!(
+            "where the data follows the plan, returns fall short of the planned values by about {excess:.4}: {fix}"
+        ));
+    }
+    Ok(())
+}
+
+/// The returns of the plan and of the best plan in a Markov model, both in the learned model.
+fn simulated_returns(planned: &Planned, sequences: &Sequences, control: &Control) -> Result<(f64, f64)> {
+    let (world, markov) = (planned.model.filter(), markov::learn(sequences, control.acting.discount)?);
+    let mut options = PlanOptions::new(control.acting.discount);
+    options.planner = Planner::Qmdp;
+    let reactive = plan_over(&markov, Vec::new(), &options, &mut Silent)?.vectors;
+    let simulation = control.simulation(sequences.reward_range);
+    Ok((simulation.mean_return(planned.player(), world), simulation.mean_return((&markov, &reactive), world)))
+}
+
+/// How far the planned values are above the real returns, if that is far.
+///
+/// Where a step took the plan's action, `V(b) − r − γ V(b')` is 0 on average if the plan is right.
+/// What it is instead adds up over the steps that a return covers.
+fn excess_value(planned: &Planned, sequences: &Sequences, tracks: &[Track], discount: f64) -> Option<f64> {
+    let (model, vectors) = planned.player();
+    let (mut errors, mut ends, mut range) = (Vec::new(), 0.0, [0.0f64; 2]);
+    for track in tracks {
+        let mut steps = Vec::new();
+        let last = replay(model, sequences, track, |state, event| steps.push((vectors.best_at(state, 0), *event)));
+        let last_value = if sequences.ended(track) { 0.0 } else { vectors.best_at(&last, 0).1 };
+        let next_values = steps.iter().skip(1).map(|((_, value), _)| *value).chain([last_value]);
+        for (&((vector, value), event), next_value) in steps.iter().zip(next_values) {
+            range = [range[0].min(value), range[1].max(value)];
+            if vectors.action(vector) == usize::from(event.action) {
+                errors.push(value - f64::from(event.reward) - discount * next_value);
+                ends += f64::from(usize::from(event.symbol) == sequences.symbols());
+            }
+        }
+    }
+
+    let count = errors.len() as f64;
+    let mean = errors.iter().sum::<f64>() / count;
+    let standard_error = errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>().sqrt() / count;
+    let excess = mean / (1.0 - discount * (1.0 - ends / count));
+    let is_far = mean > FAR_ERRORS * standard_error && excess > FAR_SHARE * (range[1] - range[0]);
+    (errors.len() >= FEWEST_TRIES && is_far).then_some(excess)
+}

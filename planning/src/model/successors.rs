@@ -1,0 +1,105 @@
+//! The beliefs that one action may lead to in a tabular model.
+
+use super::Belief;
+use psr_gym_core::TabularModel;
+use std::ops::Range;
+
+/// Outcomes rarer than this are not worth a search of the vectors.
+const RARE_OUTCOME: f64 = 2e-5;
+/// An entry of `B_ao b`, and a probability in a belief, that is too small to keep.
+const NEGLIGIBLE_ENTRY: f64 = 1e-7;
+const NEGLIGIBLE_BELIEF: f64 = 1e-6;
+
+/// The outcomes of one action from one belief, with the space to compute them in.
+#[derive(Default)]
+pub struct Successors {
+    pub outcomes: Vec<Outcome>,
+    /// The entries of each `B_ao b`, not normalised, end to end.
+    pub entries: Vec<(u32, f32)>,
+    /// `T_aᵀ b` and its support. It is all zeros between calls.
+    masses: Vec<f64>,
+    touched: Vec<usize>,
+    /// Each observation's probability and entries, as they are gathered.
+    by_observation: Vec<(f64, Vec<(u32, f32)>)>,
+}
+
+pub struct Outcome {
+    pub observation: usize,
+    pub probability: f64,
+    /// Empty for a rare outcome, which is judged by its observation's anchor.
+    pub entries: Range<usize>,
+}
+
+impl Successors {
+    /// Finds `B_ao b` for every observation of positive probability, and gives the work that this took.
+    pub fn find(&mut self, model: &TabularModel, belief: &Belief, action: usize) -> usize {
+        let (mut outcomes, mut by_observation) =
+            (std::mem::take(&mut self.outcomes), std::mem::take(&mut self.by_observation));
+        by_observation.resize_with(model.problem().observations.size(), Default::default);
+        outcomes.clear();
+        let mut work = self.each_next(model, belief, action, |next, mass| {
+            for &(observation, shown) in model.observations(action, next) {
+                let (total, list) = &mut by_observation[observation];
+                if *total == 0.0 {
+                    outcomes.push(Outcome { observation, probability: 0.0, entries: 0..0 });
+                }
+                *total += (mass * shown).max(f64::MIN_POSITIVE);
+                if mass * shown > NEGLIGIBLE_ENTRY {
+                    list.push((next as u32, (mass * shown) as f32));
+                }
+            }
+        });
+
+        self.entries.clear();
+        for outcome in &mut outcomes {
+            let (total, list) = &mut by_observation[outcome.observation];
+            outcome.probability = std::mem::take(total);
+            work += 16 * list.len() + 40;
+            if outcome.probability > RARE_OUTCOME {
+                outcome.entries = self.entries.len()..self.entries.len() + list.len();
+                self.entries.extend_from_slice(list);
+            }
+            list.clear();
+        }
+        (self.outcomes, self.by_observation) = (outcomes, by_observation);
+        work
+    }
+
+    /// The normalised belief after an outcome that is not rare.
+    pub fn belief(&self, outcome: &Outcome) -> Belief {
+        let entries = self.entries[outcome.entries.clone()].iter();
+        let entries = entries.map(|&(index, value)| (index as usize, f64::from(value) / outcome.probability));
+        Belief::sparse(entries.filter(|entry| entry.1 > NEGLIGIBLE_BELIEF))
+    }
+
+    /// Calls `visit` with each next state, in order, and its probability. Gives the work that this took.
+    pub fn each_next(
+        &mut self,
+        model: &TabularModel,
+        belief: &Belief,
+        action: usize,
+        mut visit: impl FnMut(usize, f64),
+    ) -> usize {
+        let (states, mut work) = (model.states().len(), 0);
+        self.masses.resize(states, 0.0);
+        self.touched.clear();
+        // A broad belief is quicker to scan afterwards than to track.
+        let is_broad = belief.support.len() * 4 >= states;
+        for (state, mass) in belief.entries().filter(|entry| entry.1 > 0.0) {
+            let row = model.transitions(action, state);
+            work += 4 * row.len() + 8;
+            for &(next, probability) in row {
+                if !is_broad && self.masses[next] == 0.0 {
+                    self.touched.push(next);
+                }
+                self.masses[next] += mass * probability;
+            }
+        }
+        match is_broad {
+            true => self.touched.extend((0..states).filter(|&state| self.masses[state] > 0.0)),
+            false => self.touched.sort_unstable(),
+        }
+        self.touched.iter().for_each(|&next| visit(next, std::mem::take(&mut self.masses[next])));
+        work
+    }
+}
