@@ -1,9 +1,9 @@
 //! The plan and act stages: from a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
 
-use crate::diagnosis;
 use crate::encoding::{Alphabet, Sequences};
 use crate::selection::simulation::{Player, Simulation};
 use crate::selection::{given_or, record, sample_states};
+use crate::{diagnosis, limits};
 use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, options};
 use psr_gym_planning::model::{Belief, Model};
 use psr_gym_planning::planners::{PlanOptions, Planner, Stop, Vectors, plan_over};
@@ -115,6 +115,11 @@ impl Control {
     }
 
     pub fn simulation(&self, reward_range: [f64; 2]) -> Simulation {
-        Simulation { discount: self.acting.discount, reward_range, seed: self.seed.child("simulation") }
+        Simulation {
+            discount: self.acting.discount,
+            reward_range,
+            steps: limits::SIMULATED_STEPS,
+            seed: self.seed.child("simulation"),
+        }
     }
 }

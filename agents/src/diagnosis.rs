@@ -2,6 +2,7 @@
 
 use crate::control::{Control, Planned};
 use crate::encoding::{Sequences, Track};
+use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
 use crate::{limits, markov};
 use psr_gym_core::{Dataset, Error, Recorder, Result, Silent, Training};
@@ -13,6 +14,8 @@ use std::sync::Arc;
 const LEAST_GAIN: f64 = 1e-3;
 /// Values that differ by less than this share of their size are the same but for the noise of simulation.
 const SAME_VALUE: f64 = 0.01;
+/// A simulation can judge a plan if it gives the planned value, to within this share of the range that any value could have.
+const FAITHFUL_SHARE: f64 = 0.2;
 /// A planned value is far from the real one if it is out by this share of the range of the planned
 /// values and 0, and by this many standard errors.
 const FAR_SHARE: f64 = 0.5;
@@ -101,8 +104,7 @@ pub fn check_plan(
         return Ok(());
     }
 
-    let (own, memoryless) = simulated_returns(planned, sequences, control)?;
-    if own <= memoryless + SAME_VALUE * memoryless.abs() {
+    if let Some([own, memoryless]) = returns_if_memory_is_useless(planned, sequences, control)? {
         let fix = "either the problem needs no memory, and `memoryless` will do, or it takes more steps to learn";
         recorder.warning(&format!(
             "in its own model the plan earns {own:.4}, no more than a policy without memory, {memoryless:.4}: {fix}"
@@ -117,14 +119,32 @@ pub fn check_plan(
     Ok(())
 }
 
-/// The returns of the plan and of the best plan in a Markov model, both in the learned model.
-fn simulated_returns(planned: &Planned, sequences: &Sequences, control: &Control) -> Result<(f64, f64)> {
+/// The returns of the plan and of the best plan in a Markov model, both in the learned model, unless the first is greater.
+fn returns_if_memory_is_useless(
+    planned: &Planned,
+    sequences: &Sequences,
+    control: &Control,
+) -> Result<Option<[f64; 2]>> {
     let (world, markov) = (planned.model.filter(), markov::learn(sequences, control.acting.discount)?);
     let mut options = PlanOptions::new(control.acting.discount);
     options.planner = Planner::Qmdp;
     let reactive = plan_over(&markov, Vec::new(), &options, &mut Silent)?.vectors;
-    let simulation = control.simulation(sequences.reward_range);
-    Ok((simulation.mean_return(planned.player(), world), simulation.mean_return((&markov, &reactive), world)))
+
+    let [least, most] = sequences.reward_range;
+    let value_range = (most - least) / (1.0 - control.acting.discount);
+    let planned_value = planned.vectors.best_at(&world.start_belief(), 0).1;
+    let mut returns = [0.0; 2];
+    for steps in limits::COMPARED_STEPS {
+        let simulation = Simulation { steps, ..control.simulation(sequences.reward_range) };
+        returns = [planned.player(), (&markov, &reactive)].map(|player| simulation.mean_return(player, world));
+        let [own, memoryless] = returns;
+        // A TPSR of many symbols can be good to plan in, and yet too noisy to draw episodes from.
+        let is_faithful = (own - planned_value).abs() <= FAITHFUL_SHARE * value_range;
+        if !is_faithful || own > memoryless + SAME_VALUE * memoryless.abs() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(returns))
 }
 
 /// How far the planned values are above the real returns, if that is far.

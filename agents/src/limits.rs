@@ -30,7 +30,9 @@ pub const JUDGE_STEPS: usize = 30_000;
 pub const EM_JUDGE_STEPS: usize = 100_000;
 /// The held-out steps on which a finished plan is checked.
 pub const CHECK_STEPS: usize = 10_000;
-/// The steps for which a plan is simulated in each model.
+/// The steps for which it is simulated beside a plan without memory: at first, and to make sure before a warning.
+pub const COMPARED_STEPS: [usize; 2] = [8_000, 150_000];
+/// The steps for which each rival plan is simulated, in all models together.
 pub const SIMULATED_STEPS: usize = 30_000;
 
 // Spectral learning
@@ -58,6 +60,8 @@ pub const STATES: usize = 512;
 pub const DENSE_STATES: usize = 224;
 /// Much data affords more small batches, up to this many times the usual number.
 pub const UPDATE_FACTOR: usize = 3;
+/// Up to this many steps, `tpsr-em` can afford random starts beside the spectral one.
+pub const EXTRA_START_STEPS: usize = 20_000;
 /// The TPSR's states that are clustered to start EM.
 pub const CLUSTERED_STEPS: usize = 80_000;
 /// Steps × pairs of states, in one pass that finds which states to merge.

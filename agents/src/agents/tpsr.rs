@@ -124,6 +124,8 @@ fn best_plan(
     control: &Control,
     recorder: &mut dyn Recorder,
 ) -> Result<Planned> {
+    let mut control = control.clone();
+    control.options.planning_effort /= family.rivals().count() as f64;
     let (mut plans, mut logs) = (Vec::new(), Vec::new());
     for rival in family.rivals() {
         let mut log = Log::default();

@@ -6,7 +6,7 @@ use crate::em::search::{Candidate, Search as HmmSearch};
 use crate::em::{EmOptions, starts};
 use crate::encoding::{self, Alphabet, EncodingOptions, Sequences};
 use crate::exploration::{ExplorationOptions, Explorer, Schedule};
-use crate::selection::{Selector, given_or, record};
+use crate::selection::{self, Patience, Selector, given_or, record};
 use crate::spectral::behaviour;
 use crate::spectral::proposals::SearchOptions;
 use crate::spectral::search::Search as TpsrSearch;
@@ -90,17 +90,25 @@ impl TpsrEmAgent {
     }
 
     fn learn(&self, training: &mut Training) -> Result<ModelPolicy> {
-        let TpsrEmOptions { stages, exploration, control, .. } = &self.options;
+        let TpsrEmOptions { stages, em, exploration, control, .. } = &self.options;
         if stages.refine == Some(false) {
             return self.vote_of_tpsrs("`refine` is false", training);
         }
 
-        // Learn both kinds of model from the first part of the budget, and go on with the better.
+        // Learn from the first part of the budget, and go on with an HMM unless a TPSR suits the data better.
         let schedule = Schedule::new(exploration, training)?;
         let data = training.first_steps(schedule.random_steps)?;
         diagnosis::require_steps(&data)?;
-        let mut learner = self.start(&data, 0, training)?;
-        let needs_em = stages.refine == Some(true) || exploration.rounds > Some(0);
+        let needs_em = stages.refine == Some(true) || exploration.rounds > Some(0) || em.states.is_some();
+        let (alphabet, sequences) = self.encode(&data, 0, training)?;
+        if alphabet.is_approximate() && !starts::has_room_for_memory(&sequences) && !needs_em {
+            drop((data, sequences));
+            return self.vote_of_tpsrs(
+                "the data cannot support the two states per cell that an HMM needs to remember",
+                training,
+            );
+        }
+        let mut learner = self.start(alphabet, sequences, training.seed().index(0))?;
         if let Some(lead) = learner.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em) {
             drop((data, learner));
             return self
@@ -123,7 +131,8 @@ impl TpsrEmAgent {
 
         let mut members = vec![self.finish(learner, &control, training.recorder())?];
         for index in 1..stages.ensemble.unwrap_or(1) {
-            let mut learner = self.start(&data, index, training)?;
+            let (alphabet, sequences) = self.encode(&data, index, training)?;
+            let mut learner = self.start(alphabet, sequences, training.seed().index(index as u64))?;
             self.take_in(&mut learner, &explored)?;
             members.push(unlogged(training.recorder(), |log| self.finish(learner, &control, log))?);
         }
@@ -151,14 +160,19 @@ impl TpsrEmAgent {
         Ok(ModelPolicy::new(data.problem().clone(), members, acting))
     }
 
-    /// Encodes the data, learns a TPSR, and grows an HMM from it.
-    fn start(&self, data: &Dataset, index: usize, training: &mut Training) -> Result<Learner> {
-        let TpsrEmOptions { stages, encoding, spectral, em, .. } = &self.options;
+    /// The data in the alphabet of the ensemble's member `index`.
+    fn encode(&self, data: &Dataset, index: usize, training: &mut Training) -> Result<(Alphabet, Sequences)> {
         let seed = training.seed().index(index as u64);
-        let (alphabet, mut sequences) = encoding::encode(data, encoding, seed, training.recorder())?;
+        let (alphabet, mut sequences) = encoding::encode(data, &self.options.encoding, seed, training.recorder())?;
         if !training.can_explore() {
             behaviour::reweight(&mut sequences, training.recorder());
         }
+        Ok((alphabet, sequences))
+    }
+
+    /// Learns a TPSR, and grows an HMM from it.
+    fn start(&self, alphabet: Alphabet, sequences: Sequences, seed: Seed) -> Result<Learner> {
+        let TpsrEmOptions { stages, spectral, em, .. } = &self.options;
         let selector = Selector::new(&sequences);
 
         // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
@@ -167,15 +181,17 @@ impl TpsrEmAgent {
         let family = (stages.spectral_start && has_tests).then(|| search.run(&selector)).transpose()?;
         let tpsr = family.as_ref().map(|family| &family.candidates[0].model.tpsr);
 
+        // Random starts stand in for the spectral one, and compete with it where data is so small that they cost little.
         let search = HmmSearch { fitter: em.fitter(&sequences, self.device), selector: &selector };
-        let rng = &mut seed.child("start").rng();
-        let mut hmm = match tpsr {
-            Some(tpsr) => search.best_warm_start(starts::from_tpsr(tpsr, &selector, em.states, rng), rng)?,
-            None => search.restart_at_random(em.states, Some(RESTARTS), rng)?,
-        };
-        if self.splits() {
-            hmm = search.grow(hmm, rng)?;
+        let (rng, mut first_models) = (&mut seed.child("start").rng(), Vec::new());
+        if let Some(tpsr) = tpsr {
+            first_models.push(search.best_warm_start(starts::from_tpsr(tpsr, &selector, em.states, rng), rng)?);
         }
+        if tpsr.is_none() || sequences.events.len() <= limits::EXTRA_START_STEPS {
+            first_models.push(search.restart_at_random(em.states, Some(RESTARTS), rng)?);
+        }
+        let grow = |model| if self.splits() { search.grow(model, rng) } else { Ok(model) };
+        let hmm = selection::best(first_models, Patience::ENDLESS, grow)?;
 
         let hmm_score = selector.score(&hmm.model.to_hmm(&sequences, 0.0)?, limits::JUDGE_STEPS);
         let tpsr_lead = tpsr.map(|tpsr| selector.score(tpsr, limits::JUDGE_STEPS) - hmm_score);
@@ -199,18 +215,14 @@ impl TpsrEmAgent {
     /// EM conditions on the actions, so it does not mind which policy chose them.
     fn take_in(&self, learner: &mut Learner, data: &[Dataset]) -> Result<()> {
         let Learner { alphabet, sequences, hmm, seed, .. } = learner;
-        if !data.is_empty() {
-            data.iter().for_each(|data| alphabet.extend(sequences, data, self.device));
-            let search = HmmSearch {
-                fitter: self.options.em.fitter(sequences, self.device),
-                selector: &Selector::new(sequences),
-            };
-            *hmm = search.take_in(
-                hmm.model.clone(),
-                self.splits(),
-                &mut seed.index(sequences.events.len() as u64).rng(),
-            )?;
+        if data.is_empty() {
+            return Ok(());
         }
+        data.iter().for_each(|data| alphabet.extend(sequences, data, self.device));
+        let (fitter, seed) =
+            (self.options.em.fitter(sequences, self.device), seed.index(sequences.events.len() as u64));
+        let search = HmmSearch { fitter, selector: &Selector::new(sequences) };
+        *hmm = search.take_in(hmm.model.clone(), self.splits(), &mut seed.rng())?;
         Ok(())
     }
 

@@ -141,6 +141,8 @@ fn run<const WIDTH: usize, const SPARSE: bool>(
                         mask &= mask - 1;
                     }
                 }
+                // A threshold below 0 lets in the padding too.
+                entries.truncate(first + states);
                 let table = &transitions[action * states..][..states];
                 entries[first..]
                     .iter()

@@ -25,8 +25,6 @@ const WARM_UPDATES: usize = 60;
 const PERSISTING: f32 = 0.998;
 const LINGERING: f32 = 0.98;
 const MIXING: f32 = 0.6;
-/// With less data, a model of the largest size gains nothing by merging and splitting again.
-const FEWEST_MERGING_STEPS: usize = 200_000;
 
 /// An HMM, scored by its held-out log-likelihood per step.
 pub type Candidate = Scored<Parameters>;
@@ -107,7 +105,7 @@ impl Search<'_> {
         if !may_split {
             return Ok(self.train(model, WARM_UPDATES, rng));
         }
-        if model.states <= half || sequences.events.len() < FEWEST_MERGING_STEPS {
+        if model.states <= half {
             return self.grow(self.train(model, WARM_UPDATES, rng), rng);
         }
 

@@ -28,6 +28,11 @@ pub fn most_states(sequences: &Sequences) -> usize {
     dense.max(by_symbol).clamp(2, limits::STATES)
 }
 
+/// Whether the data supports two states for each symbol. With fewer, the state is little more than the last symbol.
+pub fn has_room_for_memory(sequences: &Sequences) -> bool {
+    most_states(sequences) >= 2 * sequences.symbols()
+}
+
 /// The random start numbered `restart`. Its symbols depend in turn on the action too, on the state
 /// alone, and, if there are states enough, on a state that shows only that symbol.
 pub fn random(sequences: &Sequences, states: usize, restart: usize, rng: &mut Rng) -> Parameters {

@@ -116,3 +116,13 @@ fn merging_removes_a_copied_state_and_loses_nothing() {
     assert!(merged(1).states == 3 && fitter.likelihood(&merged(1), &tracks) > -0.01);
     assert!(fitter.likelihood(&merged(2), &tracks) < -0.3);
 }
+
+#[test]
+fn a_model_of_any_size_can_be_merged() {
+    let sequences = sequences(20, 30, 0);
+    let fitter = Fitter { sequences: &sequences, engine: Engine::Streaming(0.0) };
+    for states in [7, 36, 48, 60, 70] {
+        let model = Parameters::random(&sequences, states, true, &mut Seed::new(0).rng());
+        assert_eq!(merging::merge(&model, fitter, &sequences.tracks(), 3).states, states - 3);
+    }
+}

@@ -3,7 +3,6 @@
 //! A plan that feeds on one model's errors looks superb to that model's planner, but earns little in
 //! a simulation, where probabilities are thresholded, and less still in another model.
 
-use crate::limits;
 use psr_gym_core::Seed;
 use psr_gym_planning::model::Filter;
 use psr_gym_planning::planners::Vectors;
@@ -22,21 +21,24 @@ pub struct Simulation {
     pub discount: f64,
     /// A model's rewards are held within those of the data.
     pub reward_range: [f64; 2],
+    /// The steps that each plan gets.
+    pub steps: usize,
     pub seed: Seed,
 }
 
 impl Simulation {
     /// The player that earns most over all the `worlds`. They must share their symbols.
     pub fn best(self, players: &[Player], worlds: &[&dyn Filter]) -> usize {
-        let total = |&player: &Player| worlds.iter().map(|&world| self.mean_return(player, world)).sum();
+        let shared = Self { steps: self.steps / worlds.len(), ..self };
+        let total = |&player: &Player| worlds.iter().map(|&world| shared.mean_return(player, world)).sum();
         if players.len() == 1 { 0 } else { argmax(players.iter().map(total)) }
     }
 
     pub fn mean_return(self, (own, vectors): Player, world: &dyn Filter) -> f64 {
-        let Self { discount, reward_range: [least, most], seed } = self;
+        let Self { discount, reward_range: [least, most], steps, seed } = self;
         let counts = |&steps: &usize| discount.powi(steps as i32) >= NEGLIGIBLE_WEIGHT;
         let horizon = (1..=LONGEST_EPISODE).take_while(counts).count().max(1);
-        let episodes = limits::SIMULATED_STEPS / horizon;
+        let episodes = steps / horizon;
         let (mut total, mut probabilities) = (0.0, Vec::new());
         for episode in 0..episodes {
             let mut rng = seed.index(episode as u64).rng();
@@ -76,7 +78,7 @@ mod tests {
         );
         let world = Hmm::exact(model.unwrap());
         let [grab, walk] = [0, 1].map(|action| Vectors::from_list(2, [(action, [0.0; 2])]));
-        let simulation = Simulation { discount: 1.0, reward_range: [0.0, 10.0], seed: Seed::new(0) };
+        let simulation = Simulation { discount: 1.0, reward_range: [0.0, 10.0], steps: 3000, seed: Seed::new(0) };
         assert_eq!(simulation.best(&[(&world, &grab), (&world, &walk)], &[&world]), 1);
     }
 }

@@ -6,17 +6,18 @@ use crate::limits;
 use psr_gym_core::{Seed, options};
 
 /// Long substrings suit most problems, so they come first and are always tried.
-const LONG: Design = Design { substrings: 300, history_steps: 8, test_steps: 8, lags: 6, trace_steps: 0, ridge: 0.3 };
+const LONG: Design = Design { substrings: 300, history_steps: 8, test_steps: 8, lags: 6, trace_steps: 0, ridge: 1.0 };
 /// Fewer features are less noisy, where they are enough.
-const SHORT: Design = Design { substrings: 60, history_steps: 4, test_steps: 4, lags: 2, ridge: 1.0, ..LONG };
+const SHORT: Design = Design { substrings: 60, history_steps: 4, test_steps: 4, lags: 2, ..LONG };
 /// Traces carry a cue further than any substring.
-const TRACES: Design = Design { substrings: 200, lags: 3, trace_steps: 32, ..LONG };
+const TRACES: Design = Design { substrings: 200, lags: 3, trace_steps: 32, ridge: 0.3, ..LONG };
 /// The paper's tests and events are tried at up to this many steps.
 const LONGEST_EVENT: usize = 3;
 /// Fully smoothed operators are the safest, so they come first.
 const SMOOTHINGS: [f64; 3] = [1.0, 0.05, 0.0];
 /// A substring is worth a feature only with about this many steps of data to estimate it.
 const STEPS_PER_SUBSTRING: usize = 20;
+const WORK_PER_OPERATOR_ENTRY: f64 = 300.0;
 
 options! {
     /// The options of the spectral fit.
@@ -113,6 +114,12 @@ impl FeatureSet {
 pub fn greatest_rank(sequences: &Sequences) -> usize {
     let operators = sequences.actions() * (sequences.symbols() + 1);
     (limits::CHOSEN_OPERATOR_ENTRIES / operators).isqrt().clamp(1, limits::CHOSEN_RANK)
+}
+
+/// The work of solving for one smoothing's operators at every rank, and of planning in them.
+pub fn model_work(sequences: &Sequences) -> f64 {
+    let entries = sequences.actions() * (sequences.symbols() + 1) * greatest_rank(sequences).pow(2);
+    WORK_PER_OPERATOR_ENTRY * entries as f64
 }
 
 /// The most steps in a test. It must leave most of an episode that is cut to be histories.

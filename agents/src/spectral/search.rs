@@ -53,28 +53,42 @@ impl Search<'_> {
         let steps = Track::total_steps(&tracks);
         let designs =
             selector.affordable(designs, limits::SPECTRAL_WORK_PER_STEP, |design| design.work(sequences, steps));
-        let learn = |design| self.learn_family(FeatureSet::new(design, sequences, &tracks, self.events), selector);
-        Ok(selection::best(designs, Patience::ENDLESS, learn)?.model)
+        let mut smoothings = self.options.smoothings();
+        smoothings =
+            selector.affordable(smoothings, limits::SPECTRAL_WORK_PER_STEP, |_| proposals::model_work(sequences));
+
+        // Feature sets are compared at one smoothing, and only the winner is tried at the others.
+        let least_smoothing = smoothings.iter().copied().fold(1.0, f64::min);
+        let middle_smoothing = smoothings.remove(smoothings.len() / 2);
+        let mut family = selection::best(designs, Patience::ENDLESS, |design| {
+            let set = FeatureSet::new(design, sequences, &tracks, self.events);
+            let (estimates, options) = self.estimate(&set, least_smoothing, selector)?;
+            let candidate =
+                self.best_rank(&estimates, &SpectralOptions { smoothing: middle_smoothing, ..options }, selector)?;
+            Ok(Scored { score: candidate.score, model: Family { candidates: vec![candidate], set, estimates } })
+        })?
+        .model;
+        for smoothing in smoothings {
+            let options = SpectralOptions { smoothing, ..family.candidates[0].model.options.clone() };
+            family.candidates.extend(self.best_rank(&family.estimates, &options, selector));
+        }
+        family.candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
+        Ok(family)
     }
 
-    fn learn_family(&self, set: FeatureSet, selector: &Selector) -> Result<Scored<Family>> {
-        let (sequences, smoothings) = (selector.sequences, self.options.smoothings());
-        let least_smoothing = smoothings.iter().copied().fold(1.0, f64::min);
-        let options = self.options.for_fit(
-            proposals::greatest_rank(sequences),
-            least_smoothing,
-            Some(set.design.ridge),
-            self.seed,
-        );
+    /// Estimates from the training tracks that serve every rank, and every smoothing from `least_smoothing` up.
+    fn estimate(
+        &self,
+        set: &FeatureSet,
+        least_smoothing: f64,
+        selector: &Selector,
+    ) -> Result<(Estimates, SpectralOptions)> {
+        let (sequences, ridge) = (selector.sequences, Some(set.design.ridge));
+        let options = self.options.for_fit(proposals::greatest_rank(sequences), least_smoothing, ridge, self.seed);
         let ranks = if self.options.rank.is_some() { Ranks::Given } else { Ranks::AboveNoise };
         let windows =
             TrackWindows::new(sequences, fitted_tracks(selector), &*set.features, options.sampling, self.device)?;
-        let estimates = Estimates::learn(&windows, &options, ranks)?;
-
-        let candidates = selection::rank(smoothings, Patience::ENDLESS, usize::MAX, |smoothing| {
-            self.best_rank(&estimates, &SpectralOptions { smoothing, ..options.clone() }, selector)
-        })?;
-        Ok(Scored { score: candidates[0].score, model: Family { candidates, set, estimates } })
+        Ok((Estimates::learn(&windows, &options, ranks)?, options))
     }
 
     /// Screens the ranks on a few held-out steps, and judges the best on many.
