@@ -17,6 +17,8 @@ const LONGEST_EVENT: usize = 3;
 const SMOOTHINGS: [f64; 3] = [1.0, 0.05, 0.0];
 /// A substring is worth a feature only with about this many steps of data to estimate it.
 const STEPS_PER_SUBSTRING: usize = 20;
+/// With this many for each, the noise of long substrings is slight, and short ones have nothing to offer.
+const AMPLE_STEPS_PER_SUBSTRING: usize = 100;
 const WORK_PER_OPERATOR_ENTRY: f64 = 300.0;
 
 options! {
@@ -78,7 +80,10 @@ impl SearchOptions {
         };
 
         let of_steps = |steps| Design { substrings: 0, history_steps: steps, test_steps: steps, lags: 0, ..LONG };
-        let mut designs = if events { (1..=LONGEST_EVENT).map(of_steps).collect() } else { vec![LONG, SHORT] };
+        let mut designs = if events { (1..=LONGEST_EVENT).map(of_steps).collect() } else { vec![LONG] };
+        if !events && Track::total_steps(tracks) < AMPLE_STEPS_PER_SUBSTRING * LONG.substrings {
+            designs.push(SHORT);
+        }
         // Traces are not corrected for a logging policy, and add nothing unless they outreach the substrings.
         let is_blind = sequences.events.iter().all(|event| event.weight == 1.0);
         if !events && is_blind && room >= TRACES.test_steps && self.test_steps.is_none() {

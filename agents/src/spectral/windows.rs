@@ -6,6 +6,7 @@ use super::{Features, Sampling, Sequences, SpectralOptions, Track, Windows, too_
 use crate::{limits, tensor};
 use psr_gym_core::{Error, Result};
 use psr_gym_planning::simd::add_scaled;
+use std::cell::Cell;
 use std::ops::Range;
 use tch::Device;
 
@@ -80,7 +81,6 @@ impl Windows for TrackWindows<'_> {
     fn moments(&self) -> Result<Moments> {
         let (histories, tests) = (self.features.history_size() + 1, self.features.test_size() + 1);
         let size = histories + tests;
-        // Each pair of features is added on one side of the diagonal only, whichever that is.
         let (mut half, mut total, mut windows) = (vec![0.0; size * size], 0.0, 0);
         let (mut both, mut test) = (Vec::new(), Vec::new());
         for track in &self.tracks {
@@ -88,11 +88,7 @@ impl Windows for TrackWindows<'_> {
                 self.history(track, position, &mut both)?;
                 self.test(track, position, &mut test)?;
                 both.extend(test.iter().map(|&(index, value)| (index + histories as u32, value)));
-                for (at, &(index, value)) in both.iter().enumerate() {
-                    let (row, scaled) = (&mut half[index as usize * size..][..size], f64::from(value) * track.weight);
-                    row[index as usize] += 0.5 * scaled * f64::from(value);
-                    both[at + 1..].iter().for_each(|&(other, value)| row[other as usize] += scaled * f64::from(value));
-                }
+                add_pairs(&mut half, size, &both, track.weight);
                 (total, windows) = (total + track.weight, windows + 1);
             }
         }
@@ -152,6 +148,28 @@ impl Windows for TrackWindows<'_> {
             }
         }
         Ok(())
+    }
+}
+
+/// Adds the product of each pair of `features` to one side of the diagonal, and half of each square to the diagonal.
+fn add_pairs(half: &mut [f64], size: usize, features: &[(u32, f32)], weight: f64) {
+    // Two rows are filled at a time, so that each later feature is read once for both.
+    for (pair, done) in features.chunks(2).zip((2..).step_by(2)) {
+        let [(first, a), (second, b)] =
+            [pair[0], pair[pair.len() - 1]].map(|(at, value)| (at as usize, f64::from(value)));
+        half[first * size + first] += 0.5 * weight * a * a;
+        if pair.len() == 1 {
+            break;
+        }
+        half[second * size + second] += 0.5 * weight * b * b;
+        half[first * size + second] += weight * a * b;
+        let cells = Cell::from_mut(&mut *half).as_slice_of_cells();
+        let [first_row, second_row] = [first, second].map(|row| &cells[row * size..][..size]);
+        for &(other, value) in &features[done..] {
+            let (other, value) = (other as usize, weight * f64::from(value));
+            first_row[other].update(|sum| sum + a * value);
+            second_row[other].update(|sum| sum + b * value);
+        }
     }
 }
 

@@ -120,6 +120,20 @@ impl Substrings {
         }
     }
 
+    /// How soon and how often each step feature is to come: `[traces, step width]` from `base`.
+    fn future_traces(&self, future: &[Event], base: usize, out: &mut Vec<(u32, f32)>) {
+        let (first, width, mut fades) = (out.len(), self.step_width(), [0.5; 2]);
+        out.extend((base..base + self.traces() * width).map(|place| (place as u32, 0.0)));
+        let (fast, slow) = out[first..].split_at_mut(width);
+        for event in future {
+            for feature in self.step_features(event) {
+                fast[feature].1 += fades[0];
+                slow[feature].1 += fades[1];
+            }
+            fades = [fades[0] * FUTURE_FADES[0], fades[1] * FUTURE_FADES[1]];
+        }
+    }
+
     /// The actions since the symbol last changed, for dead reckoning where all looks alike: `[traces, actions]` from `base`.
     fn action_traces(&self, past: &[Event], present: usize, base: usize, out: &mut Vec<(u32, f32)>) {
         let (first, mut fades) = (out.len(), [0.5; 2]);
@@ -183,16 +197,8 @@ impl Features for Substrings {
             out.extend(self.step_features(event).map(|feature| ((base + feature) as u32, weight)));
             base += self.step_width();
         }
-        let base = self.tests.len() + self.future_lags() * self.step_width();
-        for (trace, fade) in FUTURE_FADES.into_iter().enumerate().take(self.traces()) {
-            let (first, mut weight) = (out.len(), 0.5);
-            out.extend(
-                (0..self.step_width()).map(|feature| ((base + trace * self.step_width() + feature) as u32, 0.0)),
-            );
-            for event in future {
-                self.step_features(event).into_iter().for_each(|feature| out[first + feature].1 += weight);
-                weight *= fade;
-            }
+        if self.traces() > 0 {
+            self.future_traces(future, self.tests.len() + self.future_lags() * self.step_width(), out);
         }
         out.retain(|feature| feature.1 != 0.0);
     }
