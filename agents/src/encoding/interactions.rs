@@ -11,6 +11,8 @@ const CELLS: usize = 1 << 17;
 const SHRINKAGE: f32 = 5.0;
 /// A merge is refused if the pairs explain this share of the error that their classes leave in held-out rewards.
 const GREATEST_LOSS: f32 = 0.05;
+/// The gain must also be this many standard errors, since a few rare rewards can give one by chance.
+const STANDARD_ERRORS: f32 = 3.0;
 /// The error counts as at least this share of the rewards' variance, since less is rounding or a stray step.
 const LEAST_ERROR: f32 = 0.1;
 
@@ -37,13 +39,16 @@ pub fn matter(tracks: &[Track], items: Items, classes: &[usize]) -> bool {
         let error = |situation: &Situation| situation.reward - by_classes[situation.coarse];
         let by_items = means(situations(0).map(|situation| (situation.fine, error(&situation))), SHRINKAGE);
 
-        let (mut before, mut after, mut spread) = (0.0, 0.0, 0.0);
+        let (mut left, mut gain, mut squared_gains, mut spread) = (0.0, 0.0, 0.0, 0.0);
         for situation in situations(1) {
-            before += error(&situation).powi(2);
-            after += (error(&situation) - by_items[situation.fine]).powi(2);
+            let (before, after) = (error(&situation).powi(2), (error(&situation) - by_items[situation.fine]).powi(2));
+            left += before;
+            gain += before - after;
+            squared_gains += (before - after).powi(2);
             spread += (situation.reward - mean_reward).powi(2);
         }
-        before - after > GREATEST_LOSS * f32::max(before, LEAST_ERROR * spread) && spread > 0.0
+        let is_large = gain > GREATEST_LOSS * f32::max(left, LEAST_ERROR * spread) && spread > 0.0;
+        is_large && gain > STANDARD_ERRORS * f32::sqrt(squared_gains)
     })
 }
 
