@@ -106,7 +106,7 @@ pub fn profiles(sequences: &Sequences, tracks: &[Track], subject: Subject, vocab
     let usual_reward = usual_reward(sequences);
     for track in tracks {
         let steps = steps(sequences, track, vocabulary);
-        let mut next_surprise = Step::NONE;
+        let mut next_surprise = [Step::NONE; 2];
         for at in (0..steps.len()).rev() {
             let item = if subject == Subject::Actions {
                 at.checked_sub(1).map(|at| track.events[at].action.into())
@@ -122,12 +122,12 @@ pub fn profiles(sequences: &Sequences, tracks: &[Track], subject: Subject, vocab
                 counts.occurrences += 1.0;
                 counted += 1;
                 match subject {
-                    Subject::Actions => count_action(counts, around, &steps, next_surprise),
+                    Subject::Actions => count_action(counts, around, &steps, next_surprise[1]),
                     _ => count_symbol(counts, around, next_surprise, subject),
                 }
             }
             if steps[at].reward != usual_reward {
-                next_surprise = steps[at];
+                next_surprise = [at.checked_sub(1).map_or(Step::NONE, |before| steps[before]), steps[at]];
             }
         }
     }
@@ -163,8 +163,10 @@ fn usual_reward(sequences: &Sequences) -> usize {
     psr_gym_planning::simd::argmax(counts)
 }
 
-/// `next_surprise` is the next step with an unusual reward, however far ahead. It ties a cue to its consequence.
-fn count_symbol(counts: &mut Counts, around: impl Fn(isize) -> Step, next_surprise: Step, subject: Subject) {
+/// `next_surprise` is the next step with an unusual reward, however far ahead, after the step that led to it.
+/// They tie a cue to its consequence.
+fn count_symbol(counts: &mut Counts, around: impl Fn(isize) -> Step, next_surprise: [Step; 2], subject: Subject) {
+    let [approach, surprise] = next_surprise;
     let (before, own, next, second) = (around(-1), around(0), around(1), around(2));
     let mut count = counter(counts);
     count(&[own.action, own.reward]);
@@ -173,7 +175,9 @@ fn count_symbol(counts: &mut Counts, around: impl Fn(isize) -> Step, next_surpri
     count(&[next.action, next.class]);
     count(&[own.action, next.action, next.reward, next.class]);
     count(&[next.action, second.action, second.reward, second.class]);
-    count(&[next_surprise.action, next_surprise.reward]);
+    count(&[surprise.action, surprise.reward]);
+    count(&[approach.class, surprise.action, surprise.reward]);
+    count(&[approach.action, surprise.action, surprise.reward]);
     for lag in 1..=REWARD_LAGS as isize {
         count(&[around(lag).action, around(lag).reward]);
     }

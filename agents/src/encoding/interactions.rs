@@ -23,16 +23,26 @@ pub enum Items {
     Actions,
 }
 
+/// How the present item is paired with an earlier one.
+#[derive(Clone, Copy)]
+struct Pairing {
+    lag: usize,
+    /// Otherwise the present item stands for its class, which leaves more examples of each pair.
+    both_exact: bool,
+}
+
 /// Whether some pair of recent items predicts held-out rewards better than the pair of their `classes` does.
 pub fn matter(tracks: &[Track], items: Items, classes: &[usize]) -> bool {
     let total_reward: f64 = tracks.iter().flat_map(|track| track.events).map(|event| f64::from(event.reward)).sum();
     let mean_reward = (total_reward / Track::total_steps(tracks) as f64) as f32;
     // The last lag stands for the start of the track, where a cue often is.
-    (0..=REWARD_LAGS + 1).any(|lag| {
+    let mut pairings =
+        (0..=REWARD_LAGS + 1).flat_map(|lag| [true, false].map(|both_exact| Pairing { lag, both_exact }));
+    pairings.any(|pairing| {
         let situations = |half: usize| {
             let tracks = tracks.iter().skip(half).step_by(2);
             tracks.flat_map(move |track| {
-                (0..track.events.len()).map(move |at| Situation::new(track, at, lag, items, classes))
+                (0..track.events.len()).map(move |at| Situation::new(track, at, pairing, items, classes))
             })
         };
         let by_classes = means(situations(0).map(|situation| (situation.coarse, situation.reward)), 0.0);
@@ -60,7 +70,8 @@ struct Situation {
 }
 
 impl Situation {
-    fn new(track: &Track, at: usize, lag: usize, items: Items, classes: &[usize]) -> Self {
+    fn new(track: &Track, at: usize, pairing: Pairing, items: Items, classes: &[usize]) -> Self {
+        let Pairing { lag, both_exact } = pairing;
         // What was seen, and what was done, after this many steps.
         let symbol = |steps: usize| steps.checked_sub(1).map_or(track.first_symbol, |at| Some(track.events[at].symbol));
         let action = |steps: usize| track.events.get(steps).map(|event: &Event| event.action);
@@ -78,7 +89,7 @@ impl Situation {
         Self {
             reward: track.events[at].reward,
             coarse: hashed(0, &[class(first), class(second), other]) % CELLS,
-            fine: hashed(0, &[first, second, other]) % CELLS,
+            fine: hashed(0, &[if both_exact { first } else { class(first) }, second, other]) % CELLS,
         }
     }
 }

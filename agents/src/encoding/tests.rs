@@ -84,3 +84,26 @@ fn actions_that_mirror_one_another_stay_apart() {
     );
     assert_eq!(found.actions.of_item, [0, 1, 2, 3].repeat(3));
 }
+
+#[test]
+fn cues_that_matter_only_through_a_later_choice_stay_apart() {
+    // A cue, a turn to one of two rooms, and a step that pays if the room is the cue's. Each symbol has 10 aliases.
+    let found = alphabet(
+        2,
+        50,
+        Merge::Reward,
+        |_| [0, 0],
+        |state, action, rng| {
+            let [cue, place] = *state;
+            let (symbol, paid, next) = match place {
+                0 => (cue, false, [cue, 1]),
+                1 => (2 + action, false, [cue, 2 + action]),
+                _ => (4, place - 2 == cue, [rng.below(2), 0]),
+            };
+            *state = next;
+            (symbol + 5 * rng.below(10), paid)
+        },
+    );
+    let classes = &found.symbols.of_item;
+    assert!(found.symbols.count() == 5 && (0..50).all(|symbol| classes[symbol] == classes[symbol % 5]), "{classes:?}");
+}
