@@ -21,7 +21,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
 SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
-LEARNED = ["tiger", "1d", "paint", "shuttle", "cheese", "4x3", "network", "loadunload", "4x4", "tmaze"]
+LEARNED = [env["id"] for env in tomllib.loads((ROOT / "configs/classic.toml").read_text())["env"]]
 Rows = Iterator[tuple[str, str, str, str]]
 
 
@@ -160,15 +160,16 @@ def solving(arguments: argparse.Namespace) -> Rows:
 
 
 def fitting(_: argparse.Namespace) -> Rows:
-    agents = "".join(f"[[agent]]\nid = '{agent}'\nplanning_effort = 0.01\n" for agent in ("tpsr", "em-hmm"))
+    """From data to policy with default options, planning included."""
+    agents = "".join(f"[[agent]]\nid = '{agent}'\n" for agent in ("tpsr", "em-hmm"))
     ratios = []
-    for env in [*LEARNED, "arena"]:
-        budget = 70_000 if env == "arena" else 100_000
-        rows = suite(f"seeds = 2\ntrain_steps = {budget}\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
-        ours, theirs = (seconds([row for row in rows if row["agent"] == id], "fit") / 2 for id in ("tpsr", "em-hmm"))
+    for env in LEARNED:
+        rows = suite(f"seeds = 2\ntrain_steps = 100_000\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
+        own_rows = ([row for row in rows if row["agent"] == agent] for agent in ("tpsr", "em-hmm"))
+        ours, theirs = (seconds(own, "fit", "plan") / len(own) for own in own_rows)
         ratios.append(theirs / ours)
-        yield f"Default `tpsr` fit, `{env}`", f"{ours:.2f} s", f"`em-hmm` {theirs:.1f} s", f"{ratios[-1]:.1f}×"
-    yield "Default `tpsr` fit, geometric mean", "", "`em-hmm`", f"{statistics.geometric_mean(ratios):.1f}×"
+        yield f"`tpsr`, data to policy, `{env}`", f"{ours:.2f} s", f"`em-hmm` {theirs:.1f} s", f"{ratios[-1]:.1f}×"
+    yield "`tpsr`, data to policy, geometric mean", "", "`em-hmm`", f"{statistics.geometric_mean(ratios):.1f}×"
 
 
 def scaling(_: argparse.Namespace) -> Rows:

@@ -1,13 +1,15 @@
 //! The plan and act stages: from a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
 
-use crate::encoding::{Alphabet, Sequences};
+use crate::choices::{given_or, record};
+use crate::encoding::Alphabet;
+use crate::limits;
+use crate::selection::sample_states;
 use crate::selection::simulation::{Player, Simulation};
-use crate::selection::{given_or, record, sample_states};
-use crate::{diagnosis, limits};
+use crate::sequences::Sequences;
 use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, options};
-use psr_gym_planning::model::{Belief, Model};
+use psr_gym_planning::model::{Belief, Filter, Model};
 use psr_gym_planning::planners::{PlanOptions, Planner, Stop, Vectors, plan_over};
-use psr_gym_planning::policy::Acting;
+use psr_gym_planning::policy::{Acting, Member};
 use std::time::Instant;
 
 /// Rewards far ahead would drown in an approximate model's errors at a lower discount.
@@ -45,6 +47,11 @@ pub struct Planned {
 impl Planned {
     pub fn player(&self) -> Player<'_> {
         (self.model.filter(), &self.vectors)
+    }
+
+    /// Both, rewritten for the problem's own observations and actions.
+    pub fn into_member(self, alphabet: &Alphabet) -> Result<Member> {
+        alphabet.member(self.model, self.vectors)
     }
 }
 
@@ -95,7 +102,7 @@ impl Control {
         options.plateau = PLATEAU;
         options.seed = self.seed.child("planner");
         let mut plan = plan_over(filter, states, &options, recorder)?;
-        diagnosis::check_value(plan.value(), filter, options.discount, recorder);
+        check_value(plan.value(), filter, options.discount, recorder);
 
         let mut reason = if self.options.planner.is_some() { "as given" } else { "the usual one" };
         if self.options.planner.is_none() && plan.stop() == Stop::Budget && filter.tabular().is_some() {
@@ -121,5 +128,16 @@ impl Control {
             steps: limits::SIMULATED_STEPS,
             seed: self.seed.child("simulation"),
         }
+    }
+}
+
+/// Warns of a planned value that no policy could earn.
+fn check_value(value: f64, model: &dyn Filter, discount: f64, recorder: &mut dyn Recorder) {
+    let most = model.best_reward().max(0.0) / (1.0 - discount);
+    if value > 1.05 * most + 1e-6 {
+        let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
+        recorder.warning(&format!(
+            "the planned value {value:.4} is impossible, since the best reward for ever is {most:.4}: {fix}"
+        ));
     }
 }

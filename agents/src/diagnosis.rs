@@ -1,12 +1,11 @@
 //! Saying, in plain words, when the data cannot support a plan, or the plan has failed.
 
 use crate::control::{Control, Planned};
-use crate::encoding::{Sequences, Track};
 use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
+use crate::sequences::{Sequences, Track};
 use crate::{limits, markov};
 use psr_gym_core::{Dataset, Error, Recorder, Result, Silent, Training};
-use psr_gym_planning::model::Filter;
 use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
 use std::sync::Arc;
 
@@ -69,17 +68,6 @@ pub fn require_steps(data: &Dataset) -> Result<()> {
             Err(Error::Input("every observation is missing; give data that has some".to_owned()))
         }
         _ => Ok(()),
-    }
-}
-
-/// Warns of a planned value that no policy could earn.
-pub fn check_value(value: f64, model: &dyn Filter, discount: f64, recorder: &mut dyn Recorder) {
-    let most = model.best_reward().max(0.0) / (1.0 - discount);
-    if value > 1.05 * most + 1e-6 {
-        let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
-        recorder.warning(&format!(
-            "the planned value {value:.4} is impossible, since the best reward for ever is {most:.4}: {fix}"
-        ));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Rounds of exploration: how they share the budget, and the policy that collects their data.
 
-use crate::selection::given_or;
+use crate::choices::given_or;
 use psr_gym_core::{Error, ObservationRef, Policy, Result, Rng, Training, options};
 use psr_gym_planning::policy::ModelPolicy;
 

@@ -11,6 +11,7 @@
 //! | Plan and act | `control` | A policy |
 
 mod agents;
+mod choices;
 mod control;
 mod diagnosis;
 mod em;
@@ -19,6 +20,7 @@ mod exploration;
 mod limits;
 mod markov;
 mod selection;
+mod sequences;
 pub mod spectral;
 mod tensor;
 #[doc(hidden)]

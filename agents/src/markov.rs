@@ -1,6 +1,6 @@
 //! The model without memory, whose state is the last symbol.
 
-use crate::encoding::Sequences;
+use crate::sequences::Sequences;
 use psr_gym_core::{Problem, Result, Space, TabularModel};
 use psr_gym_planning::model::{Belief, Hmm};
 

@@ -1,7 +1,7 @@
 //! Timings of inner loops, for the benchmarks. Not part of the public interface.
 
 use crate::em::{Engine, Fitter, Parameters};
-use crate::encoding::Sequences;
+use crate::sequences::Sequences;
 use crate::spectral::products::Products;
 use crate::{limits, tensor};
 use psr_gym_core::{Result, Seed, Silent};

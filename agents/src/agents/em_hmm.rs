@@ -54,7 +54,13 @@ impl Agent for EmHmmAgent {
 
             let planned = control.plan(Model::Hmm(model), &sequences, recorder)?;
             diagnosis::check_plan(&planned, &sequences, &control, recorder)?;
-            Ok(Box::new(ModelPolicy::new(data.problem().clone(), vec![alphabet.member(planned)?], control.acting)) as _)
+            Ok(
+                Box::new(ModelPolicy::new(
+                    data.problem().clone(),
+                    vec![planned.into_member(&alphabet)?],
+                    control.acting,
+                )) as _,
+            )
         })
     }
 }

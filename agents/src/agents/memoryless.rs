@@ -48,7 +48,13 @@ impl Agent for MemorylessAgent {
             let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
             let model = markov::learn(&sequences, control.acting.discount)?;
             let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
-            Ok(Box::new(ModelPolicy::new(data.problem().clone(), vec![alphabet.member(planned)?], control.acting)) as _)
+            Ok(
+                Box::new(ModelPolicy::new(
+                    data.problem().clone(),
+                    vec![planned.into_member(&alphabet)?],
+                    control.acting,
+                )) as _,
+            )
         })
     }
 }

@@ -1,8 +1,10 @@
 //! The paper's agent: a TPSR learned in closed form, and a greedy policy from planning in it.
 
+use crate::choices::given_or;
 use crate::control::{Control, ControlOptions, Planned};
-use crate::encoding::{self, Alphabet, Encoder, EncodingOptions, Sequences};
-use crate::selection::{Selector, given_or};
+use crate::encoding::{self, Alphabet, Encoder, EncodingOptions};
+use crate::selection::Selector;
+use crate::sequences::Sequences;
 use crate::spectral::proposals::SearchOptions;
 use crate::spectral::search::{Family, Search, record_spectrum};
 use crate::spectral::{KernelOptions, behaviour, learn_kernels};
@@ -89,7 +91,7 @@ impl TpsrAgent {
 
         let planned = best_plan(&family, &sequences, &control, recorder)?;
         diagnosis::check_plan(&planned, &sequences, &control, recorder)?;
-        Ok((alphabet.member(planned)?, control.acting))
+        Ok((planned.into_member(&alphabet)?, control.acting))
     }
 
     fn with_kernels(
@@ -112,7 +114,7 @@ impl TpsrAgent {
         let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
         let histories = learned.histories.into_iter().take(control.options.beliefs).map(Belief::dense).collect();
         let planned = control.plan_for(Model::Tpsr(learned.model), histories, recorder)?;
-        Ok((alphabet.member(planned)?, control.acting))
+        Ok((planned.into_member(&alphabet)?, control.acting))
     }
 }
 

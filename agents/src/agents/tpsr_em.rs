@@ -1,12 +1,14 @@
 //! The strongest agent: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
 use super::tpsr::{TpsrAgent, TpsrOptions};
+use crate::choices::{given_or, record};
 use crate::control::{Control, ControlOptions};
 use crate::em::search::{Candidate, Search as HmmSearch};
 use crate::em::{EmOptions, starts};
-use crate::encoding::{self, Alphabet, EncodingOptions, Sequences};
+use crate::encoding::{self, Alphabet, EncodingOptions};
 use crate::exploration::{ExplorationOptions, Explorer, Schedule};
-use crate::selection::{self, Patience, Selector, given_or, record};
+use crate::selection::{self, Patience, Selector};
+use crate::sequences::Sequences;
 use crate::spectral::behaviour;
 use crate::spectral::proposals::SearchOptions;
 use crate::spectral::search::Search as TpsrSearch;
@@ -28,7 +30,7 @@ const EXPLORING_EFFORT: f64 = 1.0 / 3.0;
 options! {
     /// The stages that `tpsr-em` uses.
     pub struct StageOptions {
-        /// Refine by EM. "auto": unless the TPSR predicts held-out data clearly better.
+        /// Refine by EM. "auto": unless the TPSR predicts held-out data clearly better, or an HMM would have no room for memory.
         refine: Option<bool> = None,
         /// Start EM from a TPSR. Otherwise start at random.
         spectral_start: bool = true,
@@ -208,7 +210,7 @@ impl TpsrEmAgent {
         let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, control.acting.discount)?);
         let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
         let policy =
-            ModelPolicy::new(training.problem().clone(), vec![learner.alphabet.member(planned)?], control.acting);
+            ModelPolicy::new(training.problem().clone(), vec![planned.into_member(&learner.alphabet)?], control.acting);
         Ok(Explorer { policy, noise: self.options.exploration.exploration_noise })
     }
 
@@ -231,7 +233,7 @@ impl TpsrEmAgent {
         let model = em.finish(em.fitter(sequences, self.device), learner.hmm, control.acting.discount, recorder)?;
         let planned = control.plan(Model::Hmm(model), sequences, recorder)?;
         diagnosis::check_plan(&planned, sequences, control, recorder)?;
-        learner.alphabet.member(planned)
+        planned.into_member(&learner.alphabet)
     }
 }
 

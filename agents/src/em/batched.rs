@@ -2,7 +2,7 @@
 //! does, and suits a GPU.
 
 use super::{Parameters, Tables};
-use crate::encoding::{Event, Track};
+use crate::sequences::{Event, Track};
 use crate::{limits, tensor};
 use tch::{Device, Kind, Tensor};
 

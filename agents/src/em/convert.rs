@@ -1,7 +1,7 @@
 //! From fitted parameters to a sparse tabular model that can be planned in.
 
 use super::Parameters;
-use crate::encoding::Sequences;
+use crate::sequences::Sequences;
 use psr_gym_core::{Problem, Result, Space, TabularModel};
 use psr_gym_planning::model::{Belief, Hmm};
 

@@ -4,7 +4,7 @@
 //! the backward step is `βₜ = R(rₜ) ⊙ T wₜ`, and the expected transitions are `T ⊙ uₜ wₜᵀ`.
 
 use super::{Parameters, Tables};
-use crate::encoding::Track;
+use crate::sequences::Track;
 use psr_gym_planning::simd::total;
 use std::array::from_fn;
 

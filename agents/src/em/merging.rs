@@ -1,8 +1,8 @@
 //! Merging the states that a model has least need to tell apart (Petrov et al. 2006).
 
 use super::{Fitter, Parameters, forward_backward};
-use crate::encoding::Track;
 use crate::limits;
+use crate::sequences::Track;
 
 /// Ratios are multiplied for this many steps before their logarithm is taken, which single precision allows.
 const RUN: usize = 8;

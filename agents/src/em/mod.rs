@@ -14,8 +14,8 @@ pub mod starts;
 
 pub use parameters::{Parameters, Tables};
 
-use crate::encoding::{Sequences, Track};
 use crate::limits;
+use crate::sequences::{Sequences, Track};
 use psr_gym_core::{Recorder, Result, Rng, options};
 use psr_gym_planning::model::Hmm;
 use tch::Device;
@@ -62,7 +62,7 @@ impl EmOptions {
         let affordable = (limits::FINAL_STEPS / Track::total_steps(&tracks) / cost_of_step).clamp(3, 100);
         fitter.converge(&mut model, &tracks, self.iterations.unwrap_or(affordable), self.tolerance, recorder);
         let reason = format!("the best held-out log-likelihood, {:.4} a step", best.score);
-        crate::selection::given_or(self.states, "states", (model.states, &reason), recorder);
+        crate::choices::given_or(self.states, "states", (model.states, &reason), recorder);
         model.to_hmm(fitter.sequences, discount)
     }
 }

@@ -1,6 +1,6 @@
 //! An HMM's probabilities, their expected counts, and the maximisation step between the two.
 
-use crate::encoding::{Sequences, Track};
+use crate::sequences::{Sequences, Track};
 use psr_gym_core::Rng;
 use std::ops::AddAssign;
 
@@ -236,7 +236,7 @@ impl Parameters {
 
     /// For each row of `emissions` and of `outcomes`: the distribution that it is part of, and its share of that one's prior.
     fn priors(&self, sequences: &Sequences) -> [Vec<(usize, f64)>; 2] {
-        let pair = |outcome: &crate::encoding::Outcome| {
+        let pair = |outcome: &crate::sequences::Outcome| {
             usize::from(outcome.action) * self.symbols + usize::from(outcome.symbol)
         };
         let (mut symbols, mut pairs) = (vec![1.0; self.symbols], vec![0.0; self.actions * self.symbols]);

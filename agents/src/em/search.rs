@@ -1,9 +1,9 @@
 //! Training HMMs from their starts, growing them, and keeping the one that predicts held-out data best.
 
 use super::{Fitter, Parameters, merging, splitting, starts};
-use crate::encoding::Track;
 use crate::limits;
 use crate::selection::{self, Patience, Scored, Selector};
+use crate::sequences::Track;
 use psr_gym_core::{Result, Rng, Silent};
 
 const SIZES: [usize; 9] = [4, 8, 16, 24, 32, 48, 64, 96, 128];

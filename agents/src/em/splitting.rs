@@ -1,7 +1,7 @@
 //! Splitting every state of an HMM in two, and dropping those that it does not use.
 
 use super::Parameters;
-use crate::encoding::Sequences;
+use crate::sequences::Sequences;
 use psr_gym_core::Rng;
 
 /// States visited less than this are dropped.

@@ -2,8 +2,8 @@
 
 use super::Parameters;
 use crate::encoding::clusters::{k_means, nearest};
-use crate::encoding::{Sequences, Track};
 use crate::selection::{Selector, replay};
+use crate::sequences::{Sequences, Track};
 use crate::{limits, tensor};
 use psr_gym_core::Rng;
 use psr_gym_planning::model::Tpsr;

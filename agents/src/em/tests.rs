@@ -48,7 +48,7 @@ fn em_never_lowers_its_objective() {
 
 #[test]
 fn the_likelihood_is_the_sum_over_all_state_paths() {
-    fn paths(model: &Parameters, state: usize, events: &[crate::encoding::Event]) -> f64 {
+    fn paths(model: &Parameters, state: usize, events: &[crate::sequences::Event]) -> f64 {
         let [event, rest @ ..] = events else { return 1.0 };
         let (tables, width, action) = (&model.tables, model.width, usize::from(event.action));
         let step = |next| {

@@ -1,8 +1,8 @@
 //! The symbols and actions that a model is learned in, and the way back from them to the problem's own.
 
 use super::classes::Classes;
-use super::{Encoder, Sequences, encode_all};
-use crate::control::Planned;
+use super::{Encoder, encode_all};
+use crate::sequences::Sequences;
 use psr_gym_core::{Dataset, Problem, Result, Space, TabularModel};
 use psr_gym_planning::model::{Belief, Hmm, Model, Tpsr};
 use psr_gym_planning::planners::Vectors;
@@ -47,7 +47,7 @@ impl Alphabet {
 
     /// A model and plan in this alphabet, rewritten for the encoder's symbols and the problem's actions. The states
     /// are the same: a symbol has its class's operator times its share of the class.
-    pub fn member(&self, Planned { model, vectors }: Planned) -> Result<Member> {
+    pub fn member(&self, model: Model, vectors: Vectors) -> Result<Member> {
         let encoder = self.encoder.clone();
         if self.symbols.is_identity() && self.actions.is_identity() {
             return Ok(Member { encoder, model, vectors, twins: Vec::new() });

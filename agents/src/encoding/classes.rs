@@ -5,9 +5,10 @@
 //! stochastic bisimulation (Givan, Dean and Greig 2003).
 
 use super::contexts::{self, Subject, Vocabulary};
+use super::grouping;
 use super::interactions::{self, Items};
-use super::{Sequences, Track, grouping};
 use crate::limits;
+use crate::sequences::{Sequences, Track};
 use psr_gym_core::choice;
 
 /// It takes this many items to make two classes that halve their number.

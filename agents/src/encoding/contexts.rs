@@ -1,6 +1,6 @@
 //! What goes on around each symbol and each action. Two that have the same contexts behave alike.
 
-use super::{Event, Sequences, Track};
+use crate::sequences::{Event, Sequences, Track};
 use std::hash::Hasher;
 
 /// Contexts are hashed into this many columns, so that the work does not grow with their number.
@@ -115,7 +115,8 @@ pub fn profiles(sequences: &Sequences, tracks: &[Track], subject: Subject, vocab
             };
             if let Some(profile) = item.and_then(|item: usize| profiles.get_mut(item)) {
                 let part = counted / run_length % (2 * FOLDS);
-                let counts = if part % 2 == 0 { &mut profile.training } else { &mut profile.held_out[part / 2] };
+                let counts =
+                    if part.is_multiple_of(2) { &mut profile.training } else { &mut profile.held_out[part / 2] };
                 let around = |offset: isize| {
                     at.checked_add_signed(offset).and_then(|at| steps.get(at)).copied().unwrap_or(Step::NONE)
                 };

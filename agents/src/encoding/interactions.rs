@@ -3,7 +3,7 @@
 //! If a reward is paid when two cues match, every cue has the same contexts, and yet they must not be merged.
 
 use super::contexts::{REWARD_LAGS, hashed};
-use super::{Event, Track};
+use crate::sequences::{Event, Track};
 
 /// Situations are hashed into tables of this size.
 const CELLS: usize = 1 << 17;

@@ -10,14 +10,13 @@ mod interactions;
 mod parts;
 pub mod pca;
 mod resolution;
-mod sequences;
 
 pub use alphabet::Alphabet;
 pub use classes::Merge;
 pub use psr_gym_planning::encoder::{Codebook, Encoder};
-pub use sequences::{Event, Outcome, Sequences, Track};
 
-use crate::selection::{given_or, record};
+use crate::choices::{given_or, record};
+use crate::sequences::Sequences;
 use crate::{limits, tensor};
 use classes::Classes;
 use psr_gym_core::{Dataset, ObservationRef, Recorder, Result, Rng, Seed, choice, options};

@@ -4,9 +4,10 @@
 
 use super::classes::any_differ;
 use super::interactions::{self, Items};
-use super::{Encoded, Encoder, Merge, Track};
+use super::{Encoded, Encoder, Merge};
+use crate::choices::record;
 use crate::limits;
-use crate::selection::record;
+use crate::sequences::Track;
 use psr_gym_core::{Dataset, Recorder};
 use tch::Device;
 

@@ -3,9 +3,10 @@
 //! More kernels lose less of each observation, but leave fewer examples of each. The test is how
 //! well an action and a symbol predict the next observation and the reward.
 
+use super::Codebook;
 use super::clusters::nearest;
-use super::{Codebook, Event, Sequences, Track};
 use crate::selection::Selector;
+use crate::sequences::{Event, Sequences, Track};
 use crate::{limits, tensor};
 use psr_gym_planning::simd::add_scaled;
 use tch::Device;

@@ -5,11 +5,10 @@ pub mod simulation;
 
 pub use score::{constant_score, replay, sample_states};
 
-use crate::encoding::{Sequences, Track};
 use crate::limits;
-use psr_gym_core::{Error, Recorder, Result};
+use crate::sequences::{Sequences, Track};
+use psr_gym_core::{Error, Result};
 use psr_gym_planning::model::Filter;
-use std::fmt::Display;
 
 /// One track in this many is held out.
 const HELD_OUT_EVERY: usize = 5;
@@ -106,17 +105,4 @@ pub fn best<P, M>(
     learn: impl FnMut(P) -> Result<Scored<M>>,
 ) -> Result<Scored<M>> {
     Ok(rank(proposals, patience, 1, learn)?.swap_remove(0))
-}
-
-/// Logs a choice under `name`, and why it was made under `name_reason`.
-pub fn record(recorder: &mut dyn Recorder, name: &str, value: impl Display, reason: impl Display) {
-    recorder.choice(name, &value.to_string());
-    recorder.choice(&format!("{name}_reason"), &reason.to_string());
-}
-
-/// The option if the user gave it, and otherwise the automatic value, which is logged with its reason.
-pub fn given_or<T: Display>(given: Option<T>, name: &str, automatic: (T, &str), recorder: &mut dyn Recorder) -> T {
-    let (value, reason) = given.map_or(automatic, |value| (value, "as given"));
-    record(recorder, name, &value, reason);
-    value
 }

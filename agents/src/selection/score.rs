@@ -1,6 +1,6 @@
 //! Judging a model on held-out episodes, filtered as at run time: from observations alone.
 
-use crate::encoding::{Event, Sequences, Track};
+use crate::sequences::{Event, Sequences, Track};
 use psr_gym_core::Rng;
 use psr_gym_planning::model::{Belief, Filter, update_unobserved};
 use std::cmp::Ordering;

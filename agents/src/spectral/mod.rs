@@ -28,7 +28,8 @@ mod subspace;
 mod sums;
 mod windows;
 
-pub use crate::encoding::{Centres, EncodingOptions, Event, Merge, Sequences, Track};
+pub use crate::encoding::{Centres, EncodingOptions, Merge};
+pub use crate::sequences::{Event, Sequences, Track};
 pub use features::Features;
 pub use features::events::Events;
 pub use kernel_windows::{KernelOptions, KernelTpsr, learn_kernels};

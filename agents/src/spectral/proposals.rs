@@ -19,6 +19,7 @@ const SMOOTHINGS: [f64; 3] = [1.0, 0.05, 0.0];
 const STEPS_PER_SUBSTRING: usize = 20;
 /// With this many for each, the noise of long substrings is slight, and short ones have nothing to offer.
 const AMPLE_STEPS_PER_SUBSTRING: usize = 100;
+/// Roughly the work that each number in the operators costs a search.
 const WORK_PER_OPERATOR_ENTRY: f64 = 300.0;
 
 options! {

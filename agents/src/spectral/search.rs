@@ -3,8 +3,9 @@
 use super::proposals::{self, FeatureSet, SearchOptions};
 use super::windows::TrackWindows;
 use super::{Estimates, Ranks, Sequences, SpectralOptions, Tpsr, Track, Windows, check_size, rewards, too_little_data};
+use crate::choices::record;
 use crate::limits;
-use crate::selection::{self, Patience, Scored, Selector, record};
+use crate::selection::{self, Patience, Scored, Selector};
 use psr_gym_core::{Recorder, Result, Seed};
 use tch::Device;
 

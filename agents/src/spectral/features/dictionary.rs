@@ -1,6 +1,6 @@
 //! The commonest sequences of tokens, as a tree in which each extends a shorter one.
 
-use crate::encoding::{Event, Track};
+use crate::sequences::{Event, Track};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Debug, Default)]

@@ -2,8 +2,8 @@
 
 use super::Features;
 use super::dictionary::{Dictionary, past_token, places};
-use crate::encoding::{Event, Sequences, Track};
 use crate::limits;
+use crate::sequences::{Event, Sequences, Track};
 
 /// Rarer sequences than this many are left out.
 const MOST_SEQUENCES: usize = 1_500;

@@ -5,7 +5,7 @@ pub mod events;
 pub mod kernels;
 pub mod substrings;
 
-use crate::encoding::{Event, Track};
+use crate::sequences::{Event, Track};
 
 /// Indicative features of histories and characteristic features of tests (section 3.1).
 ///

@@ -2,8 +2,8 @@
 
 use super::Features;
 use super::dictionary::{Dictionary, past_token, places};
-use crate::encoding::{Event, Outcome, Sequences, Track};
 use crate::limits;
+use crate::sequences::{Event, Outcome, Sequences, Track};
 
 /// How fast the traces of the past and of the future fade.
 const PAST_FADES: [f32; 2] = [0.8, 0.98];

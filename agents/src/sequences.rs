@@ -1,10 +1,8 @@
 //! Experience as sequences of symbols: the input of every learner.
 
-use super::{Encoder, encode_all};
 use psr_gym_core::{Dataset, Error, ObservationRef, Result};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
-use tch::Device;
 
 /// Rewards fall into at most this many classes.
 const MOST_CLASSES: usize = 12;
@@ -93,10 +91,11 @@ impl Sequences {
         if weights.len() != data.episodes().len() || weights.iter().any(|weight| !weight.is_finite() || *weight < 0.0) {
             return Err(Error::Input("give one finite weight, 0 or more, for each episode".to_owned()));
         }
-        let encoder = Encoder::identity(space.size());
+        let symbols: Vec<u16> =
+            data.observations().filter_map(ObservationRef::symbol).map(|seen| seen as u16).collect();
         let mut sequences = Self::empty(data.problem().actions.len(), space.size());
         let actions: Vec<usize> = (0..sequences.actions).collect();
-        sequences.append(data, &encode_all(&encoder, data, Device::Cpu), &actions, |episode| weights[episode]);
+        sequences.append(data, &symbols, &actions, |episode| weights[episode]);
         Ok(sequences)
     }
 
