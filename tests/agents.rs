@@ -219,3 +219,35 @@ fn a_plan_that_gains_nothing_by_memory_is_reported() {
         assert!(!fit(id, "", random_log("tiger", "", 20_000)).unwrap().1.warns_of("without memory"), "{id}");
     }
 }
+
+/// A lever that pays for each pull, until it jams for good.
+struct Lever {
+    spec: Spec,
+    steps_until_jammed: usize,
+}
+
+impl Environment for Lever {
+    fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    fn reset(&mut self, _: &mut Rng) -> Result<Option<Observation>> {
+        Ok(None)
+    }
+
+    fn step(&mut self, action: usize, _: &mut Rng) -> Result<Step> {
+        self.steps_until_jammed = self.steps_until_jammed.saturating_sub(1);
+        Ok(Step::new(Observation::Discrete(0), f64::from(action == 1 && self.steps_until_jammed > 0)))
+    }
+}
+
+#[test]
+fn a_plan_that_earns_far_less_than_it_promised_is_reported() {
+    let is_reported = |steps_until_jammed| {
+        let mut spec = Spec::new(Problem::new(["wait", "pull"], Space::named(["lever"]), 0.9));
+        spec.train_episode_steps = 20;
+        let mut lever = Lever { spec, steps_until_jammed };
+        train("tpsr-em", "rounds = 1\nexploration_share = 0.5", &mut lever, 4000).1.warns_of("promised")
+    };
+    assert!(is_reported(2001) && !is_reported(usize::MAX));
+}

@@ -39,6 +39,7 @@ options! {
 }
 
 /// A model and a plan in it, both in the alphabet that the model was learned in.
+#[derive(Clone)]
 pub struct Planned {
     pub model: Model,
     pub vectors: Vectors,
@@ -126,6 +127,8 @@ impl Control {
             discount: self.acting.discount,
             reward_range,
             steps: limits::SIMULATED_STEPS,
+            episode_steps: usize::MAX,
+            noise: 0.0,
             seed: self.seed.child("simulation"),
         }
     }

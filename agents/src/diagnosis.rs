@@ -5,7 +5,7 @@ use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
 use crate::sequences::{Sequences, Track};
 use crate::{limits, markov};
-use psr_gym_core::{Dataset, Error, Recorder, Result, Silent, Training};
+use psr_gym_core::{Dataset, Episode, Error, Recorder, Result, Silent, Training};
 use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
 use std::sync::Arc;
 
@@ -15,8 +15,8 @@ const LEAST_GAIN: f64 = 1e-3;
 const SAME_VALUE: f64 = 0.01;
 /// A simulation can judge a plan if it gives the planned value, to within this share of the range that any value could have.
 const FAITHFUL_SHARE: f64 = 0.2;
-/// A planned value is far from the real one if it is out by this share of the range of the planned
-/// values and 0, and by this many standard errors.
+/// A planned value is far from the real one if it is out by this share of its usual size, and of a
+/// reward's, and by this many standard errors.
 const FAR_SHARE: f64 = 0.5;
 const FAR_ERRORS: f64 = 4.0;
 /// An action tried fewer times than this, or in under a twentieth of its fair share of the steps, is hardly known.
@@ -107,6 +107,39 @@ pub fn check_plan(
     Ok(())
 }
 
+/// Warns if a round that followed `planned`, with this `noise`, earned far less than the same does in its model.
+pub fn check_round(planned: &Planned, noise: f64, round: &Dataset, control: &Control, recorder: &mut dyn Recorder) {
+    let rewards_of = |episode: Episode| episode.transitions().map(|step| step.reward).collect::<Vec<_>>();
+    let mut episodes: Vec<Vec<f64>> = round.episodes().map(rewards_of).collect();
+    // The budget cut the last episode short.
+    episodes.pop();
+    if episodes.len() < FEWEST_TRIES {
+        return;
+    }
+
+    let episode_steps = episodes.iter().map(Vec::len).max().unwrap_or(1);
+    let simulation = Simulation { episode_steps, noise, ..control.simulation([f64::MIN, f64::MAX]) };
+    let promised = simulation.mean_return(planned.player(), planned.model.filter());
+    let discounted = |rewards: &Vec<f64>| {
+        rewards.iter().take(simulation.horizon()).rfold(0.0, |later, reward| reward + simulation.discount * later)
+    };
+    let (seen, standard_error) = mean_and_error(&episodes.iter().map(discounted).collect::<Vec<_>>());
+    let shortfall = promised - seen;
+    if shortfall > FAR_ERRORS * standard_error && shortfall > FAR_SHARE * promised.abs().max(seen.abs()) {
+        let fix = "the model had not settled; use more steps or more `rounds`";
+        recorder.warning(&format!(
+            "the last round of exploration earned {seen:.4}, where its model promised {promised:.4}: {fix}"
+        ));
+    }
+}
+
+/// The mean of `values`, and its standard error.
+fn mean_and_error(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    (mean, values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count)
+}
+
 /// The returns of the plan and of the best plan in a Markov model, both in the learned model, unless the first is greater.
 fn returns_if_memory_is_useless(
     planned: &Planned,
@@ -141,25 +174,25 @@ fn returns_if_memory_is_useless(
 /// What it is instead adds up over the steps that a return covers.
 fn excess_value(planned: &Planned, sequences: &Sequences, tracks: &[Track], discount: f64) -> Option<f64> {
     let (model, vectors) = planned.player();
-    let (mut errors, mut ends, mut range) = (Vec::new(), 0.0, [0.0f64; 2]);
+    let (mut errors, mut ends, mut value_sizes, mut reward_squares) = (Vec::new(), 0.0, 0.0, 0.0);
     for track in tracks {
         let mut steps = Vec::new();
         let last = replay(model, sequences, track, |state, event| steps.push((vectors.best_at(state, 0), *event)));
         let last_value = if sequences.ended(track) { 0.0 } else { vectors.best_at(&last, 0).1 };
         let next_values = steps.iter().skip(1).map(|((_, value), _)| *value).chain([last_value]);
         for (&((vector, value), event), next_value) in steps.iter().zip(next_values) {
-            range = [range[0].min(value), range[1].max(value)];
             if vectors.action(vector) == usize::from(event.action) {
                 errors.push(value - f64::from(event.reward) - discount * next_value);
+                value_sizes += value.abs();
+                reward_squares += f64::from(event.reward).powi(2);
                 ends += f64::from(usize::from(event.symbol) == sequences.symbols());
             }
         }
     }
 
-    let count = errors.len() as f64;
-    let mean = errors.iter().sum::<f64>() / count;
-    let standard_error = errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>().sqrt() / count;
+    let (count, (mean, standard_error)) = (errors.len() as f64, mean_and_error(&errors));
     let excess = mean / (1.0 - discount * (1.0 - ends / count));
-    let is_far = mean > FAR_ERRORS * standard_error && excess > FAR_SHARE * (range[1] - range[0]);
+    let usual_size = f64::max(value_sizes / count, (reward_squares / count).sqrt());
+    let is_far = mean > FAR_ERRORS * standard_error && excess > FAR_SHARE * usual_size;
     (errors.len() >= FEWEST_TRIES && is_far).then_some(excess)
 }

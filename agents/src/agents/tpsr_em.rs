@@ -125,8 +125,7 @@ impl TpsrEmAgent {
         let control = Control::new(control, data.problem(), &learner.alphabet, learner.seed, training.recorder());
         let mut explored = Vec::new();
         for rounds_left in (1..=schedule.rounds).rev() {
-            let mut explorer = self.explorer(&learner, &control, training)?;
-            explored.push(training.explore(&mut explorer, training.remaining() / rounds_left)?);
+            explored.push(self.explore(&learner, &control, rounds_left, training)?);
             self.take_in(&mut learner, &explored[explored.len() - 1..])?;
         }
         diagnosis::check_data(&[&*data].into_iter().chain(&explored).collect::<Vec<_>>(), training.recorder());
@@ -204,14 +203,27 @@ impl TpsrEmAgent {
         self.options.stages.split_states && self.options.em.states.is_none()
     }
 
-    fn explorer(&self, learner: &Learner, control: &Control, training: &mut Training) -> Result<Explorer> {
+    /// Spends one round's share of the budget on following a quick plan.
+    fn explore(
+        &self,
+        learner: &Learner,
+        control: &Control,
+        rounds_left: usize,
+        training: &mut Training,
+    ) -> Result<Dataset> {
         let mut quick = control.clone();
         quick.options.planning_effort *= EXPLORING_EFFORT;
         let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, control.acting.discount)?);
         let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
-        let policy =
-            ModelPolicy::new(training.problem().clone(), vec![planned.into_member(&learner.alphabet)?], control.acting);
-        Ok(Explorer { policy, noise: self.options.exploration.exploration_noise })
+
+        let members = vec![planned.clone().into_member(&learner.alphabet)?];
+        let policy = ModelPolicy::new(training.problem().clone(), members, control.acting);
+        let noise = self.options.exploration.exploration_noise;
+        let round = training.explore(&mut Explorer { policy, noise }, training.remaining() / rounds_left)?;
+        if rounds_left == 1 {
+            diagnosis::check_round(&planned, noise, &round, control, training.recorder());
+        }
+        Ok(round)
     }
 
     /// EM conditions on the actions, so it does not mind which policy chose them.

@@ -23,6 +23,10 @@ pub struct Simulation {
     pub reward_range: [f64; 2],
     /// The steps that each plan gets.
     pub steps: usize,
+    /// The most steps in an episode.
+    pub episode_steps: usize,
+    /// The chance of a random action in place of the plan's.
+    pub noise: f64,
     pub seed: Seed,
 }
 
@@ -34,17 +38,25 @@ impl Simulation {
         if players.len() == 1 { 0 } else { argmax(players.iter().map(total)) }
     }
 
+    /// The steps of an episode that count.
+    pub fn horizon(self) -> usize {
+        let counts = |&steps: &usize| self.discount.powi(steps as i32) >= NEGLIGIBLE_WEIGHT;
+        (1..=self.episode_steps.min(LONGEST_EPISODE)).take_while(counts).count().max(1)
+    }
+
     pub fn mean_return(self, (own, vectors): Player, world: &dyn Filter) -> f64 {
-        let Self { discount, reward_range: [least, most], steps, seed } = self;
-        let counts = |&steps: &usize| discount.powi(steps as i32) >= NEGLIGIBLE_WEIGHT;
-        let horizon = (1..=LONGEST_EPISODE).take_while(counts).count().max(1);
+        let Self { discount, reward_range: [least, most], steps, noise, seed, .. } = self;
+        let horizon = self.horizon();
         let episodes = steps / horizon;
         let (mut total, mut probabilities) = (0.0, Vec::new());
         for episode in 0..episodes {
             let mut rng = seed.index(episode as u64).rng();
             let (mut truth, mut belief, mut weight) = (world.start_belief(), own.start_belief(), 1.0);
             for _ in 0..horizon {
-                let action = vectors.action(vectors.best_at(&belief, 0).0);
+                let action = match noise > 0.0 && rng.chance(noise) {
+                    true => rng.below(world.action_count()),
+                    false => vectors.action(vectors.best_at(&belief, 0).0),
+                };
                 total += weight * truth.dot(world.reward_vector(action)).clamp(least, most);
                 world.symbol_probabilities(&truth, action, &mut probabilities);
                 let symbol = rng.weighted(probabilities.iter().copied());
@@ -78,7 +90,14 @@ mod tests {
         );
         let world = Hmm::exact(model.unwrap());
         let [grab, walk] = [0, 1].map(|action| Vectors::from_list(2, [(action, [0.0; 2])]));
-        let simulation = Simulation { discount: 1.0, reward_range: [0.0, 10.0], steps: 3000, seed: Seed::new(0) };
+        let simulation = Simulation {
+            discount: 1.0,
+            reward_range: [0.0, 10.0],
+            steps: 3000,
+            episode_steps: 100,
+            noise: 0.0,
+            seed: Seed::new(0),
+        };
         assert_eq!(simulation.best(&[(&world, &grab), (&world, &walk)], &[&world]), 1);
     }
 }
