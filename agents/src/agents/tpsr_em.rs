@@ -20,6 +20,8 @@ use tch::Device;
 
 /// Only an HMM can learn from exploration, so the TPSR must beat its held-out score by this much.
 const TPSR_MARGIN: f64 = 0.03;
+/// The times that an HMM which trails by more is merged and split again before it is given up.
+const SECOND_CHANCES: usize = 3;
 /// Where symbols are cells cut from a continuum, this many TPSRs vote, each with its own cells.
 const VOTERS: usize = 5;
 /// The random starts at each size, when there is no spectral start.
@@ -192,10 +194,21 @@ impl TpsrEmAgent {
             first_models.push(search.restart_at_random(em.states, Some(RESTARTS), rng)?);
         }
         let grow = |model| if self.splits() { search.grow(model, rng) } else { Ok(model) };
-        let hmm = selection::best(first_models, Patience::ENDLESS, grow)?;
+        let mut hmm = selection::best(first_models, Patience::ENDLESS, grow)?;
 
-        let hmm_score = selector.score(&hmm.model.to_hmm(&sequences, 0.0)?, limits::JUDGE_STEPS);
-        let tpsr_lead = tpsr.map(|tpsr| selector.score(tpsr, limits::JUDGE_STEPS) - hmm_score);
+        // An HMM that trails the TPSR has missed something that the data shows, so it may spend its states anew.
+        let tpsr_score = tpsr.map(|tpsr| selector.score(tpsr, limits::JUDGE_STEPS));
+        let lead_over = |hmm: &Candidate| {
+            let score = selector.score(&hmm.model.to_hmm(&sequences, 0.0)?, limits::JUDGE_STEPS);
+            Result::Ok(tpsr_score.map(|tpsr_score| tpsr_score - score))
+        };
+        let mut tpsr_lead = lead_over(&hmm)?;
+        for _ in 0..SECOND_CHANCES {
+            if self.splits() && tpsr_lead > Some(TPSR_MARGIN) {
+                hmm = search.take_in(hmm.model, true, rng)?;
+                tpsr_lead = lead_over(&hmm)?;
+            }
+        }
         Ok(Learner { alphabet, sequences, hmm, tpsr_lead, seed })
     }
 
