@@ -9,7 +9,7 @@ use crate::sequences::Sequences;
 use psr_gym_core::{OptionValue, Problem, Recorder, Result, Seed, Silent, options};
 use psr_gym_planning::model::{Belief, Filter, Model};
 use psr_gym_planning::planners::{PlanOptions, Planner, Stop, Vectors, plan_over};
-use psr_gym_planning::policy::{Acting, Member};
+use psr_gym_planning::policy::{Acting, Member, ModelPolicy};
 use std::time::Instant;
 
 /// Rewards far ahead would drown in an approximate model's errors at a lower discount.
@@ -120,6 +120,11 @@ impl Control {
         recorder.choice("planned_value", &format!("{:.6}", plan.value()));
         recorder.planned(clock.elapsed().as_secs_f64());
         Ok(Planned { model, vectors: plan.vectors })
+    }
+
+    /// The policy that follows one plan.
+    pub fn policy(&self, problem: &Problem, planned: Planned, alphabet: &Alphabet) -> Result<ModelPolicy> {
+        Ok(ModelPolicy::new(problem.clone(), vec![planned.into_member(alphabet)?], self.acting))
     }
 
     pub fn simulation(&self, reward_range: [f64; 2]) -> Simulation {

@@ -7,7 +7,6 @@ use crate::encoding::{self, EncodingOptions};
 use crate::selection::Selector;
 use crate::{diagnosis, tensor};
 use psr_gym_core::{Agent, Policy, Result, Training, options};
-use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
 use tch::Device;
 
@@ -44,7 +43,7 @@ impl Agent for EmHmmAgent {
         let EmHmmOptions { restarts, em, encoding, control } = &self.options;
         let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
         let recorder = training.recorder();
-        tensor::guarded(|| {
+        let policy = tensor::guarded(|| {
             let (alphabet, sequences) = encoding::encode(&data, encoding, seed, recorder)?;
             let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
 
@@ -54,13 +53,8 @@ impl Agent for EmHmmAgent {
 
             let planned = control.plan(Model::Hmm(model), &sequences, recorder)?;
             diagnosis::check_plan(&planned, &sequences, &control, recorder)?;
-            Ok(
-                Box::new(ModelPolicy::new(
-                    data.problem().clone(),
-                    vec![planned.into_member(&alphabet)?],
-                    control.acting,
-                )) as _,
-            )
-        })
+            control.policy(data.problem(), planned, &alphabet)
+        })?;
+        Ok(Box::new(policy))
     }
 }

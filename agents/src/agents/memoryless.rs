@@ -4,8 +4,8 @@ use crate::control::{Control, ControlOptions};
 use crate::encoding::{self, EncodingOptions};
 use crate::{diagnosis, markov, tensor};
 use psr_gym_core::{Agent, Policy, Result, Training, options};
+use psr_gym_planning::Planner;
 use psr_gym_planning::model::Model;
-use psr_gym_planning::{ModelPolicy, Planner};
 
 options! {
     /// The options of `memoryless`.
@@ -43,18 +43,13 @@ impl Agent for MemorylessAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
         let recorder = training.recorder();
-        tensor::guarded(|| {
+        let policy = tensor::guarded(|| {
             let (alphabet, sequences) = encoding::encode(&data, &self.encoding, seed, recorder)?;
             let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
             let model = markov::learn(&sequences, control.acting.discount)?;
             let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
-            Ok(
-                Box::new(ModelPolicy::new(
-                    data.problem().clone(),
-                    vec![planned.into_member(&alphabet)?],
-                    control.acting,
-                )) as _,
-            )
-        })
+            control.policy(data.problem(), planned, &alphabet)
+        })?;
+        Ok(Box::new(policy))
     }
 }

@@ -229,8 +229,7 @@ impl TpsrEmAgent {
         let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, control.acting.discount)?);
         let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
 
-        let members = vec![planned.clone().into_member(&learner.alphabet)?];
-        let policy = ModelPolicy::new(training.problem().clone(), members, control.acting);
+        let policy = control.policy(training.problem(), planned.clone(), &learner.alphabet)?;
         let noise = self.options.exploration.exploration_noise;
         let round = training.explore(&mut Explorer { policy, noise }, training.remaining() / rounds_left)?;
         if rounds_left == 1 {
