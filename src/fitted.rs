@@ -1,7 +1,7 @@
 //! A saved model in an environment that may order its names differently.
 
 use crate::data::matching;
-use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space};
+use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, random_action};
 use psr_gym_planning::ModelPolicy;
 
 pub struct Fitted {
@@ -77,6 +77,14 @@ impl Policy for Fitted {
 
     fn act(&mut self, rng: &mut Rng) -> usize {
         self.actions[self.policy.act(rng)]
+    }
+
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        let own: Vec<bool> = self.actions.iter().map(|&action| allowed[action]).collect();
+        if !own.contains(&true) {
+            return random_action(allowed.len(), Some(allowed), rng);
+        }
+        self.actions[self.policy.act_among(&own, rng)]
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {

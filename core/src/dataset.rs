@@ -29,12 +29,16 @@ pub struct Dataset {
     missing: Vec<bool>,
     /// The steps that follow a gap, rising.
     gaps: Vec<usize>,
+    /// Which actions were allowed, up to the last moment at which some were not: `[moments, actions]`.
+    /// An episode has one moment before each step, and one after its last.
+    masks: Vec<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Span {
     first_step: usize,
     first_observation: usize,
+    first_moment: usize,
     steps: usize,
     observed_reset: bool,
     terminated: bool,
@@ -65,6 +69,7 @@ impl Dataset {
             observation_count: 0,
             missing: Vec::new(),
             gaps: Vec::new(),
+            masks: Vec::new(),
         })
     }
 
@@ -109,6 +114,7 @@ impl Dataset {
         self.episodes.push(Span {
             first_step: self.steps(),
             first_observation,
+            first_moment: self.steps() + self.episodes.len(),
             steps: 0,
             observed_reset,
             terminated: false,
@@ -144,6 +150,30 @@ impl Dataset {
         self.gaps.push(self.steps());
         self.store(seen_before);
         self.push(action, observation, reward, terminated)
+    }
+
+    /// Records which actions are allowed after the last reset or step. `None` is all.
+    #[doc(hidden)]
+    #[inline]
+    pub fn allow(&mut self, allowed: Option<&[bool]>) {
+        let actions = self.problem.actions.len();
+        if let Some(allowed) = allowed.filter(|allowed| allowed.len() == actions && !self.episodes.is_empty()) {
+            self.masks.resize((self.steps() + self.episodes.len() - 1) * actions, true);
+            self.masks.extend_from_slice(allowed);
+        }
+    }
+
+    /// Whether some action was ever not allowed.
+    #[doc(hidden)]
+    pub fn has_masks(&self) -> bool {
+        !self.masks.is_empty()
+    }
+
+    /// The number of the episode that holds a step, the episode, and the step's place in it.
+    #[doc(hidden)]
+    pub fn episode_at(&self, step: usize) -> Option<(usize, Episode<'_>, usize)> {
+        let number = self.episodes.partition_point(|span| span.first_step + span.steps <= step);
+        self.episodes.get(number).map(|&span| (number, Episode { data: self, span }, step - span.first_step))
     }
 
     /// The episodes, in order.
@@ -224,11 +254,24 @@ impl<'a> Episode<'a> {
         self.span.observed_reset.then(|| self.data.observation(self.span.first_observation))
     }
 
+    /// Which actions were allowed after this many steps, if not all.
+    #[doc(hidden)]
+    pub fn allowed_actions(self, time: usize) -> Option<&'a [bool]> {
+        let actions = self.data.problem.actions.len();
+        self.data.masks.get((self.span.first_moment + time) * actions..)?.get(..actions)
+    }
+
     /// The steps, in order.
     pub fn transitions(self) -> impl ExactSizeIterator<Item = Transition<'a>> + Clone {
+        self.transitions_from(0)
+    }
+
+    /// The steps after the first `time`.
+    #[doc(hidden)]
+    pub fn transitions_from(self, time: usize) -> impl ExactSizeIterator<Item = Transition<'a>> + Clone {
         let Self { data, span } = self;
         let gaps = &data.gaps[data.gaps.partition_point(|&step| step < span.first_step)..];
-        (0..span.steps).map(move |t| {
+        (time..span.steps).map(move |t| {
             let step = span.first_step + t;
             let gaps_so_far = &gaps[..gaps.partition_point(|&gap| gap <= step)];
             let seen = span.first_observation + usize::from(span.observed_reset) + gaps_so_far.len() + t;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 /// A partially observable task.
 ///
 /// All randomness must come from the `rng` that is passed in, and [`reset`](Self::reset) must forget
-/// the episode before it. `psr-gym check` tests both. The methods with defaults serve evaluation
-/// and figures: a learning agent is never handed them.
+/// the episode before it. `psr-gym check` tests both. Of the methods with defaults, a learning agent
+/// hears only of [`allowed_actions`](Self::allowed_actions).
 pub trait Environment: Send {
     /// The spaces, discount and step limits. They do not change between episodes.
     fn spec(&self) -> &Spec;
@@ -17,6 +17,22 @@ pub trait Environment: Send {
 
     /// Takes an action, an index into the spec's actions. Not called again after an episode's end.
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step>;
+
+    /// For each action, whether it may be taken now; `None` if all may. Every agent keeps to it.
+    fn allowed_actions(&self) -> Option<&[bool]> {
+        None
+    }
+
+    /// Another environment for the same task, with episodes of its own, so that an agent can step several at once.
+    /// For a type that is `Clone`, give `Ok(Some(Box::new(self.clone())))`.
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        Ok(None)
+    }
+
+    /// Hears the actions of the next steps, so that a simulator in another process can take them in one batch.
+    /// They are certain to be taken, unless the episode ends or some action stops being allowed.
+    #[doc(hidden)]
+    fn announce(&mut self, _actions: &mut dyn Iterator<Item = usize>) {}
 
     /// For a family of problems: becomes the member that this job's seed draws. Called once, first.
     fn select_instance(&mut self, _rng: &mut Rng) -> Result<()> {

@@ -2,6 +2,8 @@
 //! tabular models and seeds that pass between them. This crate does not need libtorch.
 
 mod agent;
+mod copies;
+mod curve;
 mod dataset;
 mod environment;
 mod error;
@@ -21,6 +23,7 @@ pub mod limits;
 pub mod text;
 
 pub use agent::Agent;
+pub use copies::Copies;
 pub use dataset::{Dataset, Episode, Transition};
 pub use environment::{Environment, FloorPlan, Image, Pose, Spec, Step, Wall};
 pub use error::{Error, Result};
@@ -37,9 +40,13 @@ pub use training::Training;
 
 // What follows is shared between the crates of psr-gym, and is not part of the public interface.
 #[doc(hidden)]
+pub use curve::discounted_return;
+#[doc(hidden)]
 pub use error::panic_message;
 #[doc(hidden)]
 pub use options::{assign, put_first, unknown_option};
+#[doc(hidden)]
+pub use policy::random_action;
 #[doc(hidden)]
 pub use recorder::Log;
 #[doc(hidden)]

@@ -10,6 +10,19 @@ pub trait Policy: Send {
     /// Chooses the next action.
     fn act(&mut self, rng: &mut Rng) -> usize;
 
+    /// Chooses the next action where only some are `allowed`, of which there is at least one.
+    /// By default it is the one from [`act`](Self::act), or a random one if that is not allowed.
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        let action = self.act(rng);
+        if allowed.get(action) == Some(&false) { random_action(allowed.len(), Some(allowed), rng) } else { action }
+    }
+
+    /// Whether [`act`](Self::act) depends on its `rng` alone, so that its actions can be drawn in advance.
+    #[doc(hidden)]
+    fn is_blind(&self) -> bool {
+        false
+    }
+
     /// Takes in the action that was taken, which need not be the one chosen, and what followed.
     fn observe(&mut self, action: usize, observation: ObservationRef);
 
@@ -42,6 +55,14 @@ pub trait Policy: Send {
     }
 }
 
+/// One of so many actions, drawn uniformly from those that are allowed.
+pub fn random_action(actions: usize, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+    match allowed {
+        Some(allowed) => rng.weighted(allowed.iter().map(|&is_allowed| f64::from(is_allowed))),
+        None => rng.below(actions),
+    }
+}
+
 /// A forecast of the next observation.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -70,6 +91,10 @@ impl Policy for RandomPolicy {
 
     fn act(&mut self, rng: &mut Rng) -> usize {
         rng.below(self.actions)
+    }
+
+    fn is_blind(&self) -> bool {
+        true
     }
 
     fn observe(&mut self, _: usize, _: ObservationRef) {}

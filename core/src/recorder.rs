@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 /// Where an agent reports. It knows nothing of files or terminals.
 pub trait Recorder {
-    /// One point of a curve. Tags start with `fit/` or `plan/`, and steps rise within a tag.
+    /// One point of a curve. Tags start with `fit/`, `plan/` or `train/`, and steps rise within a tag.
+    /// Those under `train/` reach TensorBoard while the job runs.
     fn scalar(&mut self, _tag: &str, _step: usize, _value: f64) {}
 
     /// A setting that the agent chose from the data, or a fact about its result.
@@ -12,6 +13,9 @@ pub trait Recorder {
 
     /// A reason, in plain words, to distrust the result, with what to change.
     fn warning(&mut self, _message: &str) {}
+
+    /// The share of the training that is done, from 0 to 1. Spending the budget reports it too.
+    fn progress(&mut self, _share: f64) {}
 
     /// Time that went to planning rather than fitting.
     fn planned(&mut self, _seconds: f64) {}

@@ -1,6 +1,9 @@
 //! Running a policy in an environment, and recording its experience.
 
-use crate::{Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Step};
+use crate::{Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Step, random_action};
+
+/// A blind policy's actions are announced to the environment this many at a time.
+const ANNOUNCED_STEPS: usize = 64;
 
 /// An episode in progress. Training, evaluation and figures all step through this, so all make the same checks.
 pub struct Rollout {
@@ -18,8 +21,7 @@ impl Rollout {
         mut world: Rng,
         choices: Rng,
     ) -> Result<(Self, Option<Observation>)> {
-        let first = env.reset(&mut world)?;
-        first.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
+        let first = checked_reset(env, &mut world)?;
         policy.reset(first.as_ref().map(Observation::view));
         Ok((Self { world, choices }, first))
     }
@@ -27,32 +29,64 @@ impl Rollout {
     /// Takes the policy's action, and gives it with what followed.
     #[inline]
     pub fn step(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(usize, Step)> {
-        let action = policy.act(&mut self.choices);
+        let action = match checked_mask(env)? {
+            Some(allowed) => policy.act_among(allowed, &mut self.choices),
+            None => policy.act(&mut self.choices),
+        };
         Ok((action, self.take(action, env, policy)?))
     }
 
     /// Takes a random action, which the policy only watches.
     pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
-        let action = self.choices.below(env.spec().problem.actions.len());
+        let action = random_action(env.spec().problem.actions.len(), checked_mask(env)?, &mut self.choices);
         self.take(action, env, policy)
+    }
+
+    /// Tells `env` of the next so many actions, if they can be known already.
+    fn announce(&self, steps: usize, env: &mut dyn Environment, policy: &mut dyn Policy) {
+        if policy.is_blind() && env.allowed_actions().is_none() {
+            let mut choices = self.choices.clone();
+            env.announce(&mut (0..steps).map(|_| policy.act(&mut choices)));
+        }
     }
 
     #[inline]
     fn take(&mut self, action: usize, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
-        let actions = env.spec().problem.actions.len();
-        if action >= actions {
-            return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
-        }
-        let step = env.step(action, &mut self.world)?;
-        env.spec().problem.observations.check(step.observation.view())?;
-        if !step.reward.is_finite() {
-            return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
-        }
+        let step = checked_step(env, action, &mut self.world)?;
         if !step.terminated {
             policy.observe(action, step.observation.view());
         }
         Ok(step)
     }
+}
+
+pub(crate) fn checked_reset(env: &mut dyn Environment, world: &mut Rng) -> Result<Option<Observation>> {
+    let first = env.reset(world)?;
+    first.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
+    Ok(first)
+}
+
+#[inline]
+pub(crate) fn checked_step(env: &mut dyn Environment, action: usize, world: &mut Rng) -> Result<Step> {
+    env.spec().problem.check_action(action)?;
+    let step = env.step(action, world)?;
+    env.spec().problem.observations.check(step.observation.view())?;
+    if !step.reward.is_finite() {
+        return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
+    }
+    Ok(step)
+}
+
+/// The allowed actions, if they are some but not all. Where none is allowed, one must still be taken, so any may.
+#[inline]
+pub(crate) fn checked_mask(env: &dyn Environment) -> Result<Option<&[bool]>> {
+    let Some(allowed) = env.allowed_actions() else { return Ok(None) };
+    let (given, actions) = (allowed.len(), env.spec().problem.actions.len());
+    if given != actions {
+        let cause = format!("`allowed_actions` has {given} entries and there are {actions} actions");
+        return Err(Error::Environment(format!("{cause}; give one for each")));
+    }
+    Ok((allowed.contains(&true) && allowed.contains(&false)).then_some(allowed))
 }
 
 /// Runs `policy` for exactly `steps` steps, in episodes of the spec's training length.
@@ -100,10 +134,17 @@ impl Collector {
                 Some(episode) => episode,
                 None => self.begin(data, env, policy)?,
             };
-            while episode.steps_left > 0 && data.steps() < steps {
+            let batch = episode.steps_left.min(steps - data.steps()).min(ANNOUNCED_STEPS);
+            episode.rollout.announce(batch, env, policy);
+            for _ in 0..batch {
                 let (action, step) = episode.rollout.step(env, policy)?;
                 data.push(action, step.observation.view(), step.reward, step.terminated)?;
-                episode.steps_left = if step.terminated || step.truncated { 0 } else { episode.steps_left - 1 };
+                data.allow(checked_mask(env)?);
+                episode.steps_left -= 1;
+                if step.terminated || step.truncated {
+                    episode.steps_left = 0;
+                    break;
+                }
             }
             self.running = (episode.steps_left > 0).then_some(episode);
         }
@@ -121,6 +162,7 @@ impl Collector {
         self.episodes_begun += 1;
         let (rollout, first) = Rollout::begin(env, policy, world, choices)?;
         data.begin_episode(first.as_ref().map(Observation::view))?;
+        data.allow(checked_mask(env)?);
         Ok(RunningEpisode { rollout, steps_left: env.spec().train_episode_steps.max(1) })
     }
 }

@@ -152,13 +152,26 @@ pub struct Problem {
     /// each, the last changing fastest. It is ignored unless their product is the number of observations.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parts: Vec<usize>,
+    /// The same for actions, such as the row and column of a grid's cells.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub action_parts: Vec<usize>,
 }
 
 impl Problem {
     /// A problem with these actions, observations and discount.
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
         let actions = actions.into_iter().map(|name| name.to_string()).collect();
-        Self { actions, observations, discount, components: Vec::new(), parts: Vec::new() }
+        Self { actions, observations, discount, components: Vec::new(), parts: Vec::new(), action_parts: Vec::new() }
+    }
+
+    /// Refuses a policy's choice that is no action.
+    #[inline]
+    pub(crate) fn check_action(&self, action: usize) -> Result<()> {
+        let actions = self.actions.len();
+        if action >= actions {
+            return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
+        }
+        Ok(())
     }
 
     /// Refuses empty or oversized spaces, repeated names, and a discount outside 0…1.

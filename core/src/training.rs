@@ -1,7 +1,8 @@
 //! What an agent is given to learn from, and the budget that it is held to.
 
+use crate::curve::LearningCurve;
 use crate::rollout::Collector;
-use crate::{Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, collect};
+use crate::{Copies, Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, collect};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,6 +15,7 @@ pub struct Training<'a> {
     /// The random-action data handed out so far.
     data: Option<Arc<Dataset>>,
     collector: Collector,
+    curve: LearningCurve,
     budget: usize,
     explored: usize,
     rounds: u64,
@@ -40,6 +42,7 @@ impl<'a> Training<'a> {
     fn new(problem: Problem, source: Source<'a>, budget: usize, seed: Seed, recorder: &'a mut dyn Recorder) -> Self {
         let collector = Collector::new(seed.child("training"));
         Self {
+            curve: LearningCurve::new(problem.discount, budget),
             problem,
             source,
             seed,
@@ -70,7 +73,12 @@ impl<'a> Training<'a> {
 
     /// The steps of the budget that are not yet spent.
     pub fn remaining(&self) -> usize {
-        self.budget - self.explored - self.random_steps()
+        self.budget - self.spent()
+    }
+
+    /// The steps of the budget that are spent.
+    pub fn spent(&self) -> usize {
+        self.explored + self.random_steps()
     }
 
     /// Whether there is an environment to [`explore`](Self::explore).
@@ -100,6 +108,7 @@ impl<'a> Training<'a> {
             let (clock, mut policy) = (Instant::now(), RandomPolicy::new(self.problem.actions.len()));
             self.collector.extend(Arc::make_mut(data), *env, &mut policy, steps)?;
             self.collect_seconds += clock.elapsed().as_secs_f64();
+            self.recorder.progress((self.explored + steps) as f64 / self.budget as f64);
         }
         Ok(data.clone())
     }
@@ -107,21 +116,63 @@ impl<'a> Training<'a> {
     /// Spends `steps` of the budget on new episodes with the agent's own policy.
     pub fn explore(&mut self, policy: &mut dyn Policy, steps: usize) -> Result<Dataset> {
         self.afford(steps)?;
-        let Source::Live(env) = &mut self.source else {
-            return Err(Error::Learning("this agent explores, which a log does not allow; use another".to_owned()));
-        };
+        let (seed, mut spent) = (self.begin_round()?, self.spent());
+        self.spend(steps)?;
         let clock = Instant::now();
-        self.collector.interrupt();
-        self.explored += steps;
-        self.rounds += 1;
-        let data = collect(*env, policy, steps, self.seed.child("exploration").index(self.rounds));
-        self.collect_seconds += clock.elapsed().as_secs_f64();
-        data
+        let data = collect(self.environment()?, policy, steps, seed)?;
+        self.add_collect_time(clock);
+
+        // The last episode is left out, because `steps` may have cut it short.
+        for episode in data.episodes().take(data.episodes().len().saturating_sub(1)) {
+            let rewards: Vec<f64> = episode.transitions().map(|step| step.reward).collect();
+            spent += rewards.len();
+            self.report_episode(&rewards, spent);
+        }
+        Ok(data)
+    }
+
+    /// Up to `count` copies of the environment, to step together. Their episodes end when they are dropped.
+    pub fn copies(&mut self, count: usize) -> Result<Copies<'_, 'a>> {
+        let seed = self.begin_round()?;
+        Copies::new(self, count, seed)
     }
 
     /// The time spent in the environment so far.
     pub fn collect_seconds(&self) -> f64 {
         self.collect_seconds
+    }
+
+    pub(crate) fn environment(&mut self) -> Result<&mut dyn Environment> {
+        match &mut self.source {
+            Source::Live(env) => Ok(*env),
+            Source::Logged(_) => {
+                Err(Error::Learning("this agent explores, which a log does not allow; use another".to_owned()))
+            }
+        }
+    }
+
+    /// Counts steps of the agent's own choosing.
+    pub(crate) fn spend(&mut self, steps: usize) -> Result<()> {
+        self.afford(steps)?;
+        self.explored += steps;
+        self.recorder.progress(self.spent() as f64 / self.budget.max(1) as f64);
+        Ok(())
+    }
+
+    pub(crate) fn add_collect_time(&mut self, since: Instant) {
+        self.collect_seconds += since.elapsed().as_secs_f64();
+    }
+
+    pub(crate) fn report_episode(&mut self, rewards: &[f64], spent: usize) {
+        self.curve.add(rewards, spent, self.recorder);
+    }
+
+    /// Hands the environment over to the agent's own actions, and gives the seed of their episodes.
+    fn begin_round(&mut self) -> Result<Seed> {
+        self.environment()?;
+        self.collector.interrupt();
+        self.rounds += 1;
+        Ok(self.seed.child("exploration").index(self.rounds))
     }
 
     fn random_steps(&self) -> usize {

@@ -39,6 +39,8 @@ pub struct Disguised {
     centres: Vec<Vec<f64>>,
     model: OnceLock<Option<Arc<TabularModel>>>,
     distraction: usize,
+    /// The allowed actions, each with its twins.
+    allowed: Option<Vec<bool>>,
 }
 
 impl Disguised {
@@ -49,8 +51,16 @@ impl Disguised {
             return Ok(inner);
         }
         let (spec, discrete) = (inner.spec().clone(), inner.spec().problem.clone());
-        let mut disguised =
-            Self { inner, options, spec, discrete, centres: vec![], model: OnceLock::new(), distraction: 0 };
+        let mut disguised = Self {
+            inner,
+            options,
+            spec,
+            discrete,
+            centres: vec![],
+            model: OnceLock::new(),
+            distraction: 0,
+            allowed: None,
+        };
         disguised.derive_spec()?;
         Ok(Box::new(disguised))
     }
@@ -79,6 +89,11 @@ impl Disguised {
         }
         (self.spec, self.model) = (spec, OnceLock::new());
         Ok(())
+    }
+
+    fn update_allowed(&mut self) {
+        let twins = |&is_allowed: &bool| std::iter::repeat_n(is_allowed, self.options.twin_actions);
+        self.allowed = self.inner.allowed_actions().map(|allowed| allowed.iter().flat_map(twins).collect());
     }
 
     fn show(&self, observation: Observation, rng: &mut Rng) -> Result<Observation> {
@@ -167,15 +182,39 @@ impl Environment for Disguised {
 
     fn reset(&mut self, rng: &mut Rng) -> Result<Option<Observation>> {
         let first = self.inner.reset(rng)?;
+        self.update_allowed();
         self.distraction = rng.below(self.options.distractor);
         first.map(|observation| self.show(observation, rng)).transpose()
     }
 
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
         let mut step = self.inner.step(action / self.options.twin_actions, rng)?;
+        self.update_allowed();
         self.distraction = rng.weighted(self.distractions_after(self.distraction));
         step.observation = self.show(step.observation, rng)?;
         Ok(step)
+    }
+
+    fn allowed_actions(&self) -> Option<&[bool]> {
+        self.allowed.as_deref()
+    }
+
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        let Some(inner) = self.inner.duplicate()? else { return Ok(None) };
+        Ok(Some(Box::new(Self {
+            inner,
+            options: self.options.clone(),
+            spec: self.spec.clone(),
+            discrete: self.discrete.clone(),
+            centres: self.centres.clone(),
+            model: self.model.clone(),
+            distraction: 0,
+            allowed: None,
+        })))
+    }
+
+    fn announce(&mut self, actions: &mut dyn Iterator<Item = usize>) {
+        self.inner.announce(&mut actions.map(|action| action / self.options.twin_actions));
     }
 
     fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {

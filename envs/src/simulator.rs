@@ -37,6 +37,10 @@ impl Environment for TabularEnv {
         Ok(Step::new(Observation::Discrete(observation), reward).terminated(self.model.is_terminal(next)))
     }
 
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        Ok(Some(Box::new(self.clone())))
+    }
+
     fn model(&self) -> Option<Arc<TabularModel>> {
         Some(self.model.clone())
     }

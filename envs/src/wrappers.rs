@@ -142,11 +142,29 @@ impl Environment for Wrapped {
 
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
         let sticks = self.options.sticky_actions > 0.0 && rng.chance(self.options.sticky_actions);
-        let action = self.last_action.filter(|_| sticks).unwrap_or(action);
+        let is_allowed = |last: usize| self.allowed_actions().is_none_or(|allowed| allowed.get(last) != Some(&false));
+        let action = self.last_action.filter(|&last| sticks && is_allowed(last)).unwrap_or(action);
         self.last_action = Some(action);
         let mut step = self.inner.step(action, rng)?;
         self.degrade(&mut step.observation, rng)?;
         Ok(step)
+    }
+
+    fn allowed_actions(&self) -> Option<&[bool]> {
+        self.inner.allowed_actions()
+    }
+
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        let Some(inner) = self.inner.duplicate()? else { return Ok(None) };
+        let (options, spec) = (self.options.clone(), self.spec.clone());
+        let (model, reference_model) = (self.model(), self.reference_model());
+        Ok(Some(Box::new(Self { inner, options, spec, model, reference_model, last_action: None })))
+    }
+
+    fn announce(&mut self, actions: &mut dyn Iterator<Item = usize>) {
+        if self.options.sticky_actions == 0.0 {
+            self.inner.announce(actions);
+        }
     }
 
     fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {

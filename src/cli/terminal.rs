@@ -11,6 +11,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+const PERCENT: u64 = 100;
+
 /// Text from files and child processes must not steer the terminal.
 fn printable(text: impl Display) -> String {
     text.to_string().replace(|character: char| character.is_control() && !"\n\t".contains(character), "\u{fffd}")
@@ -78,13 +80,19 @@ impl Progress for Bars {
     fn started(&self, job: &Record) {
         if !self.all.is_hidden() {
             let bar = self.all.add(
-                ProgressBar::new_spinner()
-                    .with_style(style("{spinner} {wide_msg} {elapsed}"))
+                ProgressBar::new(PERCENT)
+                    .with_style(style("{spinner} {bar:20} {wide_msg} {elapsed}"))
                     .with_message(job.title()),
             );
             bar.enable_steady_tick(Duration::from_millis(150));
             self.total.tick();
             self.running.lock().unwrap_or_else(PoisonError::into_inner).insert(job.title(), bar);
+        }
+    }
+
+    fn advanced(&self, job: &Record, share: f64) {
+        if let Some(bar) = self.running.lock().unwrap_or_else(PoisonError::into_inner).get(&job.title()) {
+            bar.set_position((share * PERCENT as f64) as u64);
         }
     }
 

@@ -1,6 +1,7 @@
 //! One job: collect, fit, plan, evaluate, record.
 
-use super::Shared;
+use super::live::LiveRecorder;
+use super::{Progress, Shared};
 use crate::config::Series;
 use crate::evaluation::Trials;
 use crate::figures;
@@ -33,8 +34,8 @@ impl<'a> Job<'a> {
     }
 
     /// Runs and stores the job. Its own failure is recorded and given back; only a failure to store is an error.
-    pub fn run(&mut self, shared: &Shared) -> Result<Option<Error>> {
-        let outcome = without_panics(|| self.work(shared));
+    pub fn run(&mut self, shared: &Shared, progress: &dyn Progress) -> Result<Option<Error>> {
+        let outcome = without_panics(|| self.work(shared, progress));
         self.record.error = outcome.as_ref().err().map(Error::to_string);
         (self.record.choices, self.record.warnings) = (self.log.choices.clone(), self.log.warnings.clone());
         self.add_events();
@@ -42,13 +43,15 @@ impl<'a> Job<'a> {
         Ok(outcome.err())
     }
 
-    fn work(&mut self, shared: &Shared) -> Result<()> {
+    fn work(&mut self, shared: &Shared, progress: &dyn Progress) -> Result<()> {
         let (Series { env: entry, agent, seed: number }, steps) = (self.series, self.record.train_steps);
         let (mut env, seed) = (entry.setup.build(number)?, Seed::new(number as u64));
         let learner = agent.entry.build(&agent.options, env.model())?;
 
         let clock = Instant::now();
-        let mut training = Training::live(&mut env, steps, seed, &mut self.log);
+        let suffix = self.tag_suffix();
+        let mut recorder = LiveRecorder::new(&mut self.log, &self.record, suffix, shared.folder, progress);
+        let mut training = Training::live(&mut env, steps, seed, &mut recorder);
         let mut policy = learner.train(&mut training)?;
         let (train_seconds, collect_seconds) = (clock.elapsed().as_secs_f64(), training.collect_seconds());
         drop(training);
@@ -91,11 +94,15 @@ impl<'a> Job<'a> {
         outcome.inspect_err(|error| self.log.warning(&format!("{loss}: {error}"))).unwrap_or_default()
     }
 
+    /// Each budget's iterations start at 0, so on a learning curve each needs tags of its own.
+    fn tag_suffix(&self) -> String {
+        if self.series.env.train_steps.len() > 1 { format!("/{}", self.record.train_steps) } else { String::new() }
+    }
+
     fn add_events(&mut self) {
+        let suffix = self.tag_suffix();
         let Self { record, events, log, series, .. } = self;
         let steps = record.train_steps;
-        // Each budget's iterations start at 0, so on a learning curve each needs tags of its own.
-        let suffix = if series.env.train_steps.len() > 1 { format!("/{steps}") } else { String::new() };
         for (tag, points) in &log.curves {
             let stride = points.len().div_ceil(CURVE_POINTS);
             let kept = points.iter().enumerate().filter(|(at, _)| at % stride == 0 || at + 1 == points.len());

@@ -1,6 +1,7 @@
 //! Running a suite's jobs in parallel.
 
 mod job;
+mod live;
 mod references;
 
 pub use references::ReferenceCache;
@@ -16,6 +17,8 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 /// Hears of each job. It is called from the worker threads.
 pub trait Progress: Sync {
     fn started(&self, job: &Record);
+    /// `share` of the job's training is done.
+    fn advanced(&self, _job: &Record, _share: f64) {}
     fn finished(&self, job: &Record, failure: Option<&Error>);
 }
 
@@ -85,7 +88,7 @@ impl<'a> Shared<'a> {
                     None => progress.finished(&earlier, None),
                 },
                 None => {
-                    let failure = job.run(self)?;
+                    let failure = job.run(self, progress)?;
                     progress.finished(&job.record, failure.as_ref());
                 }
             }

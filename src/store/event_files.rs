@@ -34,18 +34,18 @@ struct Series<'a> {
     time: u128,
 }
 
-/// Stores the events of the job with this budget, in place of any that it had.
-pub fn store(folder: &Path, train_steps: usize, events: &[u8]) -> Result<()> {
+/// Stores the events of the job with this budget, in place of any that it had, and gives their file.
+pub fn store(folder: &Path, train_steps: usize, events: &[u8]) -> Result<PathBuf> {
     let series = Series::open(folder)?;
     if series.files.iter().all(|file| file.train_steps < train_steps) {
-        return files::write(&series.name(train_steps), events);
+        return files::write(&series.name(train_steps), events).map(|()| series.name(train_steps));
     }
     series.restart()?;
     let jobs = || series.files.iter().filter(|file| file.train_steps != RESTART);
     jobs().filter(|file| file.train_steps < train_steps).try_for_each(|file| series.copy(file))?;
     files::write(&series.name(train_steps), events)?;
     jobs().filter(|file| file.train_steps > train_steps).try_for_each(|file| series.copy(file))?;
-    series.empty_old_files()
+    series.empty_old_files().map(|()| series.name(train_steps))
 }
 
 /// Removes the events of every job.

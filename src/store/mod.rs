@@ -177,8 +177,13 @@ impl RunFolder {
     pub fn save(&self, record: &Record, events: &[u8], extras: &[(String, Vec<u8>)]) -> Result<()> {
         let folder = self.job(record);
         extras.iter().try_for_each(|(name, bytes)| files::write(&folder.join(name), bytes))?;
-        event_files::store(&self.series_of(record), record.train_steps, events)?;
+        self.save_events(record, events)?;
         write_json(&folder.join(RESULT), record)
+    }
+
+    /// Stores a job's events in place of any that it had, and gives their file.
+    pub fn save_events(&self, job: &Record, events: &[u8]) -> Result<PathBuf> {
+        event_files::store(&self.series_of(job), job.train_steps, events)
     }
 
     /// Locks the folder as a whole.

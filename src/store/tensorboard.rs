@@ -31,6 +31,11 @@ impl Events {
         events
     }
 
+    /// The events since the last call, to be appended to those.
+    pub fn take(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.0)
+    }
+
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }

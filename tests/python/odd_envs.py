@@ -81,3 +81,28 @@ class Echo(gym.Env):
 
 
 gym.register("Echo-v0", Echo, max_episode_steps=5)
+
+
+class Masked(gym.Env):
+    """Pays the number of the action, and forbids a random one at each step."""
+
+    observation_space, action_space = spaces.Discrete(1), spaces.Discrete(3)
+
+    def __init__(self, pause=0.0):
+        self.pause = pause
+
+    def info(self):
+        self.forbidden = self.np_random.integers(3)
+        return {"action_mask": np.int8(np.arange(3) != self.forbidden)}
+
+    def reset(self, seed=None, options=None):
+        super().reset(seed=seed)
+        return 0, self.info()
+
+    def step(self, action):
+        assert action != self.forbidden
+        time.sleep(self.pause)
+        return 0, float(action), False, False, self.info()
+
+
+gym.register("Masked-v0", Masked, max_episode_steps=10)

@@ -90,6 +90,10 @@ impl Environment for Arena {
         Ok(Step::new(Observation::Bytes(image), reward).success(success))
     }
 
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        Ok(Some(Box::new(self.clone())))
+    }
+
     fn shortest_path(&self) -> Option<usize> {
         let Self { room, camera, options, .. } = self;
         let headings = (360.0 / options.turn_degrees) as usize;

@@ -79,6 +79,10 @@ impl Environment for RandomPomdp {
         self.env.step(action, rng)
     }
 
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        self.env.duplicate()
+    }
+
     fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {
         if self.options.instance.is_none() {
             self.env = TabularEnv::new(draw(&self.options, rng)?);

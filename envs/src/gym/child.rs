@@ -82,12 +82,9 @@ impl Child {
         })
     }
 
-    pub fn ask(&mut self, kind: u8, number: u64, timeout: Duration) -> Result<Vec<u8>> {
-        let mut message = [kind; 9];
-        message[1..].copy_from_slice(&number.to_le_bytes());
+    pub fn send(&mut self, requests: &[u8]) {
         // If the child has gone, its reply or the lack of one says more than the broken pipe.
-        self.requests.as_mut().map(|requests| requests.write_all(&message));
-        self.reply(timeout)
+        self.requests.as_mut().map(|pipe| pipe.write_all(requests));
     }
 
     pub fn reply(&mut self, timeout: Duration) -> Result<Vec<u8>> {

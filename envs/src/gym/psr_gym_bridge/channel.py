@@ -9,9 +9,14 @@ import importlib
 import os
 import struct
 import sys
+import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+
+HEADER = struct.Struct("<cI")
+# Replies wait for others no longer than this, so that a slow batch is not taken for a hang.
+PATIENCE_SECONDS = 0.005
 
 
 class UnusableError(Exception):
@@ -21,14 +26,32 @@ class UnusableError(Exception):
 class Channel:
     def __init__(self) -> None:
         # The pipes move to descriptors of their own, so that nothing an environment prints or reads can touch them.
-        self.requests = os.fdopen(os.dup(0), "rb")
+        self.requests = os.dup(0)
         self.replies = os.fdopen(os.dup(1), "wb", closefd=False)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
 
     def reply(self, body: bytes, status: bytes = b"K") -> None:
-        self.replies.write(status + struct.pack("<I", len(body)) + body)
+        self.queue(body, status)
         self.replies.flush()
+
+    def queue(self, body: bytes, status: bytes = b"K") -> None:
+        """A reply that `records` sends later, together with others."""
+        self.replies.write(HEADER.pack(status, len(body)) + body)
+
+    def records(self, layout: struct.Struct) -> Iterator[tuple[Any, ...]]:
+        """The requests, until they end. Queued replies are sent before any wait for more."""
+        pending = b""
+        while received := os.read(self.requests, 1 << 16):
+            pending += received
+            whole = len(pending) - len(pending) % layout.size
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            for record in layout.iter_unpack(pending[:whole]):
+                yield record
+                if time.monotonic() > deadline:
+                    self.replies.flush()
+            pending = pending[whole:]
+            self.replies.flush()
 
 
 def run(serve: Callable[[dict[str, Any], Channel], None], request: dict[str, Any]) -> None:

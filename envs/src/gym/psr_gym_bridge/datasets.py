@@ -46,7 +46,7 @@ def arrays(dataset: Any, notes: list[str], channel: Channel) -> dict[str, Any]:
     [(kind, description)] = space.items()
     parts = spaces.leaves(dataset.action_space)
     is_continuous = any(spaces.is_box(part.space) for part in parts)
-    declared = [] if is_continuous else spaces.actions(dataset.action_space, [], notes)
+    declared = [] if is_continuous else spaces.actions(dataset.action_space, [], notes)[0]
     codes = {spaces.label(values): code for code, values in enumerate(declared)}
 
     def code(action: Any) -> int:

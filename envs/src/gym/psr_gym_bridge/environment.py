@@ -1,21 +1,30 @@
-"""Serves one Gymnasium environment.
+"""Serves copies of one Gymnasium environment.
 
-A request is one byte and a little-endian u64: R and a seed to reset, S and an action to step, L and a number of
-steps to raise the time limit. When the requests end, the environment is closed.
+A request is one byte, the number of a copy as a little-endian u32, and a u64:
+
+- M makes the copy anew, with that time limit, or for 0 its own.
+- R resets it with that seed.
+- S takes that action.
+- A takes it too, unless the copy's last step ended its episode or gave a mask. Then it has no reply.
+
+Requests may come many at a time. When they end, every copy is closed.
 """
 
 from __future__ import annotations
 
 import json
 import struct
+from collections.abc import Callable
 from typing import Any
 
 from psr_gym_bridge import spaces
 from psr_gym_bridge.channel import Channel, UnusableError, load, load_gymnasium, not_installed
 
-REQUEST = struct.Struct("<cQ")
+REQUEST = struct.Struct("<cIQ")
 # The reward; terminated; truncated; whether success is defined; whether the episode is one if it ends here.
 OUTCOME = struct.Struct("<d????")
+# One of these comes before each observation. After MASK comes a byte for each action.
+NO_MASK, MASK, UNUSABLE_MASK = b"\0", b"\1", b"\2"
 # The packages that register the ids with these prefixes.
 PACKAGES = {"popgym-": "popgym", "MiniGrid-": "minigrid", "BabyAI-": "minigrid"}
 
@@ -64,39 +73,75 @@ def judge(rule: str | float, reward: float, total: float, terminated: bool, info
     return {"terminated": terminated, "survived": not terminated, "rewarded": terminated and reward > 0}[rule]
 
 
+def mask_encoder(actions: list[tuple[Any, ...]], parts: list[int]) -> Callable[[Any], bytes]:
+    """A function that encodes `info["action_mask"]`, which has an entry for each action or for each part's values."""
+    np = load("numpy")
+
+    def encode(mask: Any) -> bytes:
+        try:
+            pieces = [np.ravel(piece) for piece in mask] if isinstance(mask, tuple) else [np.ravel(mask)]
+            entries = np.concatenate(pieces).astype(float) != 0
+        except (TypeError, ValueError):
+            return UNUSABLE_MASK
+        if parts and len(entries) == sum(parts) and (len(pieces) > 1 or len(entries) != len(actions)):
+            each_part = np.meshgrid(*np.split(entries, np.cumsum(parts)[:-1]), indexing="ij")
+            entries = np.all(each_part, axis=0).ravel()
+        return MASK + bytes(entries) if len(entries) == len(actions) else UNUSABLE_MASK
+
+    return encode
+
+
+class Copy:
+    """One environment, and what is known of its episode."""
+
+    def __init__(self, env: Any) -> None:
+        self.env = env
+        self.total = 0.0
+        # Whether actions that were announced in advance are void.
+        self.halted = False
+
+
 def serve(request: dict[str, Any], channel: Channel) -> None:
     gym = load_gymnasium()
-    env = make(gym, request)
+    copies = {0: Copy(make(gym, request))}
     try:
+        env, rule = copies[0].env, request["success"]
         notes: list[str] = []
         space, encode = spaces.observations(env.observation_space, request["components"], notes)
-        actions = spaces.actions(env.action_space, request["action_grid"], notes)
-        build = spaces.builder(env.action_space)
-        limit = env.spec.max_episode_steps if env.spec else None
-        names = [spaces.label(values) for values in actions]
-        parts = spaces.part_sizes(env.observation_space) if "discrete" in space else []
-        greeting = {"actions": names, "observations": space, "parts": parts, "limit": limit, "notes": notes}
+        actions, action_parts = spaces.actions(env.action_space, request["action_grid"], notes)
+        build, encode_mask = spaces.builder(env.action_space), mask_encoder(actions, action_parts)
+        greeting = {
+            "actions": [spaces.label(values) for values in actions],
+            "observations": space,
+            "parts": spaces.part_sizes(env.observation_space) if "discrete" in space else [],
+            "action_parts": action_parts,
+            "limit": env.spec.max_episode_steps if env.spec else None,
+            "notes": notes,
+        }
         channel.reply(json.dumps(greeting).encode())
 
-        total = 0.0
-        while len(message := channel.requests.read(REQUEST.size)) == REQUEST.size:
-            kind, number = REQUEST.unpack(message)
-            if kind == b"S":
+        for kind, index, number in channel.records(REQUEST):
+            if kind == b"S" or (kind == b"A" and not copies[index].halted):
+                copy = copies[index]
                 # A new action each time, because an environment may change it in place.
-                observation, reward, terminated, truncated, info = env.step(build(iter(actions[number])))
+                observation, reward, terminated, truncated, info = copy.env.step(build(iter(actions[number])))
                 reward = float(reward)
-                total += reward
-                success = judge(request["success"], reward, total, terminated, info)
+                copy.total += reward
+                success = judge(rule, reward, copy.total, terminated, info) if info or rule != "auto" else None
+                mask = encode_mask(info["action_mask"]) if "action_mask" in info else NO_MASK
+                copy.halted = terminated or truncated or mask != NO_MASK
                 outcome = OUTCOME.pack(reward, terminated, truncated, success is not None, success)
-                channel.reply(outcome + encode(observation))
+                channel.queue(outcome + mask + encode(observation))
             elif kind == b"R":
-                total = 0.0
-                channel.reply(encode(env.reset(seed=number)[0]))
-            else:
-                old, env = env, None
-                old.close()
-                env = make(gym, request, max_episode_steps=number)
-                channel.reply(b"")
+                copies[index].total = 0.0
+                observation, info = copies[index].env.reset(seed=number)
+                mask = encode_mask(info["action_mask"]) if "action_mask" in info else NO_MASK
+                channel.queue(mask + encode(observation))
+            elif kind == b"M":
+                if index in copies:
+                    copies.pop(index).env.close()
+                copies[index] = Copy(make(gym, request, **({"max_episode_steps": number} if number else {})))
+                channel.queue(b"")
     finally:
-        if env is not None:
-            env.close()
+        for copy in copies.values():
+            copy.env.close()

@@ -72,6 +72,8 @@ def label(values: Sequence[Any]) -> str:
 def flattener(parts: list[Leaf]) -> Callable[[Any], Any]:
     """A function that gives the numbers of these parts of a member, end to end."""
     np = load("numpy")
+    if len(parts) == 1 and not parts[0].keys:
+        return lambda member: np.asarray(member).ravel()
     return lambda member: np.concatenate([np.ravel(part.pick(member)) for part in parts])
 
 
@@ -99,21 +101,25 @@ def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[
         components = [values for part in parts for values in ranges(part.space)]
         limit = MOST_SYMBOLS_OF_ONE_PART if len(components) == 1 else 0 if components_apart else MOST_SYMBOLS
         if math.prod(map(len, components)) <= limit:
-            index = {values: at for at, values in enumerate(itertools.product(*components))}
+            index = {values: struct.pack("<I", at) for at, values in enumerate(itertools.product(*components))}
 
             def symbol(observation: Any) -> bytes:
-                values = tuple(flat(observation).tolist())
+                is_plain = isinstance(observation, (int, np.integer))
+                values = (observation,) if is_plain else tuple(flat(observation).tolist())
                 if values not in index:
                     raise ValueError(f"observation {observation!r} is outside {space}")
-                return struct.pack("<I", index[values])
+                return index[values]
 
             return {"discrete": [label(values) for values in index]}, symbol
     size = sum(math.prod(part.space.shape) for part in parts)
     return {"real": [size]}, lambda observation: flat(observation).astype("<f4").tobytes()
 
 
-def actions(space: Any, grid: list[Any], notes: list[str]) -> list[tuple[Any, ...]]:
-    """Each action, as the value of every component. `grid` is one list of values, or one for each continuous one."""
+def actions(space: Any, grid: list[Any], notes: list[str]) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """Each action, as the value of every component, and each component's number of values if there are several.
+
+    `grid` is one list of values, or one for each continuous component.
+    """
     parts = [leaf.space for leaf in leaves(space)]
     if not all(is_box(part) or is_discrete(part) for part in parts):
         raise UnusableError(f"actions in {space} are not supported; wrap them into a Discrete space")
@@ -124,7 +130,8 @@ def actions(space: Any, grid: list[Any], notes: list[str]) -> list[tuple[Any, ..
         components += itertools.islice(grids, part.low.size) if is_box(part) else ranges(part)
     if math.prod(map(len, components)) > MOST_ACTIONS:
         raise UnusableError(f"{space} gives more than {MOST_ACTIONS} actions; use a smaller space or `action_grid`")
-    return list(itertools.product(*components))
+    sizes = [len(values) for values in components]
+    return list(itertools.product(*components)), sizes if len(sizes) > 1 else []
 
 
 def component_grids(bounds: list[tuple[Any, Any]], grid: list[Any], notes: list[str]) -> list[list[Any]]:

@@ -1,0 +1,146 @@
+//! The conversation with the Python process that holds an environment and its duplicates.
+//!
+//! A round trip costs more than a step of most environments. So steps that are announced are sent
+//! together, and their replies are read one by one. `environment.py` describes the requests.
+
+use super::child::Child;
+use psr_gym_core::{Error, Result};
+use std::collections::VecDeque;
+use std::time::Duration;
+
+/// Making an environment may take this many times as long as a step.
+pub const START_TIMEOUTS: u32 = 3;
+
+const NO_MASK: u8 = 0;
+const MASK: u8 = 1;
+
+pub struct Session {
+    child: Child,
+    actions: usize,
+    timeout: Duration,
+    pub notes: Vec<String>,
+    unsent: Vec<u8>,
+    /// The copy and action of each step whose reply is still to be read.
+    awaited: VecDeque<(u32, usize)>,
+    copies: u32,
+    /// The numbers of copies that were dropped.
+    released: Vec<u32>,
+}
+
+pub struct Outcome {
+    pub reward: f64,
+    pub terminated: bool,
+    pub truncated: bool,
+    /// Whether the episode is a success if it ends here, where anything says.
+    pub success: Option<bool>,
+}
+
+/// An observation, still encoded, and the actions that it allows.
+pub struct Sight {
+    pub allowed: Option<Vec<bool>>,
+    pub bytes: Vec<u8>,
+}
+
+impl Session {
+    pub fn new(child: Child, actions: usize, timeout: Duration, notes: Vec<String>) -> Self {
+        let (unsent, awaited, released) = Default::default();
+        Self { child, actions, timeout, notes, unsent, awaited, copies: 1, released }
+    }
+
+    pub fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
+    /// Makes one more environment, and gives its number.
+    pub fn add_copy(&mut self, time_limit: Option<usize>) -> Result<u32> {
+        let copy = self.released.pop().unwrap_or(self.copies);
+        self.copies = self.copies.max(copy + 1);
+        self.remake(copy, time_limit).map(|()| copy)
+    }
+
+    pub fn release(&mut self, copy: u32) {
+        self.released.push(copy);
+    }
+
+    pub fn remake(&mut self, copy: u32, time_limit: Option<usize>) -> Result<()> {
+        self.ask(b'M', copy, time_limit.unwrap_or(0) as u64, START_TIMEOUTS * self.timeout).map(drop)
+    }
+
+    pub fn reset(&mut self, copy: u32, seed: u64) -> Result<Sight> {
+        let reply = self.ask(b'R', copy, seed, self.timeout)?;
+        self.sight(&reply)
+    }
+
+    pub fn announce(&mut self, copy: u32, actions: &mut dyn Iterator<Item = usize>) {
+        for (at, action) in actions.enumerate() {
+            self.request(if at == 0 { b'S' } else { b'A' }, copy, action as u64);
+            self.awaited.push_back((copy, action));
+        }
+    }
+
+    pub fn step(&mut self, copy: u32, action: usize) -> Result<(Outcome, Sight)> {
+        if self.awaited.is_empty() {
+            self.announce(copy, &mut std::iter::once(action));
+        }
+        if self.awaited.front() != Some(&(copy, action)) {
+            return Err(Error::Environment("a step was not the one that was announced".to_owned()));
+        }
+        self.next_step()
+    }
+
+    fn next_step(&mut self) -> Result<(Outcome, Sight)> {
+        let copy = self.awaited.pop_front().map(|(copy, _)| copy);
+        let reply = self.reply(self.timeout)?;
+        let Some((reward, [terminated, truncated, judged, success, sight @ ..])) = reply.split_first_chunk() else {
+            return Err(too_short());
+        };
+        let (terminated, truncated) = (*terminated != 0, *truncated != 0);
+        if terminated || truncated || sight.first() != Some(&NO_MASK) {
+            self.awaited.retain(|step| Some(step.0) != copy);
+        }
+        let success = (*judged != 0).then_some(*success != 0);
+        Ok((Outcome { reward: f64::from_le_bytes(*reward), terminated, truncated, success }, self.sight(sight)?))
+    }
+
+    fn sight(&mut self, reply: &[u8]) -> Result<Sight> {
+        let (&kind, rest) = reply.split_first().ok_or_else(too_short)?;
+        if kind == MASK {
+            let (mask, bytes) = rest.split_at_checked(self.actions).ok_or_else(too_short)?;
+            return Ok(Sight { allowed: Some(mask.iter().map(|&entry| entry != 0).collect()), bytes: bytes.to_vec() });
+        }
+        if kind != NO_MASK {
+            let fix = format!("give one number for each of the {} actions", self.actions);
+            self.note(format!("`info[\"action_mask\"]` does not fit the actions, so it is ignored; {fix}"));
+        }
+        Ok(Sight { allowed: None, bytes: rest.to_vec() })
+    }
+
+    /// One request and its reply, after any steps that were announced and then never taken.
+    fn ask(&mut self, kind: u8, copy: u32, number: u64, timeout: Duration) -> Result<Vec<u8>> {
+        while !self.awaited.is_empty() {
+            self.next_step()?;
+        }
+        self.request(kind, copy, number);
+        self.reply(timeout)
+    }
+
+    fn request(&mut self, kind: u8, copy: u32, number: u64) {
+        self.unsent.push(kind);
+        self.unsent.extend(copy.to_le_bytes());
+        self.unsent.extend(number.to_le_bytes());
+    }
+
+    fn reply(&mut self, timeout: Duration) -> Result<Vec<u8>> {
+        if !self.unsent.is_empty() {
+            self.child.send(&self.unsent);
+            self.unsent.clear();
+        }
+        self.child.reply(timeout)
+    }
+}
+
+fn too_short() -> Error {
+    Error::Environment("Python sent a step that is too short".to_owned())
+}
