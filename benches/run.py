@@ -22,6 +22,8 @@ ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
 SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
 LEARNED = [env["id"] for env in tomllib.loads((ROOT / "configs/classic.toml").read_text())["env"]]
+RECURRENT = ["popgym-RepeatPreviousEasy-v0", "popgym-PositionOnlyCartPoleEasy-v0"]
+RECURRENT_STEPS = 100_000
 Rows = Iterator[tuple[str, str, str, str]]
 
 
@@ -202,8 +204,50 @@ def growth(_: argparse.Namespace) -> Rows:
         yield work, cells[1], f"at {size:,}: {cells[0]}", f"{totals[1] / totals[0]:.1f}× the time"
 
 
+def bridge(_: argparse.Namespace) -> Rows:
+    """The time in the environment, for random actions and for an agent that steps 8 copies."""
+    import gymnasium
+
+    count = 100_000
+    for name in ("CartPole-v1", "FrozenLake-v1"):
+        env = gymnasium.make(name)
+        env.reset(seed=0)
+        began = time.perf_counter()
+        for _step in range(count):
+            if any(env.step(env.action_space.sample())[2:4]):
+                env.reset()
+        theirs = time.perf_counter() - began
+        entry = f"[[env]]\nid = 'gym:{name}'\npython = {json.dumps(sys.executable)}\n"
+        for how, agent in [("random actions", "id = 'memoryless'"), ("8 copies", "id = 'ppo-gru'\nepochs = 1")]:
+            rows = suite(f"seeds = 1\ntrain_steps = {count}\neval_episodes = 1\n{entry}[[agent]]\n{agent}")[0]
+            ours = seconds(rows, "collect")
+            cells = f"{ours:.2f} s", f"a Python loop {theirs:.2f} s", f"{ours / theirs:.2f}× the time"
+            yield f"`{name}` through the bridge, {how}", *cells
+
+
+def recurrent(arguments: argparse.Namespace) -> Rows:
+    """Training time without the environment's, and the total reward that it reaches."""
+    if not arguments.sb3:
+        return
+    for name in RECURRENT:
+        peer = json.loads(output(arguments.sb3, ROOT / "benches/recurrent_ppo.py", name, RECURRENT_STEPS, 0))
+        entry = f"[[env]]\nid = 'gym:{name}'\npython = {json.dumps(sys.executable)}\n"
+        for agent in ("ppo-gru", "psr-q"):
+            sizes = f"seeds = 1\ntrain_steps = {RECURRENT_STEPS}\neval_episodes = 100\n"
+            rows = suite(f"{sizes}{entry}[[agent]]\nid = '{agent}'")[0]
+            ours, reward = seconds(rows, "fit"), float(rows[0]["total_reward"])
+            beside = f"`RecurrentPPO` {peer['seconds']:.0f} s, {peer['total_reward']:.2f}"
+            yield f"`{agent}` on `{name}`", f"{ours:.0f} s, {reward:.2f}", beside, f"{peer['seconds'] / ours:.1f}×"
+
+
+def memory(_: argparse.Namespace) -> Rows:
+    for agent in ("auto", "psr-q", "ppo-gru"):
+        _rows, wall, peak = in_arena(1_000_000, {"id": agent})
+        yield f"`{agent}` on `arena` at 1,000,000 steps", f"{wall:.0f} s, {peak:.2f} GB", "", ""
+
+
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling, growth)
+    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling, growth, bridge, recurrent, memory)
 }
 
 
@@ -211,6 +255,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
     parser.add_argument("--pomdp", type=lambda path: Path(path).resolve(), help="public files, with reference.tsv")
+    parser.add_argument("--sb3", type=os.path.abspath, help="a Python that has sb3-contrib and popgym")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run")
     arguments = parser.parse_args()
     python = output(ROOT / "scripts/python-env.sh").strip()

@@ -20,6 +20,10 @@ impl Environment for Counted {
         self.1.fetch_add(1, Relaxed);
         self.0.step(action, rng)
     }
+
+    fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        Ok(self.0.duplicate()?.map(|env| Box::new(Self(env, self.1.clone())) as _))
+    }
 }
 
 fn counted(id: &str, options: &str) -> (Counted, Arc<AtomicUsize>) {
@@ -56,6 +60,37 @@ fn no_agent_steps_past_its_budget() {
             assert_eq!(steps.load(Relaxed), 3000, "{id}");
         }
     }
+}
+
+#[test]
+fn steps_in_every_copy_and_playoff_count_against_the_budget() {
+    for agent in ["psr-q", "ppo-gru", "auto"] {
+        let (mut env, steps) = counted("tiger", "");
+        let agent = registry().agent(agent).unwrap().build(&Default::default(), None).unwrap();
+        let mut recorder = Silent;
+        let mut training = Training::live(&mut env, 1003, Seed::new(0), &mut recorder);
+        agent.train(&mut training).unwrap();
+        assert_eq!(steps.load(Relaxed), training.spent());
+        assert!((950..=1003).contains(&training.spent()));
+    }
+}
+
+#[test]
+fn copies_have_episodes_of_their_own_and_stop_at_the_budget() {
+    let ((mut env, steps), mut recorder) = (counted("arena", "resolution = 8"), Silent);
+    let mut training = Training::live(&mut env, 29, Seed::new(0), &mut recorder);
+    let mut copies = training.copies(4).unwrap();
+    assert!(copies.step(&[0]).unwrap_err().to_string().contains("reset it first"));
+    let firsts: Vec<_> = (0..4).map(|copy| copies.reset(copy).unwrap()).collect();
+    assert!(firsts.windows(2).all(|pair| pair[0] != pair[1]));
+
+    // A training episode of the arena has 7 steps.
+    for time in 1..=7 {
+        assert!(copies.step(&[0; 4]).unwrap().iter().all(|step| step.truncated == (time == 7)));
+    }
+    (0..2).for_each(|copy| drop(copies.reset(copy).unwrap()));
+    assert!(copies.step(&[0; 2]).unwrap_err().to_string().contains("with 1 left"));
+    assert_eq!(steps.load(Relaxed), 28);
 }
 
 /// Each episode in turn has this shortest path, and succeeds at this step.

@@ -83,6 +83,7 @@ impl Control {
             discount: given_or(options.planning_discount, "planning_discount", discount, recorder),
             lookahead: options.lookahead,
             break_loops: given_or(options.break_loops, "break_loops", break_loops, recorder),
+            pool_forecasts: false,
         };
         Self { options: options.clone(), acting, seed }
     }

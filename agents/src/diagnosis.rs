@@ -30,6 +30,19 @@ pub fn checked_data(training: &mut Training) -> Result<Arc<Dataset>> {
     Ok(data)
 }
 
+/// The random steps to open with: a share of the budget, but enough to give features their scale.
+pub fn opening_steps(share: f64, budget: usize) -> usize {
+    const LEAST_STEPS: usize = 200;
+    ((share * budget as f64) as usize).max(LEAST_STEPS.min(budget / 2)).max(2).min(budget)
+}
+
+/// Whether every step earns the same, and no end makes it matter how many there are.
+pub fn shows_no_reward(data: &Dataset) -> bool {
+    let mut steps = data.episodes().flat_map(|episode| episode.transitions());
+    let first_reward = steps.clone().next().map(|step| step.reward);
+    steps.all(|step| Some(step.reward) == first_reward && (step.reward == 0.0 || !step.terminated))
+}
+
 pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
     let actions = &data[0].problem().actions;
     let (mut tries, mut least, mut most, mut ended) = (vec![0; actions.len()], f64::MAX, f64::MIN, false);

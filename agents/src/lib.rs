@@ -13,18 +13,23 @@
 mod agents;
 mod choices;
 mod control;
+mod datasets;
 mod diagnosis;
 mod em;
 mod encoding;
 mod exploration;
 mod limits;
 mod markov;
+mod neural;
+mod playoff;
+mod ppo;
 mod selection;
 mod sequences;
 pub mod spectral;
 mod tensor;
 #[doc(hidden)]
 pub mod timings;
+mod value;
 
 pub use agents::register;
 pub use psr_gym_planning::ModelPolicy;

@@ -70,3 +70,29 @@ pub const MERGING_WORK: usize = 1_500_000_000;
 pub const FINAL_STEPS: usize = 10_000_000;
 /// Steps × states × actions in one batch of tensors.
 pub const BATCH_ENTRIES: usize = 8_000_000;
+
+// Networks
+
+/// The observations that features are fitted to, and the values in all of them.
+pub const FEATURE_SAMPLE: usize = 10_000;
+pub const PCA_VALUES: usize = 20_000_000;
+/// The values of one part of a discrete observation that have a feature each.
+pub const PART_SYMBOLS: usize = 1_000;
+/// The features of the present observation that a network takes in. Of more, it takes this many principal components.
+pub const PRESENT_FEATURES: usize = 1_024;
+pub const PRESENT_COMPONENTS: usize = 96;
+/// The steps that a predictive state remembers, the lags among them, and the features of all lags.
+pub const SPAN: usize = 1_000;
+pub const LAGS: usize = 128;
+pub const BANK_LAG_FEATURES: usize = 512;
+/// The steps that a predictive state is fitted to, and steps × pairs of features.
+pub const STATE_STEPS: usize = 40_000;
+pub const STATE_WORK: usize = 12_000_000_000;
+/// The steps that are replayed in a whole training, unless the data would then be seen fewer than 6 times or more than 16.
+pub const REPLAYED_STEPS: usize = 1_600_000;
+/// The examples that forecasts are learned from, the values in all of them, and the multiplications in learning.
+pub const EXAMPLES: usize = 120_000;
+pub const EXAMPLE_VALUES: usize = 20_000_000;
+pub const SUPERVISED_WORK: usize = 15_000_000_000;
+/// The values of observations that are copied from several datasets into one.
+pub const COPIED_VALUES: usize = 100_000_000;

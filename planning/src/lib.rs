@@ -18,6 +18,8 @@ pub mod encoder;
 #[doc(hidden)]
 pub mod model;
 #[doc(hidden)]
+pub mod network;
+#[doc(hidden)]
 pub mod planners;
 #[doc(hidden)]
 pub mod policy;

@@ -62,3 +62,11 @@ pub fn argmax(values: impl IntoIterator<Item = f64>) -> usize {
     let better = |best: (usize, f64), (index, value)| if value > best.1 { (index, value) } else { best };
     values.into_iter().enumerate().fold((0, f64::NEG_INFINITY), better).0
 }
+
+/// The index of the first greatest value among those that are allowed.
+pub fn argmax_among(values: impl IntoIterator<Item = f64>, allowed: Option<&[bool]>) -> usize {
+    let is_allowed = |index: usize| allowed.is_none_or(|allowed| allowed.get(index) != Some(&false));
+    // Even a value that is not a number ranks above an action that is not allowed.
+    let ranked = |(index, value): (usize, f64)| if is_allowed(index) { value.max(f64::MIN) } else { f64::NEG_INFINITY };
+    argmax(values.into_iter().enumerate().map(ranked))
+}

@@ -24,7 +24,7 @@ pub fn table(policy: &mut dyn Policy, log: &Log) -> std::io::Result<Vec<u8>> {
 
             let mut row = vec![number.to_string(), time.to_string()];
             row.extend([&problem.actions[step.action], seen, advised].map(spreadsheet_text));
-            row.extend(numbers(policy, step.action).iter().map(f32::to_string));
+            row.extend(numbers(policy, step.action, problem.observations.size()));
             row.extend([log.line(index).to_string(), note(&step, !seen.is_empty())]);
             row.resize(header.len(), String::new());
             for (cell, places) in log.key_cells(index).zip(&key_places) {
@@ -64,16 +64,17 @@ fn header(policy: &dyn Policy, log: &Log) -> (Vec<String>, Vec<Vec<usize>>) {
     (header, key_places)
 }
 
-/// The value, the state and the forecast.
-fn numbers(policy: &dyn Policy, action: usize) -> Vec<f32> {
-    let value_and_state = policy.value().into_iter().chain(policy.state().unwrap_or_default());
-    let mut numbers: Vec<f32> = value_and_state.map(|value| value as f32).collect();
+/// The value, the state and the forecast, which has `size` cells. What the model does not have is left empty.
+fn numbers(policy: &dyn Policy, action: usize, size: usize) -> Vec<String> {
+    let cell = |value: &f64| (*value as f32).to_string();
+    let mut cells = vec![policy.value().as_ref().map(cell).unwrap_or_default()];
+    cells.extend(policy.state().iter().flatten().map(cell));
     match policy.predict(action) {
-        Some(Prediction::Probabilities(odds)) => numbers.extend(odds.iter().map(|&p| p as f32)),
-        Some(Prediction::Mean(values)) => numbers.extend(values),
-        _ => {}
+        Some(Prediction::Probabilities(odds)) => cells.extend(odds.iter().map(cell)),
+        Some(Prediction::Mean(values)) => cells.extend(values.iter().map(f32::to_string)),
+        _ => cells.extend(vec![String::new(); size]),
     }
-    numbers
+    cells
 }
 
 fn note(step: &Transition, log_has_symbol: bool) -> String {

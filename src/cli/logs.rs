@@ -41,7 +41,7 @@ pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     let policy = agent.train(&mut Training::logged(Arc::new(data), Seed::new(arguments.seed as u64), &mut log))?;
     let refusal = || {
         Error::Input(format!(
-            "agent `{}` has no model to save; use tpsr, tpsr-em, em-hmm or memoryless",
+            "agent `{}` has no model to save; use auto, tpsr, tpsr-em, psr-q, em-hmm or memoryless",
             arguments.agent
         ))
     };

@@ -14,7 +14,7 @@ use psr_gym_core::{AgentEntry, Error, Registry, Result, Table, Value, text};
 use std::path::Path;
 
 /// The built-in suites. Each starts with a comment that sums it up.
-pub const BUILT_IN: [(&str, &str); 8] = [
+pub const BUILT_IN: [(&str, &str); 9] = [
     ("quickstart", include_str!("../../configs/quickstart.toml")),
     ("paper", include_str!("../../configs/paper.toml")),
     ("classic", include_str!("../../configs/classic.toml")),
@@ -23,6 +23,7 @@ pub const BUILT_IN: [(&str, &str); 8] = [
     ("hard", include_str!("../../configs/hard.toml")),
     ("ablations", include_str!("../../configs/ablations.toml")),
     ("gym", include_str!("../../configs/gym.toml")),
+    ("popgym", include_str!("../../configs/popgym.toml")),
 ];
 
 pub struct Suite {

@@ -77,8 +77,14 @@ fn every_help_has_an_example_and_a_closed_pipe_is_no_error() {
 
 #[test]
 fn the_manual_names_every_id_and_option() {
-    let (desk, docs) =
-        (Desk::new(), concat!(include_str!("../../docs/agents.md"), include_str!("../../docs/environments.md")));
+    let (desk, docs) = (
+        Desk::new(),
+        concat!(
+            include_str!("../../docs/agents.md"),
+            include_str!("../../docs/networks.md"),
+            include_str!("../../docs/environments.md")
+        ),
+    );
     let all = desk.json("list");
     for entry in ["environments", "agents"].iter().flat_map(|kind| all[kind].as_array().unwrap()) {
         let described = desk.json(&format!("list {}", entry["id"].as_str().unwrap()));

@@ -85,8 +85,12 @@ fn degenerate_data_gives_finite_results() {
         rows("action,observation_0,reward,terminated", 10, |t| format!("{},{t}.5,1,1\n", t % 2)),
     ] {
         desk.write("d.csv", &log);
-        for agent in ["tpsr", "tpsr-em", "em-hmm", "memoryless"] {
-            let quick = if agent == "memoryless" { "" } else { " --set planning_effort=0.2" };
+        for agent in ["tpsr", "tpsr-em", "em-hmm", "memoryless", "psr-q", "auto"] {
+            let quick = match agent {
+                "memoryless" | "auto" => "",
+                "psr-q" => " --set replays=3",
+                _ => " --set planning_effort=0.2",
+            };
             let warnings = desk.expect(0, &format!("fit d.csv --agent {agent} --out m{quick}")).1;
             assert!(log.contains("reward") || warnings.contains("no reward but 0"));
             desk.expect(0, "predict m d.csv --out p.csv");

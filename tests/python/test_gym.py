@@ -124,3 +124,15 @@ def test_the_working_folder_gives_modules_but_hides_none(desk):
         (desk.path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     (desk.path / "mine.py").write_text("import colorsys, odd_envs")
     assert "ok: true" in desk.run("check", "gym:mine:Odd-v0")[0]
+
+
+def test_copies_keep_to_action_masks_and_give_the_same_results_for_any_jobs(desk):
+    agents = "".join(f"[[agent]]\nid='{agent}'\n" for agent in ["auto", "ppo-gru", "psr-q", "random"])
+    suite = f"seeds=1\ntrain_steps=2500\neval_episodes=200\n[[env]]\nid='gym:odd_envs:Masked-v0'\n{agents}"
+    rows = desk.suite(suite, "--jobs", "2")
+    totals = {row["agent"]: float(row["total_reward"]) for row in rows}
+    # The best allowed action is 2 in two steps of three, and otherwise 1.
+    best = pytest.approx(50 / 3, abs=0.4)
+    assert totals == {"auto": best, "ppo-gru": best, "psr-q": best, "random": pytest.approx(10, abs=0.6)}
+    desk.run("run", "s.toml", "--out", "alone", "--jobs", "1")
+    assert desk.results("alone") == rows

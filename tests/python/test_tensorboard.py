@@ -93,3 +93,19 @@ def test_hparams_load_when_an_option_is_auto_and_a_number(desk, reader):
         (None, None), ("auto", None), ("2", 2), ("3", 3)
     }  # fmt: skip
     assert types["rank (number)"] == types["planning_effort"] == "DATA_TYPE_FLOAT64"
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_learning_curves_show_while_a_job_runs(desk, reader):
+    env = "[[env]]\nid='gym:odd_envs:Masked-v0'\nname='slow'\nkwargs={pause=0.002}\n"
+    agent = "[[agent]]\nid='ppo-gru'\nrollout_steps=64\nepochs=1\n"
+    (desk.path / "s.toml").write_text(f"seeds=1\ntrain_steps=100_000\n{env}{agent}")
+    with desk.start("run", "s.toml", "--out", "out") as job:
+        try:
+            eventually((desk.path / "out").exists)
+            with tensorboard(desk.path / "out", reader) as ask:
+                wanted = {"train/return", "train/value_loss"}
+                eventually(lambda: wanted <= set(ask("scalars/tags").get("slow/ppo-gru/seed-0", {})))
+            assert job.poll() is None
+        finally:
+            job.terminate()

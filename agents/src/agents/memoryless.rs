@@ -3,9 +3,9 @@
 use crate::control::{Control, ControlOptions};
 use crate::encoding::{self, EncodingOptions};
 use crate::{diagnosis, markov, tensor};
-use psr_gym_core::{Agent, Policy, Result, Training, options};
-use psr_gym_planning::Planner;
+use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed, Training, options};
 use psr_gym_planning::model::Model;
+use psr_gym_planning::{ModelPolicy, Planner};
 
 options! {
     /// The options of `memoryless`.
@@ -37,19 +37,19 @@ impl MemorylessAgent {
             control: ControlOptions { planner, planning_discount, break_loops, ..ControlOptions::default() },
         })
     }
+
+    pub fn learn(&self, data: &Dataset, seed: Seed, recorder: &mut dyn Recorder) -> Result<ModelPolicy> {
+        let (alphabet, sequences) = encoding::encode(data, &self.encoding, seed, recorder)?;
+        let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
+        let model = markov::learn(&sequences, control.acting.discount)?;
+        let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
+        control.policy(data.problem(), planned, &alphabet)
+    }
 }
 
 impl Agent for MemorylessAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
-        let recorder = training.recorder();
-        let policy = tensor::guarded(|| {
-            let (alphabet, sequences) = encoding::encode(&data, &self.encoding, seed, recorder)?;
-            let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
-            let model = markov::learn(&sequences, control.acting.discount)?;
-            let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
-            control.policy(data.problem(), planned, &alphabet)
-        })?;
-        Ok(Box::new(policy))
+        Ok(Box::new(tensor::guarded(|| self.learn(&data, seed, training.recorder()))?))
     }
 }

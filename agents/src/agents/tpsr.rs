@@ -79,7 +79,7 @@ impl TpsrAgent {
     ) -> Result<(Member, Acting)> {
         let TpsrOptions { features, encoding, spectral, control, .. } = &self.options;
         let (alphabet, mut sequences) = encoding::encode(data, encoding, seed, recorder)?;
-        if is_log {
+        if is_log || data.has_masks() {
             behaviour::reweight(&mut sequences, recorder);
         }
         let control = Control::new(control, data.problem(), &alphabet, seed, recorder);

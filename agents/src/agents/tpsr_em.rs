@@ -1,21 +1,21 @@
-//! The strongest agent: a spectral start, refined by EM, by splitting states and by rounds of exploration.
+//! The strongest agent on tables: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
 use super::tpsr::{TpsrAgent, TpsrOptions};
 use crate::choices::{given_or, record};
-use crate::control::{Control, ControlOptions};
+use crate::control::{Control, ControlOptions, Planned};
 use crate::em::search::{Candidate, Search as HmmSearch};
 use crate::em::{EmOptions, starts};
 use crate::encoding::{self, Alphabet, EncodingOptions};
-use crate::exploration::{ExplorationOptions, Explorer, Schedule};
+use crate::exploration::{ExplorationOptions, Explorer, Schedule, Seeker, leaves_much_unknown};
 use crate::selection::{self, Patience, Selector};
 use crate::sequences::Sequences;
 use crate::spectral::behaviour;
 use crate::spectral::proposals::SearchOptions;
 use crate::spectral::search::Search as TpsrSearch;
-use crate::{diagnosis, limits, tensor};
+use crate::{datasets, diagnosis, limits, tensor};
 use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
 use psr_gym_planning::model::Model;
-use psr_gym_planning::policy::{Member, ModelPolicy};
+use psr_gym_planning::policy::{Acting, Member, ModelPolicy};
 use tch::Device;
 
 /// Only an HMM can learn from exploration, so the TPSR must beat its held-out score by this much.
@@ -24,6 +24,8 @@ const TPSR_MARGIN: f64 = 0.03;
 const SECOND_CHANCES: usize = 3;
 /// Where symbols are cells cut from a continuum, this many TPSRs vote, each with its own cells.
 const VOTERS: usize = 5;
+/// On a log with no reward, this many HMMs forecast together.
+const FORECASTERS: usize = 3;
 /// The random starts at each size, when there is no spectral start.
 const RESTARTS: usize = 3;
 /// A plan to explore with gets this share of the planning effort.
@@ -38,7 +40,7 @@ options! {
         spectral_start: bool = true,
         /// Split states in two while that predicts held-out data better, and merge those that are not needed.
         split_states: bool = true,
-        /// The number of models, each with its own symbols, that act together. "auto" is 1, or 5 for TPSRs whose symbols only approximate the observations.
+        /// The number of models, each with its own symbols, that act together. "auto" is 1; or 5 for TPSRs whose symbols only approximate the observations; or 3 for HMMs on a log with no reward.
         ensemble: Option<usize> = None => (1, 32),
     }
 }
@@ -69,13 +71,20 @@ pub struct TpsrEmAgent {
 }
 
 /// An HMM in the making, with its own alphabet.
-struct Learner {
-    alphabet: Alphabet,
+pub struct Learner {
+    pub alphabet: Alphabet,
+    pub control: Control,
     sequences: Sequences,
     hmm: Candidate,
     /// How much better than this HMM the TPSR that it started from predicted held-out data.
     tpsr_lead: Option<f64>,
     seed: Seed,
+}
+
+/// What the first data calls for.
+pub enum Start {
+    Hmm(Box<Learner>),
+    Tpsrs { reason: String, is_approximate: bool },
 }
 
 impl Agent for TpsrEmAgent {
@@ -90,92 +99,160 @@ impl TpsrEmAgent {
             let problem = "needs EM to take in their data, and `refine` is false; change one of them";
             return Err(Error::option("rounds", problem));
         }
+        if options.stages.refine == Some(false) && options.exploration.novelty == Some(true) {
+            return Err(Error::option(
+                "novelty",
+                "needs EM to take in its data, and `refine` is false; change one of them",
+            ));
+        }
         Ok(Self { device: options.encoding.shape()?.device, options })
     }
 
     fn learn(&self, training: &mut Training) -> Result<ModelPolicy> {
-        let TpsrEmOptions { stages, em, exploration, control, .. } = &self.options;
+        let TpsrEmOptions { stages, exploration, .. } = &self.options;
+        let (seed, mut is_log) = (training.seed(), !training.can_explore());
+        // TPSRs learn best from random actions, so they spend the whole budget on those.
+        let tpsrs = |reason: &str, training: &mut Training| {
+            let (data, is_log) = (diagnosis::checked_data(training)?, !training.can_explore());
+            self.vote_of_tpsrs(reason, &data, is_log, seed, training.recorder())
+        };
         if stages.refine == Some(false) {
-            return self.vote_of_tpsrs("`refine` is false", training);
+            return tpsrs("`refine` is false", training);
         }
 
         // Learn from the first part of the budget, and go on with an HMM unless a TPSR suits the data better.
         let schedule = Schedule::new(exploration, training)?;
-        let data = training.first_steps(schedule.random_steps)?;
+        let mut data = training.first_steps(schedule.random_steps)?;
         diagnosis::require_steps(&data)?;
-        let needs_em = stages.refine == Some(true) || exploration.rounds > Some(0) || em.states.is_some();
-        let (alphabet, sequences) = self.encode(&data, 0, training)?;
-        if alphabet.is_approximate() && !starts::has_room_for_memory(&sequences) && !needs_em {
-            drop((data, sequences));
-            return self.vote_of_tpsrs(
-                "the data cannot support the two states per cell that an HMM needs to remember",
-                training,
-            );
+        let mut learner = match self.first_model(&data, is_log, seed, training.recorder())? {
+            Start::Hmm(learner) => *learner,
+            Start::Tpsrs { reason, .. } => {
+                drop(data);
+                return tpsrs(&reason, training);
+            }
+        };
+
+        // Seek what random actions have not reached. What is found may need new symbols, so learning starts again.
+        if schedule.rounds > 0 && self.seeks(&data, training.recorder()) {
+            let mut seeker = Seeker::new(self.quick_plan(&learner, training)?.1);
+            let found = training.explore(&mut seeker, training.remaining() / 2)?;
+            (data, is_log) = (datasets::joined([&*data, &found])?.into(), true);
+            learner = self.learner(&data, is_log, seed.index(0), training.recorder())?;
         }
-        let mut learner = self.start(alphabet, sequences, training.seed().index(0))?;
+
+        let (explored, warnings) = self.explore(&mut learner, schedule.rounds, training.remaining(), training)?;
+        let (explored, recorder) = (explored.iter().collect::<Vec<_>>(), training.recorder());
+        warnings.replay(recorder);
+        diagnosis::check_data(&[&[&*data], &explored[..]].concat(), recorder);
+
+        self.ensemble(&learner, &data, is_log, &explored, seed, recorder)
+    }
+
+    /// The policy of `learner`, which started on `data`, and of any other HMMs that are to act with it.
+    pub fn ensemble(
+        &self,
+        learner: &Learner,
+        data: &Dataset,
+        is_log: bool,
+        explored: &[&Dataset],
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<ModelPolicy> {
+        let only_forecasts = is_log && explored.is_empty() && diagnosis::shows_no_reward(data);
+        let automatic = match only_forecasts {
+            true => (FORECASTERS, "there is nothing to plan for, and the mean of several forecasts is better than one"),
+            false => (1, "one HMM is enough to plan in"),
+        };
+        let mut members = vec![self.finish(learner, recorder)?];
+        for index in 1..given_or(self.options.stages.ensemble, "ensemble", automatic, recorder) {
+            let mut other = unlogged(recorder, |log| self.learner(data, is_log, seed.index(index as u64), log))?;
+            other.control = learner.control.clone();
+            self.take_in(&mut other, explored)?;
+            members.push(unlogged(recorder, |log| self.finish(&other, log))?);
+        }
+        let acting = Acting { pool_forecasts: only_forecasts && members.len() > 1, ..learner.control.acting };
+        Ok(ModelPolicy::new(data.problem().clone(), members, acting))
+    }
+
+    /// An HMM, unless TPSRs suit `data` better. `is_log` says that its actions may not have been random.
+    pub fn first_model(&self, data: &Dataset, is_log: bool, seed: Seed, recorder: &mut dyn Recorder) -> Result<Start> {
+        let TpsrEmOptions { stages, em, exploration, .. } = &self.options;
+        let explores = exploration.rounds > Some(0) || exploration.novelty == Some(true);
+        let needs_em = stages.refine == Some(true) || explores || em.states.is_some();
+        let (alphabet, sequences) = self.encode(data, is_log, seed.index(0), recorder)?;
+        let is_approximate = alphabet.is_approximate();
+        if is_approximate && !starts::has_room_for_memory(&sequences) && !needs_em {
+            let reason = "the data cannot support the two states per cell that an HMM needs to remember".to_owned();
+            return Ok(Start::Tpsrs { reason, is_approximate });
+        }
+
+        let learner = self.start(data, alphabet, sequences, seed.index(0), recorder)?;
         if let Some(lead) = learner.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em) {
-            drop((data, learner));
-            return self
-                .vote_of_tpsrs(&format!("it predicts held-out data better than an HMM, by {lead:.4}"), training);
+            let reason = format!("it predicts held-out data better than an HMM, by {lead:.4}");
+            return Ok(Start::Tpsrs { reason, is_approximate });
         }
         let reason = learner
             .tpsr_lead
             .map_or("there is no TPSR".to_owned(), |lead| format!("it leads the TPSR by {:.4}", -lead));
-        record(training.recorder(), "model", "hmm", reason);
-
-        // Follow a quick plan with some noise, and learn from what happens.
-        let control = Control::new(control, data.problem(), &learner.alphabet, learner.seed, training.recorder());
-        let mut explored = Vec::new();
-        for rounds_left in (1..=schedule.rounds).rev() {
-            explored.push(self.explore(&learner, &control, rounds_left, training)?);
-            self.take_in(&mut learner, &explored[explored.len() - 1..])?;
-        }
-        diagnosis::check_data(&[&*data].into_iter().chain(&explored).collect::<Vec<_>>(), training.recorder());
-
-        let mut members = vec![self.finish(learner, &control, training.recorder())?];
-        for index in 1..stages.ensemble.unwrap_or(1) {
-            let (alphabet, sequences) = self.encode(&data, index, training)?;
-            let mut learner = self.start(alphabet, sequences, training.seed().index(index as u64))?;
-            self.take_in(&mut learner, &explored)?;
-            members.push(unlogged(training.recorder(), |log| self.finish(learner, &control, log))?);
-        }
-        Ok(ModelPolicy::new(data.problem().clone(), members, control.acting))
+        record(recorder, "model", "hmm", reason);
+        Ok(Start::Hmm(learner.into()))
     }
 
-    /// Spends the whole budget on random actions, which a TPSR learns best from.
-    fn vote_of_tpsrs(&self, reason: &str, training: &mut Training) -> Result<ModelPolicy> {
+    pub fn vote_of_tpsrs(
+        &self,
+        reason: &str,
+        data: &Dataset,
+        is_log: bool,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<ModelPolicy> {
         let TpsrEmOptions { stages, encoding, spectral, control, .. } = self.options.clone();
         let tpsr = TpsrAgent::new(TpsrOptions { encoding, spectral, control, ..TpsrOptions::default() })?;
-        let (data, seed, is_log) = (diagnosis::checked_data(training)?, training.seed(), !training.can_explore());
-        let recorder = training.recorder();
         record(recorder, "model", "tpsr", reason);
         record(recorder, "rounds", 0, "only an HMM can take in their data");
 
-        let (first, acting) = tpsr.with_symbols(&data, is_log, seed.index(0), recorder)?;
+        let (first, acting) = tpsr.with_symbols(data, is_log, seed.index(0), recorder)?;
         let automatic = match first.encoder {
             encoding::Encoder::Kernels(_) => (VOTERS, "each cuts the observations into other cells"),
             encoding::Encoder::Table(_) => (1, "all would have the same symbols"),
         };
         let mut members = vec![first];
         for index in 1..given_or(stages.ensemble, "ensemble", automatic, recorder) {
-            members.push(unlogged(recorder, |log| tpsr.with_symbols(&data, is_log, seed.index(index as u64), log))?.0);
+            members.push(unlogged(recorder, |log| tpsr.with_symbols(data, is_log, seed.index(index as u64), log))?.0);
         }
         Ok(ModelPolicy::new(data.problem().clone(), members, acting))
     }
 
-    /// The data in the alphabet of the ensemble's member `index`.
-    fn encode(&self, data: &Dataset, index: usize, training: &mut Training) -> Result<(Alphabet, Sequences)> {
-        let seed = training.seed().index(index as u64);
-        let (alphabet, mut sequences) = encoding::encode(data, &self.options.encoding, seed, training.recorder())?;
-        if !training.can_explore() {
-            behaviour::reweight(&mut sequences, training.recorder());
+    fn encode(
+        &self,
+        data: &Dataset,
+        is_log: bool,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<(Alphabet, Sequences)> {
+        let (alphabet, mut sequences) = encoding::encode(data, &self.options.encoding, seed, recorder)?;
+        if is_log || data.has_masks() {
+            behaviour::reweight(&mut sequences, recorder);
         }
         Ok((alphabet, sequences))
     }
 
+    fn learner(&self, data: &Dataset, is_log: bool, seed: Seed, recorder: &mut dyn Recorder) -> Result<Learner> {
+        let (alphabet, sequences) = self.encode(data, is_log, seed, recorder)?;
+        self.start(data, alphabet, sequences, seed, recorder)
+    }
+
     /// Learns a TPSR, and grows an HMM from it.
-    fn start(&self, alphabet: Alphabet, sequences: Sequences, seed: Seed) -> Result<Learner> {
-        let TpsrEmOptions { stages, spectral, em, .. } = &self.options;
+    fn start(
+        &self,
+        data: &Dataset,
+        alphabet: Alphabet,
+        sequences: Sequences,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<Learner> {
+        let TpsrEmOptions { stages, spectral, em, control, .. } = &self.options;
+        let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
         let selector = Selector::new(&sequences);
 
         // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
@@ -209,37 +286,54 @@ impl TpsrEmAgent {
                 tpsr_lead = lead_over(&hmm)?;
             }
         }
-        Ok(Learner { alphabet, sequences, hmm, tpsr_lead, seed })
+        Ok(Learner { alphabet, control, sequences, hmm, tpsr_lead, seed })
     }
 
     fn splits(&self) -> bool {
         self.options.stages.split_states && self.options.em.states.is_none()
     }
 
-    /// Spends one round's share of the budget on following a quick plan.
-    fn explore(
-        &self,
-        learner: &Learner,
-        control: &Control,
-        rounds_left: usize,
-        training: &mut Training,
-    ) -> Result<Dataset> {
-        let mut quick = control.clone();
-        quick.options.planning_effort *= EXPLORING_EFFORT;
-        let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, control.acting.discount)?);
-        let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
+    fn seeks(&self, data: &Dataset, recorder: &mut dyn Recorder) -> bool {
+        let automatic = match leaves_much_unknown(data) {
+            true => (true, "random actions found no reward, or only just reached some observation"),
+            false => (false, "random actions found rewards, and saw each observation often"),
+        };
+        given_or(self.options.exploration.novelty, "novelty", automatic, recorder)
+    }
 
-        let policy = control.policy(training.problem(), planned.clone(), &learner.alphabet)?;
-        let noise = self.options.exploration.exploration_noise;
-        let round = training.explore(&mut Explorer { policy, noise }, training.remaining() / rounds_left)?;
-        if rounds_left == 1 {
-            diagnosis::check_round(&planned, noise, &round, control, training.recorder());
+    /// Spends `steps` in rounds, each of which follows a quick plan with some noise and learns from what happens.
+    /// Gives their data, and the warnings about the last.
+    pub fn explore(
+        &self,
+        learner: &mut Learner,
+        rounds: usize,
+        steps: usize,
+        training: &mut Training,
+    ) -> Result<(Vec<Dataset>, Log)> {
+        let (end, noise) = (training.spent() + steps, self.options.exploration.exploration_noise);
+        let (mut explored, mut warnings) = (Vec::new(), Log::default());
+        for rounds_left in (1..=rounds).rev() {
+            let (planned, policy) = self.quick_plan(learner, training)?;
+            let round = training.explore(&mut Explorer { policy, noise }, (end - training.spent()) / rounds_left)?;
+            if rounds_left == 1 {
+                diagnosis::check_round(&planned, noise, &round, &learner.control, &mut warnings);
+            }
+            self.take_in(learner, &[&round])?;
+            explored.push(round);
         }
-        Ok(round)
+        Ok((explored, warnings))
+    }
+
+    fn quick_plan(&self, learner: &Learner, training: &mut Training) -> Result<(Planned, ModelPolicy)> {
+        let mut quick = learner.control.clone();
+        quick.options.planning_effort *= EXPLORING_EFFORT;
+        let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, quick.acting.discount)?);
+        let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
+        Ok((planned.clone(), quick.policy(training.problem(), planned, &learner.alphabet)?))
     }
 
     /// EM conditions on the actions, so it does not mind which policy chose them.
-    fn take_in(&self, learner: &mut Learner, data: &[Dataset]) -> Result<()> {
+    pub fn take_in(&self, learner: &mut Learner, data: &[&Dataset]) -> Result<()> {
         let Learner { alphabet, sequences, hmm, seed, .. } = learner;
         if data.is_empty() {
             return Ok(());
@@ -252,9 +346,10 @@ impl TpsrEmAgent {
         Ok(())
     }
 
-    fn finish(&self, learner: Learner, control: &Control, recorder: &mut dyn Recorder) -> Result<Member> {
-        let (em, sequences) = (&self.options.em, &learner.sequences);
-        let model = em.finish(em.fitter(sequences, self.device), learner.hmm, control.acting.discount, recorder)?;
+    fn finish(&self, learner: &Learner, recorder: &mut dyn Recorder) -> Result<Member> {
+        let (em, Learner { sequences, control, .. }) = (&self.options.em, learner);
+        let model =
+            em.finish(em.fitter(sequences, self.device), learner.hmm.clone(), control.acting.discount, recorder)?;
         let planned = control.plan(Model::Hmm(model), sequences, recorder)?;
         diagnosis::check_plan(&planned, sequences, control, recorder)?;
         planned.into_member(&learner.alphabet)

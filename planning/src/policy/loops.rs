@@ -15,7 +15,17 @@ const MOST_STALLED_STEPS: usize = 30;
 /// Beliefs this similar count as the same.
 const SAME: f64 = 0.9;
 
-#[derive(Default)]
+/// Where a policy stands, and what it expects.
+pub struct Outlook<'a> {
+    pub belief: &'a Belief,
+    /// The action that it would take, the reward that it expects of that, and the value.
+    pub action: usize,
+    pub reward: f64,
+    pub value: f64,
+    pub discount: f64,
+}
+
+#[derive(Clone, Default)]
 pub struct LoopBreaker {
     /// The beliefs since the last sign of progress, and the best value among them.
     stalled: Vec<Belief>,
@@ -27,19 +37,12 @@ pub struct LoopBreaker {
 }
 
 impl LoopBreaker {
-    /// The action to take, where the plan says `planned` and expects `value`.
-    pub fn choose(
-        &mut self,
-        model: &dyn OperatorModel,
-        belief: &Belief,
-        planned: usize,
-        value: f64,
-        discount: f64,
-        rng: &mut Rng,
-    ) -> usize {
+    /// The action to take. `weights` gives each action's share of the random ones, if any are needed.
+    pub fn choose(&mut self, outlook: Outlook, weights: impl FnOnce() -> Vec<f64>, rng: &mut Rng) -> usize {
+        let Outlook { belief, action: planned, reward, value, discount } = outlook;
         if self.holds_left + self.holding.1 == 0 {
             let promised = (1.0 - discount) * value;
-            let earning = belief.dot(model.reward_vector(planned)) >= promised - 0.5 * promised.abs();
+            let earning = reward >= promised - 0.5 * promised.abs();
             if earning || self.stalled.is_empty() || value > self.best_value + 0.2 * promised.abs() {
                 self.stalled.clear();
                 self.best_value = value;
@@ -55,13 +58,16 @@ impl LoopBreaker {
         }
         if self.holding.1 == 0 {
             self.holds_left -= 1;
-            let changes: Vec<f64> =
-                (0..model.action_count()).map(|action| change(model, belief, action).sqrt() + 1e-3).collect();
-            self.holding = (rng.weighted(changes.into_iter()), 2 + rng.below(3));
+            self.holding = (rng.weighted(weights().into_iter()), 2 + rng.below(3));
         }
         self.holding.1 -= 1;
         self.holding.0
     }
+}
+
+/// Weights that favour the actions which change the belief.
+pub fn by_change(model: &dyn OperatorModel, belief: &Belief) -> Vec<f64> {
+    (0..model.action_count()).map(|action| change(model, belief, action).sqrt() + 1e-3).collect()
 }
 
 /// How much an action is expected to change the belief: 0 for one that does nothing.

@@ -1,60 +1,51 @@
-//! Acting in a learned model: filter the observations, and follow the plan.
+//! The policy that a learning agent hands back, whichever way it was learned.
 
 mod file;
-mod loops;
+pub(crate) mod loops;
+mod planned;
+
+pub use planned::{Acting, Member};
 
 use crate::encoder::Encoder;
-use crate::model::{Belief, Hmm, Model, update_unobserved};
-use crate::planners::{Backup, Plan, Vectors};
-use crate::simd::{add_scaled, argmax};
-use loops::LoopBreaker;
-use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
-use std::sync::Arc;
-
-/// A model, the map from observations to its symbols, and a plan in it.
-#[derive(Clone, Debug)]
-pub struct Member {
-    pub encoder: Encoder,
-    pub model: Model,
-    pub vectors: Vectors,
-    /// For each action, those that were learned as one with it, each with its share of their steps. Empty if none were.
-    pub twins: Vec<Vec<(usize, f64)>>,
-}
-
-impl Member {
-    /// One of the twins of `action`, drawn as in the data. The model describes that mixture, even if they do differ.
-    fn any_twin(&self, action: usize, rng: &mut Rng) -> usize {
-        let twins = self.twins.get(action).filter(|twins| twins.len() > 1);
-        twins.map_or(action, |twins| twins[rng.weighted(twins.iter().map(|twin| twin.1))].0)
-    }
-}
-
-/// What a policy does beyond following its plan.
-#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
-pub struct Acting {
-    /// The discount that the plans are for.
-    pub discount: f64,
-    pub lookahead: bool,
-    pub break_loops: bool,
-}
+use crate::model::{Hmm, Model};
+use crate::network::{RecurrentPolicy, ValuePolicy};
+use crate::planners::Plan;
+use planned::PlannedPolicy;
+use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action};
 
 /// The policy of every built-in agent but `random`, and the content of a model file.
 pub struct ModelPolicy {
     problem: Problem,
-    /// With several, they vote; with lookahead, their action values are averaged.
-    members: Arc<[Member]>,
-    acting: Acting,
-    states: Vec<Belief>,
-    backups: Vec<Backup>,
-    loops: LoopBreaker,
+    learned: Learned,
+    /// Whether it acts at random, and uses what it learned only to predict.
+    is_random: bool,
+}
+
+enum Learned {
+    Plan(PlannedPolicy),
+    Values(ValuePolicy),
+    Recurrent(RecurrentPolicy),
 }
 
 impl ModelPolicy {
     #[doc(hidden)]
     pub fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
-        let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
-        let backups = members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect();
-        Self { problem, members: members.into(), acting, states, backups, loops: LoopBreaker::default() }
+        Self { problem, learned: Learned::Plan(PlannedPolicy::new(members, acting)), is_random: false }
+    }
+
+    #[doc(hidden)]
+    pub fn of_values(problem: Problem, policy: ValuePolicy) -> Self {
+        Self { problem, learned: Learned::Values(policy), is_random: false }
+    }
+
+    #[doc(hidden)]
+    pub fn of_recurrent(problem: Problem, policy: RecurrentPolicy) -> Self {
+        Self { problem, learned: Learned::Recurrent(policy), is_random: false }
+    }
+
+    #[doc(hidden)]
+    pub fn acting_at_random(self) -> Self {
+        Self { is_random: true, ..self }
     }
 
     /// The greedy policy of a plan that was made in `model`, with exact filtering. After an
@@ -83,108 +74,68 @@ impl ModelPolicy {
 
     /// A learned HMM as a POMDP. Its observations are the model's symbols, and one more for an ended episode.
     pub fn to_tabular(&self) -> Result<TabularModel> {
-        let Member { model: Model::Hmm(hmm), encoder, .. } = &self.members[0] else {
-            return Err(Error::Input(
-                "this model is a TPSR, which has no states to write; fit `em-hmm` instead".to_owned(),
-            ));
+        let Learned::Plan(planned) = &self.learned else {
+            let cause = "this model is a network, which has no states to write";
+            return Err(Error::Input(format!("{cause}; fit `em-hmm` instead")));
         };
-        let (model, symbols) = (&hmm.model, hmm.model.problem().observations.names().unwrap_or_default());
-        let mut names = symbols.to_vec();
-        if let (Encoder::Table(table), Some(own)) = (encoder, self.problem.observations.names()) {
-            table.iter().zip(own).for_each(|(&symbol, name)| names[symbol as usize].clone_from(name));
-            while names.len() > encoder.symbols() && own.contains(&names[names.len() - 1]) {
-                names[encoder.symbols()].push('_');
-            }
-        }
-        let problem = Problem::new(&self.problem.actions, Space::Discrete(names), self.problem.discount);
-        TabularModel::builder(model.states(), problem).start(model.start().to_vec()).build(
-            |action, state| model.transitions(action, state).to_vec(),
-            |action, next| model.observations(action, next).to_vec(),
-            |action, state, _| model.expected_rewards(action)[state],
-        )
+        planned.to_tabular(&self.problem)
     }
 
-    /// The action of most members' best vectors, earlier members settling ties, and the mean value.
-    fn vote(&self) -> (usize, f64) {
-        let best = |(member, state): (&Member, &Belief)| {
-            let (index, value) = member.vectors.best_at(state, 0);
-            (member.vectors.action(index), value)
-        };
-        let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
-        let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
-        (votes[winner].0, votes.iter().map(|vote| vote.1).sum::<f64>() / votes.len() as f64)
+    fn inner(&self) -> &dyn Policy {
+        match &self.learned {
+            Learned::Plan(policy) => policy,
+            Learned::Values(policy) => policy,
+            Learned::Recurrent(policy) => policy,
+        }
     }
 
-    /// The mean over members of `Q(b, a)`, by one step of lookahead (Eq. 12).
-    fn action_values(&mut self) -> Vec<f64> {
-        let mut values = vec![0.0; self.problem.actions.len()];
-        for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
-            let own = backup.action_values(member.model.filter(), &member.vectors, state, &[], f64::NEG_INFINITY);
-            add_scaled(&mut values, 1.0 / self.members.len() as f64, &own);
+    fn inner_mut(&mut self) -> &mut dyn Policy {
+        match &mut self.learned {
+            Learned::Plan(policy) => policy,
+            Learned::Values(policy) => policy,
+            Learned::Recurrent(policy) => policy,
         }
-        values
     }
 }
 
 impl Policy for ModelPolicy {
     fn reset(&mut self, observation: Option<ObservationRef>) {
-        for (member, state) in self.members.iter().zip(&mut self.states) {
-            let weights = observation.and_then(ObservationRef::known).map(|seen| member.encoder.encode(seen));
-            *state = member.model.filter().first_state(weights.as_deref());
-        }
-        self.loops = LoopBreaker::default();
+        self.inner_mut().reset(observation);
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
-        let (planned, value) = if self.acting.lookahead {
-            let values = self.action_values();
-            let best = argmax(values.iter().copied());
-            (best, values[best])
-        } else {
-            self.vote()
-        };
-        let planned = self.members[0].any_twin(planned, rng);
-        if !self.acting.break_loops {
-            return planned;
+        if self.is_random { rng.below(self.problem.actions.len()) } else { self.inner_mut().act(rng) }
+    }
+
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        if self.is_random {
+            return random_action(allowed.len(), Some(allowed), rng);
         }
-        self.loops.choose(self.members[0].model.filter(), &self.states[0], planned, value, self.acting.discount, rng)
+        self.inner_mut().act_among(allowed, rng)
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
-        for (member, state) in self.members.iter().zip(&mut self.states) {
-            match observation.known() {
-                Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
-                None => update_unobserved(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
-            }
-        }
+        self.inner_mut().observe(action, observation);
     }
 
     fn observe_gap(&mut self, observation: ObservationRef) {
-        for (member, state) in self.members.iter().zip(&mut self.states) {
-            let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
-            let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
-            let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
-            update_unobserved(member.model.filter(), state, None, symbols);
-        }
+        self.inner_mut().observe_gap(observation);
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
-        let mut probabilities = Vec::new();
-        self.members[0].model.filter().symbol_probabilities(&self.states[0], action, &mut probabilities);
-        Some(self.members[0].encoder.decode(&probabilities))
+        self.inner().predict(action)
     }
 
     fn state(&self) -> Option<Vec<f64>> {
-        Some(self.states[0].to_dense(self.members[0].model.filter().dimension()))
+        self.inner().state()
     }
 
     fn embedding(&self) -> Option<Vec<f64>> {
-        matches!(self.members[0].model, Model::Tpsr(_)).then(|| self.states[0].values.clone())
+        self.inner().embedding()
     }
 
     fn value(&self) -> Option<f64> {
-        let values = self.members.iter().zip(&self.states).map(|(member, state)| member.vectors.best_at(state, 0).1);
-        Some(values.sum::<f64>() / self.members.len() as f64)
+        self.inner().value().filter(|_| !self.is_random)
     }
 
     fn to_bytes(&self) -> Option<Vec<u8>> {

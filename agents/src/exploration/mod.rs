@@ -1,7 +1,11 @@
 //! Rounds of exploration: how they share the budget, and the policy that collects their data.
 
+mod seeker;
+
+pub use seeker::{Seeker, leaves_much_unknown};
+
 use crate::choices::given_or;
-use psr_gym_core::{Error, ObservationRef, Policy, Result, Rng, Training, options};
+use psr_gym_core::{Error, ObservationRef, Policy, Result, Rng, Training, options, random_action};
 use psr_gym_planning::policy::ModelPolicy;
 
 /// With a smaller budget, all of it goes to random actions.
@@ -19,7 +23,14 @@ options! {
         exploration_share: Option<f64> = None => (0.01, 0.95),
         /// The chance of a random action in those rounds.
         exploration_noise: f64 = 0.2 => (0, 1),
+        /// Spend the first half of those rounds' steps on seeking what has seldom been seen. "auto": if random actions found no reward, or only just reached some observation.
+        novelty: Option<bool> = None,
     }
+}
+
+/// The rounds that suit a budget.
+pub fn rounds_in(budget: usize) -> usize {
+    (budget / STEPS_PER_ROUND).clamp(2, 12)
 }
 
 /// How the budget is spent, decided before anything is learned.
@@ -39,9 +50,12 @@ impl Schedule {
         let automatic = match budget {
             _ if !training.can_explore() => (0, "a log cannot be explored"),
             ..LEAST_BUDGET => (0, "the budget is too small to share"),
-            _ => ((budget / STEPS_PER_ROUND).clamp(2, 12), "from the size of the budget"),
+            _ => (rounds_in(budget), "from the size of the budget"),
         };
         let rounds = given_or(options.rounds, "rounds", automatic, training.recorder());
+        if options.novelty == Some(true) && rounds == 0 {
+            return Err(Error::option("novelty", "needs rounds of exploration, and there are none; leave it out"));
+        }
         let share = options.exploration_share.unwrap_or((1.0 - RANDOM_STEPS / budget as f64).clamp(0.4, 0.75));
         let explored = if rounds > 0 { (budget as f64 * share) as usize } else { 0 };
         if explored < rounds {
@@ -68,6 +82,13 @@ impl Policy for Explorer {
 
     fn act(&mut self, rng: &mut Rng) -> usize {
         if rng.chance(self.noise) { rng.below(self.policy.problem().actions.len()) } else { self.policy.act(rng) }
+    }
+
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        if rng.chance(self.noise) {
+            return random_action(allowed.len(), Some(allowed), rng);
+        }
+        self.policy.act_among(allowed, rng)
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {

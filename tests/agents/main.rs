@@ -1,5 +1,10 @@
 //! What the learning agents do with their budget, what they say of it, and how well they then act.
 
+mod auto;
+mod exploration;
+mod networks;
+mod toys;
+
 use psr_gym::ObservationRef::Discrete;
 use psr_gym::*;
 use std::collections::BTreeMap;

@@ -1,0 +1,162 @@
+//! One agent for any problem: it tries a model and values on the same data, and commits to the better.
+
+mod logs;
+mod model_route;
+
+use super::memoryless::{MemorylessAgent, MemorylessOptions};
+use crate::choices::record;
+use crate::playoff::{self, Entrant, Evidence};
+use crate::value::{StateOptions, ValueOptions, Values};
+use crate::{datasets, diagnosis, limits, tensor};
+use model_route::ModelRoute;
+use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
+use psr_gym_planning::ModelPolicy;
+
+/// A lead of this many standard errors is clear, and one of this many is likely.
+const CLEAR: f64 = 2.0;
+const LIKELY: f64 = 1.0;
+/// The share of the trial in which a model follows its own plan.
+const MODEL_SHARE: f64 = 1.0 / 3.0;
+/// Values are slow to start, so an inexact model goes on only if they have less than this share of its gain over random actions.
+const SLOW_START: f64 = 0.5;
+
+options! {
+    /// The options of `auto`.
+    pub struct AutoOptions {
+        /// The share of the budget for random actions, which both routes start from.
+        random_share: f64 = 0.2 => (0.01, 0.4),
+        /// The share of the budget on which the routes are tried, before one gets the rest. Values have two thirds of it.
+        trial_share: f64 = 0.36 => (0.01, 0.4),
+        /// The share of the budget for each of two playoffs: between the routes, and among the finished policies.
+        playoff_share: f64 = 0.04 => (0.001, 0.1),
+    }
+}
+
+pub struct AutoAgent(pub AutoOptions);
+
+impl Agent for AutoAgent {
+    fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        let learn = || if training.can_explore() { self.online(training) } else { logs::learn(training) };
+        Ok(Box::new(tensor::guarded(learn)?))
+    }
+}
+
+impl AutoAgent {
+    fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
+        let budget = training.remaining();
+        let steps = |share: f64| (share * budget as f64) as usize;
+        let random = training.first_steps(diagnosis::opening_steps(self.0.random_share, budget))?;
+        diagnosis::require_steps(&random)?;
+        let random_evidence = Evidence::of_episodes(&random);
+        let playoff_steps = steps(self.0.playoff_share).min(training.remaining() / 2);
+
+        // Try values. Then learn a model from the same steps, and try that.
+        let trial_steps = steps(self.0.trial_share).min(training.remaining() - 2 * playoff_steps);
+        let model_steps = (MODEL_SHARE * trial_steps as f64) as usize;
+        let mut values = Values::new(random.clone(), &StateOptions::default(), &ValueOptions::default(), training)?;
+        values.learn_online(trial_steps - model_steps, training)?;
+        let tried = ModelRoute::try_out(&mut values, model_steps, training);
+        let Some((mut model, plan)) = unless_it_failed(tried, model_route::NAME, training.recorder())? else {
+            values.learn_online(training.remaining() - playoff_steps, training)?;
+            return finish(values.finalists()?, false, values.data(), random_evidence, training);
+        };
+
+        // Play one against the other, and give the rest of the budget to the better.
+        let mut routes = [plan, values.leader()];
+        values.add(playoff::play(&mut routes, playoff_steps, training)?);
+        let (model_goes_on, reason) = better_route(&routes, &random_evidence, model.is_exact());
+        let reason = format!("{reason}: {}; random {random_evidence}", playoff::table(&routes));
+        record(training.recorder(), "route", &routes[usize::from(!model_goes_on)].name, reason);
+        let ([plan, trial], rest) = (routes, training.remaining() - playoff_steps);
+
+        let finalists = if model_goes_on {
+            let leader = Entrant { evidence: trial.evidence, ..values.finalists()?.remove(0) };
+            vec![model.go_on(&mut values, rest, training)?, leader]
+        } else {
+            values.learn_online(rest, training)?;
+            // Where values were not clearly ahead, what they have found since may be all that the model lacked.
+            let has_a_chance = model.is_exact() && !trial.evidence.beats(&plan.evidence, CLEAR);
+            let plan = if has_a_chance { model.catch_up(&values, training.recorder())? } else { plan };
+            values.finalists()?.into_iter().chain([plan]).collect()
+        };
+        finish(finalists, model_goes_on && model.is_exact(), values.data(), random_evidence, training)
+    }
+}
+
+/// Whether the model rather than the values should get the rest of the budget, and why.
+fn better_route([model, values]: &[Entrant; 2], random: &Evidence, is_exact: bool) -> (bool, &'static str) {
+    let (model, values) = (&model.evidence, &values.evidence);
+    if values.beats(model, CLEAR) {
+        (false, "values have done clearly better")
+    } else if !model.beats(random, LIKELY) {
+        (false, "the model has done no better than random actions")
+    } else if is_exact {
+        (true, "the model can be exact, and values have not clearly beaten it")
+    } else if model.beats(values, LIKELY) && values.mean() - random.mean() < SLOW_START * (model.mean() - random.mean())
+    {
+        (true, "the model is far ahead")
+    } else {
+        (false, "the model only approximates the observations, and is not far ahead")
+    }
+}
+
+/// Spends what is left on a playoff among `finalists`, the favourite first, and a policy without memory.
+fn finish<'a>(
+    mut finalists: Vec<Entrant>,
+    favourite_is_exact: bool,
+    data: impl Iterator<Item = &'a Dataset> + Clone,
+    random: Evidence,
+    training: &mut Training,
+) -> Result<ModelPolicy> {
+    diagnosis::check_data(&data.clone().collect::<Vec<_>>(), training.recorder());
+    finalists.extend(memoryless(data, training.seed(), training.recorder())?);
+    playoff::play(&mut finalists, training.remaining(), training)?;
+    let upset = if favourite_is_exact { CLEAR } else { LIKELY };
+    let winner = playoff::winner(finalists, upset, "policy", training.recorder());
+    Ok(unless_random_is_better(winner, &random, training.recorder()))
+}
+
+const MEMORYLESS: &str = "memoryless";
+
+/// The policy without memory, from the first of `data` and as much more as the limit allows.
+fn memoryless<'a>(
+    data: impl Iterator<Item = &'a Dataset>,
+    seed: Seed,
+    recorder: &mut dyn Recorder,
+) -> Result<Option<Entrant>> {
+    let (mut log, mut values) = (Log::default(), 0);
+    let has_room = |data: &&Dataset| {
+        let space = &data.problem().observations;
+        let is_first = values == 0;
+        values += data.steps() * if space.names().is_some() { 1 } else { space.size() };
+        is_first || values <= limits::COPIED_VALUES
+    };
+    let data = datasets::joined(data.take_while(has_room))?;
+    let policy = MemorylessAgent::new(MemorylessOptions::default())?.learn(&data, seed, &mut log);
+    recorder.planned(log.plan_seconds);
+    Ok(unless_it_failed(policy, MEMORYLESS, recorder)?.map(|policy| Entrant::new(MEMORYLESS, policy, log)))
+}
+
+/// One way of learning may fail on a problem that another can learn.
+fn unless_it_failed<T>(outcome: Result<T>, name: &str, recorder: &mut dyn Recorder) -> Result<Option<T>> {
+    match outcome {
+        Err(error @ (Error::Learning(_) | Error::Input(_))) => {
+            recorder.warning(&format!("`{name}` could not be tried, so the choice was made without it: {error}"));
+            Ok(None)
+        }
+        other => other.map(Some),
+    }
+}
+
+fn unless_random_is_better(winner: Entrant, random: &Evidence, recorder: &mut dyn Recorder) -> ModelPolicy {
+    let figures = format!("{} {}; random {random}", winner.name, winner.evidence);
+    if !winner.evidence.beats(random, LIKELY) {
+        let fix = "use more steps, and check that rewards depend on the actions";
+        recorder.warning(&format!("no policy was shown to be better than random actions ({figures}): {fix}"));
+    }
+    if !random.beats(&winner.evidence, CLEAR) {
+        return winner.policy;
+    }
+    record(recorder, "policy", "random", format!("it did clearly better than all that was learned: {figures}"));
+    winner.policy.acting_at_random()
+}

@@ -1,0 +1,113 @@
+//! The stages of `tpsr-em`, on the data that the values keep for both routes.
+
+use crate::agents::tpsr_em::{Start, TpsrEmAgent, TpsrEmOptions};
+use crate::datasets;
+use crate::exploration::{leaves_much_unknown, rounds_in};
+use crate::playoff::Entrant;
+use crate::value::Values;
+use psr_gym_core::{Dataset, Log, Recorder, Result, Seed, Training};
+
+pub const NAME: &str = "model";
+
+const TRIAL_ROUNDS: usize = 3;
+
+pub struct ModelRoute {
+    agent: TpsrEmAgent,
+    start: Start,
+    /// What was chosen in starting.
+    log: Log,
+    /// The warnings about the last round of exploration.
+    last_round: Log,
+    seed: Seed,
+    /// How many of the shared datasets have been taken in.
+    taken_in: usize,
+}
+
+impl ModelRoute {
+    /// A first model and its plan. An exact HMM first spends `steps` on following its own plans.
+    pub fn try_out(values: &mut Values, steps: usize, training: &mut Training) -> Result<(Self, Entrant)> {
+        // The symbols come from the data that a model starts on, so that must show all that has been found.
+        let random = values.first_data();
+        let mut route = if leaves_much_unknown(random) && random.problem().observations.names().is_some() {
+            let all = datasets::joined(values.data())?;
+            Self { taken_in: values.data().count(), ..Self::start(&all, true, training.seed())? }
+        } else {
+            Self::start(random, false, training.seed())?
+        };
+        if route.is_exact() {
+            route.explore(values, TRIAL_ROUNDS, steps, training)?;
+        }
+        let plan = route.catch_up(values, training.recorder())?;
+        Ok((route, plan))
+    }
+
+    pub fn learn_from_log(log: &Dataset, seed: Seed, recorder: &mut dyn Recorder) -> Result<(Self, Entrant)> {
+        let route = Self::start(log, true, seed)?;
+        let plan = route.plan(log, true, recorder)?;
+        Ok((route, plan))
+    }
+
+    fn start(data: &Dataset, is_log: bool, seed: Seed) -> Result<Self> {
+        let (agent, mut log) = (TpsrEmAgent::new(TpsrEmOptions::default())?, Log::default());
+        let start = agent.first_model(data, is_log, seed, &mut log)?;
+        Ok(Self { agent, start, log, last_round: Log::default(), seed, taken_in: 1 })
+    }
+
+    /// Whether the symbols lose nothing of the observations, so that enough data makes the model right.
+    pub fn is_exact(&self) -> bool {
+        match &self.start {
+            Start::Hmm(learner) => !learner.alphabet.is_approximate(),
+            Start::Tpsrs { is_approximate, .. } => !is_approximate,
+        }
+    }
+
+    /// The plan, once the model has taken in the data that is new.
+    pub fn catch_up(&mut self, values: &Values, recorder: &mut dyn Recorder) -> Result<Entrant> {
+        self.take_in(values)?;
+        self.plan(values.first_data(), false, recorder)
+    }
+
+    /// The plan, after `steps` more: in rounds of exploration for an HMM, and at random for TPSRs.
+    pub fn go_on(&mut self, values: &mut Values, steps: usize, training: &mut Training) -> Result<Entrant> {
+        if let Start::Tpsrs { .. } = self.start {
+            let random = training.first_steps(values.first_data().steps() + steps)?;
+            return self.plan(&random, false, training.recorder());
+        }
+        self.explore(values, rounds_in(training.spent() + steps), steps, training)?;
+        self.catch_up(values, training.recorder())
+    }
+
+    fn explore(&mut self, values: &mut Values, rounds: usize, steps: usize, training: &mut Training) -> Result<()> {
+        self.take_in(values)?;
+        if let Start::Hmm(learner) = &mut self.start {
+            let (explored, warnings) = self.agent.explore(learner, rounds.min(steps), steps, training)?;
+            self.last_round = warnings;
+            self.taken_in += explored.len();
+            explored.into_iter().for_each(|round| values.add(round));
+        }
+        Ok(())
+    }
+
+    /// Only an HMM can learn from actions that were not random.
+    fn take_in(&mut self, values: &Values) -> Result<()> {
+        let new: Vec<&Dataset> = values.data().skip(self.taken_in).collect();
+        self.taken_in += new.len();
+        match &mut self.start {
+            Start::Hmm(learner) => self.agent.take_in(learner, &new),
+            Start::Tpsrs { .. } => Ok(()),
+        }
+    }
+
+    /// TPSRs are learned anew from `data`.
+    fn plan(&self, data: &Dataset, is_log: bool, recorder: &mut dyn Recorder) -> Result<Entrant> {
+        let mut log = Log::default();
+        self.log.replay(&mut log);
+        self.last_round.replay(&mut log);
+        let policy = match &self.start {
+            Start::Hmm(learner) => self.agent.ensemble(learner, data, is_log, &[], self.seed, &mut log)?,
+            Start::Tpsrs { reason, .. } => self.agent.vote_of_tpsrs(reason, data, is_log, self.seed, &mut log)?,
+        };
+        recorder.planned(log.plan_seconds);
+        Ok(Entrant::new(NAME, policy, log))
+    }
+}

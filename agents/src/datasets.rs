@@ -1,0 +1,52 @@
+//! Joining and splitting datasets.
+
+use psr_gym_core::{Dataset, Episode, Result};
+use std::ops::Range;
+
+/// About one step in this many is held out.
+const HELD_OUT_EVERY: usize = 6;
+
+/// The episodes of all, which must be at least one dataset.
+pub fn joined<'a>(datasets: impl IntoIterator<Item = &'a Dataset>) -> Result<Dataset> {
+    let mut datasets = datasets.into_iter();
+    let mut all = datasets.next().expect("there is a dataset").clone();
+    for episode in datasets.flat_map(Dataset::episodes) {
+        copy(episode, 0..episode.transitions().len(), &mut all)?;
+    }
+    Ok(all)
+}
+
+/// Most of `data`, and the rest. Where episodes are too few to hold out whole, it is the end of each.
+pub fn split(data: &Dataset) -> Result<[Dataset; 2]> {
+    let (mut most, has_many) = (Dataset::new(data.problem().clone())?, data.episodes().len() >= 2 * HELD_OUT_EVERY);
+    let mut rest = most.clone();
+    for (number, episode) in data.episodes().enumerate() {
+        let steps = episode.transitions().len();
+        let kept = match has_many {
+            true if (number + 1) % HELD_OUT_EVERY == 0 => 0,
+            true => steps,
+            false => steps - steps / HELD_OUT_EVERY,
+        };
+        copy(episode, 0..kept, &mut most)?;
+        copy(episode, kept..steps, &mut rest)?;
+    }
+    Ok([most, rest])
+}
+
+/// Adds some steps of an episode to `data`, as an episode.
+fn copy(episode: Episode, steps: Range<usize>, data: &mut Dataset) -> Result<()> {
+    if steps.is_empty() {
+        return Ok(());
+    }
+    let seen_before = steps.start.checked_sub(1).and_then(|before| episode.transitions_from(before).next());
+    data.begin_episode(seen_before.map(|step| step.observation).or(episode.first_observation()))?;
+    data.allow(episode.allowed_actions(steps.start));
+    for (time, step) in steps.clone().zip(episode.transitions_from(steps.start)) {
+        match step.after_gap {
+            Some(seen) => data.push_after_gap(seen, step.action, step.observation, step.reward, step.terminated)?,
+            None => data.push(step.action, step.observation, step.reward, step.terminated)?,
+        }
+        data.allow(episode.allowed_actions(time + 1));
+    }
+    Ok(())
+}

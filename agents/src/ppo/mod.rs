@@ -1,0 +1,10 @@
+//! Recurrent PPO, with the details that Huang et al. (2022) list: roll out, estimate advantages, and update.
+
+mod gru;
+mod network;
+mod rollout;
+mod update;
+
+pub use network::{Learner, NetworkOptions};
+pub use rollout::Actors;
+pub use update::UpdateOptions;

@@ -1,0 +1,137 @@
+//! Improving the actor and critic on one rollout.
+
+use super::gru::Pass;
+use super::network::Learner;
+use super::rollout::Sample;
+use crate::tensor;
+use psr_gym_core::{Recorder, Result, Rng, options};
+use tch::{Device, Kind, Tensor};
+
+const VALUE_WEIGHT: f64 = 0.5;
+const LONGEST_GRADIENT: f64 = 0.5;
+/// The logit of an action that is not allowed.
+const FORBIDDEN: f32 = -1e9;
+
+options! {
+    /// How PPO updates.
+    pub struct UpdateOptions {
+        /// The first rate of learning. It falls steadily to 0.
+        learning_rate: f64 = 2e-3 => (1e-9, 1e9),
+        /// The passes over each rollout.
+        epochs: usize = 10 => (1, 1000),
+        /// The steps in a batch. They are consecutive, and gradients flow back through all of an episode's among them.
+        batch_steps: usize = 256 => (2, 1_000_000),
+        /// The share by which the chance of an action may change before that gains nothing more.
+        clip: f64 = 0.2 => (0.001, 10),
+        /// The weight of the bonus for an uncertain policy.
+        entropy: f64 = 0.01 => (0, 100),
+    }
+}
+
+/// The means over an update.
+#[derive(Default)]
+pub struct Losses {
+    policy: f64,
+    value: f64,
+    entropy: f64,
+}
+
+impl Losses {
+    pub fn report(&self, step: usize, recorder: &mut dyn Recorder) {
+        recorder.scalar("train/policy_loss", step, self.policy);
+        recorder.scalar("train/value_loss", step, self.value);
+        recorder.scalar("train/entropy", step, self.entropy);
+    }
+}
+
+impl Learner {
+    /// Makes several passes over `rollout`, at this share of the first rate of learning.
+    pub fn update(
+        &mut self,
+        rollout: &[Sample],
+        options: &UpdateOptions,
+        rate_share: f64,
+        rng: &mut Rng,
+    ) -> Result<Losses> {
+        let (mut order, mut means): (Vec<&Sample>, _) = (rollout.iter().collect(), Losses::default());
+        let batches = (rollout.len() / options.batch_steps).max(1);
+        for _ in 0..options.epochs {
+            // Each pass cuts the rollout at other places.
+            order.rotate_left(rng.below(rollout.len()));
+            for batch in order.chunks(rollout.len().div_ceil(batches)) {
+                let (Losses { policy, value, entropy }, share) =
+                    (self.find_gradient(batch, options), 1.0 / (batches * options.epochs) as f64);
+                self.optimiser.step(
+                    policy + value + entropy,
+                    rate_share * options.learning_rate,
+                    Some(LONGEST_GRADIENT),
+                )?;
+                means.policy += share * policy;
+                means.value += share * value;
+                means.entropy += share * entropy;
+            }
+        }
+        Ok(means)
+    }
+
+    fn find_gradient(&self, batch: &[&Sample], options: &UpdateOptions) -> Losses {
+        tch::with_grad(|| {
+            let inputs = self.inputs(batch);
+            let passes: [Option<Pass>; 2] = [0, 1].map(|side| {
+                let start = |at: usize| (at == 0 || !batch[at].continues).then(|| &batch[at].states[side][..]);
+                let starts: Vec<_> = (0..batch.len()).map(start).collect();
+                self.towers[side].memory.as_ref().map(|memory| memory.forward(&inputs, &starts))
+            });
+            let [logits, values] = [0, 1]
+                .map(|side| self.towers[side].head.apply(passes[side].as_ref().map_or(&inputs, |pass| &pass.states)));
+
+            let [policy, value, entropy] = losses(batch, &logits, &values, options.clip);
+            (&policy + &value * VALUE_WEIGHT - &entropy * options.entropy).backward();
+            let memories =
+                self.towers.iter().zip(&passes).filter_map(|(tower, pass)| tower.memory.as_ref().zip(pass.as_ref()));
+            memories
+                .map(|(memory, pass)| memory.backward(pass))
+                .reduce(|sum, own| sum + own)
+                .iter()
+                .for_each(Tensor::backward);
+            let [policy, value, entropy] = [policy, value, entropy].map(|loss| loss.double_value(&[]));
+            Losses { policy, value, entropy }
+        })
+    }
+
+    /// What both towers take in: `[steps, features]`
+    fn inputs(&self, batch: &[&Sample]) -> Tensor {
+        let (mut features, mut codes) = (Vec::new(), Vec::new());
+        for sample in batch {
+            features.extend_from_slice(&sample.features);
+            self.actions.append(sample.last_action, &mut codes);
+        }
+        let [features, codes] =
+            [features, codes].map(|rows| tensor::matrix(&rows, rows.len() / batch.len(), Device::Cpu));
+        let seen = self.vision.as_ref().map_or(features.shallow_clone(), |vision| vision.apply(&features));
+        if self.towers[0].memory.is_some() { Tensor::cat(&[seen, codes], 1) } else { seen }
+    }
+}
+
+/// The clipped loss of the policy, the squared error of the values, and the entropy of the policy.
+fn losses(batch: &[&Sample], logits: &Tensor, values: &Tensor, clip: f64) -> [Tensor; 3] {
+    let column =
+        |of: fn(&Sample) -> f64| Tensor::from_slice(&batch.iter().map(|sample| of(sample) as f32).collect::<Vec<_>>());
+    let actions = logits.size()[1] as usize;
+    let mut penalties = vec![0.0; batch.len() * actions];
+    for (row, sample) in penalties.chunks_exact_mut(actions).zip(batch) {
+        let forbidden = row.iter_mut().zip(sample.allowed.iter().flatten()).filter(|(_, allowed)| !**allowed);
+        forbidden.for_each(|(penalty, _)| *penalty = FORBIDDEN);
+    }
+    let log_chances = (logits + tensor::matrix(&penalties, actions, Device::Cpu)).log_softmax(1, None);
+
+    let taken = column(|sample| sample.action as f64).to_kind(Kind::Int64).unsqueeze(1);
+    let ratios = (log_chances.gather(1, &taken, false).squeeze_dim(1) - column(|sample| sample.chance.ln())).exp();
+    let advantages = column(|sample| sample.advantage);
+    let advantages = (&advantages - advantages.mean(None)) / (advantages.std(false) + 1e-8);
+    let gains = (&ratios * &advantages).minimum(&(ratios.clamp(1.0 - clip, 1.0 + clip) * advantages));
+
+    let errors = values.squeeze_dim(1) - column(|sample| sample.value + sample.advantage);
+    let entropy = -(log_chances.exp() * log_chances).sum(None) / batch.len() as f64;
+    [-gains.mean(None), errors.square().mean(None), entropy]
+}

@@ -1,0 +1,80 @@
+//! What the values are fitted to: λ-returns, worked out once for many updates (Daley and Amato 2019).
+
+use super::novelty::Novelty;
+use super::replay::{Moments, Piece, batches};
+use psr_gym_planning::network::{ValueNetwork, supported_actions};
+
+const LAMBDA: f32 = 0.7;
+/// `c`: the share that is made good of what an action that was not the best has cost a return. With none (Peng and
+/// Williams 1996), exploring drags values down. With all (Harutyunyan et al. 2016), the network's errors add up to values that are too high.
+const CORRECTION: f32 = 0.6;
+/// `α`: it widens the gaps between actions by `1 / (1 − α)`, to lift them above the network's errors (Baird 1999).
+const WIDENING: f32 = 0.5;
+
+/// Steps with their targets.
+#[derive(Default)]
+pub struct Targets {
+    /// `[steps, input width]`
+    pub inputs: Vec<f32>,
+    /// The record of the action taken: `[steps, record width]`
+    pub records: Vec<f32>,
+    pub actions: Vec<i64>,
+    /// `[steps, heads]`
+    pub values: Vec<f32>,
+}
+
+impl Targets {
+    /// With `novelty`, the last head is rewarded by that and not by the environment.
+    pub fn of(pieces: &[Piece], network: &ValueNetwork, mut novelty: Option<&mut Novelty>) -> Self {
+        let mut targets = Self::default();
+        for batch in batches(pieces) {
+            let moments = Moments::of(batch, &network.features, &network.layout);
+            targets.add(moments, network, novelty.as_deref_mut());
+        }
+        targets
+    }
+
+    /// Works backwards through `G = r + γ (V' + λ (G' − V' + c (V' − Q')))`, where `V'` is the best value at the next
+    /// moment and `Q'` that of the action taken there. The target is `G − α (V − Q)`.
+    fn add(&mut self, moments: Moments, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
+        let Moments { moments, histories, records } = moments;
+        let (actions, heads) = (network.layout.actions.count(), network.heads.len());
+        let (width, record_width) = (network.state.input_width(), network.layout.record_width());
+        let inputs = network.state.inputs(histories);
+        let outputs = network.outputs(&inputs, &records);
+        let logits = network.behaviour.as_ref().map(|behaviour| behaviour.apply(&inputs));
+        let bonuses = novelty.map(|novelty| novelty.visit(&inputs, width));
+
+        // For each head, what γ multiplies.
+        let mut later = vec![0.0; heads];
+        for (at, moment) in moments.iter().enumerate().rev() {
+            let supported =
+                logits.as_ref().map(|all| supported_actions(&all[at * actions..][..actions], moment.allowed));
+            let allowed = supported.as_deref().or(moment.allowed);
+            for (index, head) in network.heads.iter().enumerate() {
+                let output = |action: usize| outputs[(at * actions + action) * heads + index];
+                let open = (0..actions).filter(|&action| allowed.is_none_or(|allowed| allowed[action]));
+                let best = head.mean + head.spread * open.map(output).fold(f32::NEG_INFINITY, f32::max);
+                let Some(step) = moment.step else {
+                    later[index] = best;
+                    continue;
+                };
+
+                let reward = match &bonuses {
+                    Some(bonuses) if index + 1 == heads => bonuses[at + 1],
+                    _ => step.reward as f32,
+                };
+                let gain = reward + if step.terminated { 0.0 } else { head.discount * later[index] };
+                let shortfall = best - (head.mean + head.spread * output(step.action));
+                let widening = if head.discount > 0.0 { WIDENING } else { 0.0 };
+                self.values.push(gain - widening * shortfall.max(0.0));
+                later[index] = best + LAMBDA * (gain - best + CORRECTION * (1.0 - widening) * shortfall);
+            }
+            if let Some(step) = moment.step {
+                self.inputs.extend_from_slice(&inputs[at * width..][..width]);
+                self.records.extend_from_slice(&records[(at * actions + step.action) * record_width..][..record_width]);
+                self.actions.push(step.action as i64);
+            }
+        }
+    }
+}

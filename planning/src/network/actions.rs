@@ -1,0 +1,59 @@
+//! Actions as features, so that what is learned of one carries over to those that share a part with it or lie beside it.
+
+use super::features::{digits, valid_parts};
+use psr_gym_core::Problem;
+
+/// A code has at most this many features. Beyond that, values share them.
+const WIDEST_CODE: usize = 64;
+/// Neighbours are listed for at most this many actions.
+const MOST_WITH_NEIGHBOURS: usize = 1_024;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ActionCodes {
+    /// For each action, the features of its code that are 1: one for each part.
+    ones: Vec<Vec<usize>>,
+    width: usize,
+    /// For each action, those that are one step away in one part, and in each of two. Empty unless there are parts.
+    pub neighbours: Vec<[Vec<usize>; 2]>,
+}
+
+impl ActionCodes {
+    pub fn new(problem: &Problem) -> Self {
+        let parts = valid_parts(&problem.action_parts, problem.actions.len());
+        let places: Vec<Vec<usize>> = (0..problem.actions.len()).map(|action| digits(action, &parts)).collect();
+        let code = |place: &Vec<usize>| {
+            let feature = |part: usize| (parts[..part].iter().sum::<usize>() + place[part]) % WIDEST_CODE;
+            (0..parts.len()).map(feature).collect()
+        };
+        let near = |place: &Vec<usize>, changes: usize| {
+            let steps = |other: usize| place.iter().zip(&places[other]).map(|(&own, &other)| own.abs_diff(other));
+            let is_near = |&other: &usize| steps(other).max() == Some(1) && steps(other).sum::<usize>() == changes;
+            (0..places.len()).filter(is_near).collect()
+        };
+        let has_neighbours = parts.len() > 1 && places.len() <= MOST_WITH_NEIGHBOURS;
+        Self {
+            ones: places.iter().map(code).collect(),
+            width: parts.iter().sum::<usize>().min(WIDEST_CODE),
+            neighbours: places
+                .iter()
+                .filter(|_| has_neighbours)
+                .map(|place| [near(place, 1), near(place, 2)])
+                .collect(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.ones.len()
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Appends the code of an action. That of no action is 0.
+    pub fn append(&self, action: Option<usize>, row: &mut Vec<f32>) {
+        let start = row.len();
+        row.resize(start + self.width, 0.0);
+        action.iter().flat_map(|&action| &self.ones[action]).for_each(|&feature| row[start + feature] = 1.0);
+    }
+}

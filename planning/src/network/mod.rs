@@ -1,0 +1,19 @@
+//! Policies that are neural networks, on plain slices.
+//!
+//! libtorch only computes their gradients. Acting, in training too, and the targets of value learning all go through here.
+
+mod actions;
+mod features;
+mod forecast;
+mod layers;
+mod memory;
+mod recurrent;
+mod values;
+
+pub use actions::ActionCodes;
+pub use features::{Component, Features, digits, valid_parts};
+pub use forecast::{Forecaster, softmax};
+pub use layers::{Convolution, Dense, Gru, Perceptron};
+pub use memory::{Layout, Memory};
+pub use recurrent::{RecurrentNetwork, RecurrentPolicy, Tower};
+pub use values::{Head, PredictiveState, ValueNetwork, ValuePolicy, supported_actions};

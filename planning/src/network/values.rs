@@ -1,0 +1,198 @@
+//! Acting on action values that are a function of a predictive state.
+
+use super::{Dense, Features, Forecaster, Layout, Memory, Perceptron, softmax};
+use crate::model::Belief;
+use crate::policy::loops::{LoopBreaker, Outlook};
+use crate::simd::{add_scaled, argmax_among};
+use psr_gym_core::{ObservationRef, Policy, Prediction, Rng};
+use std::sync::Arc;
+
+/// On a log, an action is supported where its chance is at least this share of the likeliest action's (Fujimoto et al. 2019).
+const LEAST_SUPPORT: f64 = 0.1;
+
+/// From a history, which is the present observation's features and then the bank, to a network's inputs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PredictiveState {
+    /// Each feature of a history is standardised as `(feature − mean) · gain`.
+    pub means: Vec<f32>,
+    pub gains: Vec<f32>,
+    /// From the standardised history to the state.
+    pub projection: Dense,
+}
+
+impl PredictiveState {
+    pub fn rank(&self) -> usize {
+        self.projection.outputs()
+    }
+
+    pub fn input_width(&self) -> usize {
+        self.rank() + self.means.len()
+    }
+
+    /// The state and then the standardised history, for each of `histories`.
+    pub fn inputs(&self, mut histories: Vec<f32>) -> Vec<f32> {
+        let width = self.means.len();
+        for history in histories.chunks_exact_mut(width) {
+            for ((value, mean), gain) in history.iter_mut().zip(&self.means).zip(&self.gains) {
+                *value = (*value - mean) * gain;
+            }
+        }
+        let states = self.projection.apply(&histories);
+        let mut inputs = Vec::with_capacity(states.len() + histories.len());
+        for (state, history) in states.chunks_exact(self.rank()).zip(histories.chunks_exact(width)) {
+            inputs.extend_from_slice(state);
+            inputs.extend_from_slice(history);
+        }
+        inputs
+    }
+}
+
+/// One kind of value that a network estimates. Its outputs are standardised, and the value is `mean + spread · output`.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Head {
+    pub discount: f32,
+    pub mean: f32,
+    pub spread: f32,
+}
+
+/// `Q(history, action)` for several heads.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ValueNetwork {
+    pub features: Arc<Features>,
+    pub layout: Arc<Layout>,
+    pub state: Arc<PredictiveState>,
+    /// From inputs to `[actions, heads]`.
+    pub trunk: Perceptron,
+    /// From an action's record to `[heads]`, which is added. All actions share it.
+    pub shared: Option<Perceptron>,
+    pub heads: Vec<Head>,
+    /// For a network that learned from a log: from inputs to the logits of the policy that made the log.
+    pub behaviour: Option<Arc<Perceptron>>,
+}
+
+impl ValueNetwork {
+    /// The standardised values: `[rows, actions, heads]`
+    pub fn outputs(&self, inputs: &[f32], records: &[f32]) -> Vec<f32> {
+        let mut outputs = self.trunk.apply(inputs);
+        if let Some(shared) = &self.shared {
+            add_scaled(&mut outputs, 1.0, &shared.apply(records));
+        }
+        outputs
+    }
+}
+
+/// The allowed actions that the policy behind a log, which has these logits, takes often enough to be judged.
+pub fn supported_actions(logits: &[f32], allowed: Option<&[bool]>) -> Vec<bool> {
+    let chances = softmax(logits, allowed);
+    let likeliest = chances.iter().copied().fold(0.0, f64::max);
+    chances.iter().map(|&chance| chance >= LEAST_SUPPORT * likeliest).collect()
+}
+
+/// Takes the action that one head values most.
+#[derive(Clone)]
+pub struct ValuePolicy {
+    pub network: Arc<ValueNetwork>,
+    pub head: usize,
+    pub forecaster: Option<Arc<Forecaster>>,
+    /// Whether to leave loops, once an episode has gone on for longer than the memory's span.
+    pub break_loops: bool,
+    loops: LoopBreaker,
+    time: usize,
+    memory: Memory,
+    /// The network's inputs at the present.
+    inputs: Vec<f32>,
+}
+
+impl ValuePolicy {
+    pub fn new(network: Arc<ValueNetwork>, head: usize, forecaster: Option<Arc<Forecaster>>) -> Self {
+        let (loops, memory, inputs) = Default::default();
+        let mut policy = Self { network, head, forecaster, break_loops: false, loops, time: 0, memory, inputs };
+        policy.reset(None);
+        policy
+    }
+
+    /// Takes in an observation, and the action before it unless an episode starts with it.
+    fn take_in(&mut self, action: Option<usize>, observation: ObservationRef) {
+        let ValueNetwork { features, layout, state, .. } = &*self.network;
+        let mut history = features.encode(&[observation]);
+        match action {
+            Some(action) => self.memory.push(layout, action, &history[features.remembered()]),
+            None => self.memory = Memory::new(layout, &history[features.remembered()]),
+        }
+        self.time = if action.is_some() { self.time + 1 } else { 0 };
+        self.memory.append_bank(layout, &mut history);
+        self.inputs = state.inputs(history);
+    }
+
+    /// The chance that the policy behind the log takes `action` here. Without a log, that of a random action.
+    pub fn logged_chance(&self, action: usize) -> f64 {
+        let chance = |behaviour: &Arc<Perceptron>| softmax(&behaviour.apply(&self.inputs), None)[action];
+        self.network.behaviour.as_ref().map_or(1.0 / self.network.layout.actions.count() as f64, chance)
+    }
+
+    /// The best action, and each head's value of it.
+    fn best(&self, allowed: Option<&[bool]>) -> (usize, Vec<f64>) {
+        let (network, mut records) = (&*self.network, Vec::new());
+        self.memory.append_records(&network.layout, &mut records);
+        let (outputs, heads) = (network.outputs(&self.inputs, &records), &network.heads);
+        let supported =
+            network.behaviour.as_ref().map(|behaviour| supported_actions(&behaviour.apply(&self.inputs), allowed));
+        let own = outputs.chunks_exact(heads.len()).map(|of_heads| of_heads[self.head].into());
+        let action = argmax_among(own, supported.as_deref().or(allowed));
+        let value = |(head, output): (&Head, &f32)| f64::from(head.mean) + f64::from(head.spread * output);
+        (action, heads.iter().zip(&outputs[action * heads.len()..]).map(value).collect())
+    }
+
+    fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+        let ((action, values), network) = (self.best(allowed), &*self.network);
+        if !self.break_loops || self.time < network.layout.span {
+            return action;
+        }
+        // The first head then has no horizon, so its value is the reward.
+        let (belief, discount) =
+            (&Belief::dense(self.state().unwrap_or_default()), network.heads[self.head].discount.into());
+        let outlook = Outlook { belief, action, reward: values[0], value: values[self.head], discount };
+        let chosen = self.loops.choose(outlook, || vec![1.0; network.layout.actions.count()], rng);
+        if allowed.is_none_or(|allowed| allowed[chosen]) { chosen } else { action }
+    }
+}
+
+impl Policy for ValuePolicy {
+    fn reset(&mut self, observation: Option<ObservationRef>) {
+        self.loops = LoopBreaker::default();
+        self.take_in(None, observation.unwrap_or(ObservationRef::Missing));
+    }
+
+    fn act(&mut self, rng: &mut Rng) -> usize {
+        self.choose(None, rng)
+    }
+
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        self.choose(Some(allowed), rng)
+    }
+
+    fn observe(&mut self, action: usize, observation: ObservationRef) {
+        self.take_in(Some(action), observation);
+    }
+
+    /// Lags and sums would be wrong by the steps that were lost, so the memory starts again.
+    fn observe_gap(&mut self, observation: ObservationRef) {
+        self.take_in(None, observation);
+    }
+
+    fn predict(&self, action: usize) -> Option<Prediction> {
+        Some(self.forecaster.as_ref()?.predict(&self.inputs, action, &self.network.layout.actions))
+    }
+
+    fn state(&self) -> Option<Vec<f64>> {
+        Some(self.inputs[..self.network.state.rank()].iter().map(|&value| value.into()).collect())
+    }
+
+    fn embedding(&self) -> Option<Vec<f64>> {
+        self.state()
+    }
+
+    fn value(&self) -> Option<f64> {
+        Some(self.best(None).1[self.head])
+    }
+}

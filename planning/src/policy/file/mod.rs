@@ -1,0 +1,91 @@
+//! Model files: safetensors, with a JSON description in the metadata. `docs/formats.md` lists the tensors.
+
+mod networks;
+mod planned;
+mod tensors;
+
+use super::{Acting, Learned, ModelPolicy};
+use psr_gym_core::{Error, Problem, Result, text};
+use safetensors::SafeTensors;
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+use tensors::{Reader, Writer, damaged};
+
+/// A file has the lowest version that can hold it, so that older releases open what they can.
+const PLAN_VERSION: u64 = 1;
+const VERSION: u64 = 2;
+const KEY: &str = "psr-gym";
+
+/// It has `acting` and `members`, or `values`, or `recurrent`.
+#[derive(Serialize, Deserialize)]
+struct Description {
+    version: u64,
+    problem: Problem,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    acting: Option<Acting>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    members: Vec<planned::Kind>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    values: Option<networks::Values>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    recurrent: Option<networks::Recurrent>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    random: bool,
+}
+
+pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
+    let mut out = Writer::default();
+    let (mut acting, mut members, mut values, mut recurrent) = (None, Vec::new(), None, None);
+    match &policy.learned {
+        Learned::Plan(plan) => (acting, members) = (Some(plan.acting), planned::write(&plan.members, &mut out)),
+        Learned::Values(network) => values = Some(networks::Values::write(network, &mut out)),
+        Learned::Recurrent(network) => recurrent = Some(networks::Recurrent::write(network, &mut out)),
+    }
+    let (problem, random) = (policy.problem.clone(), policy.is_random);
+    let version = if acting.is_some_and(|acting| !acting.pool_forecasts) && !random { PLAN_VERSION } else { VERSION };
+    let description = Description { version, problem, acting, members, values, recurrent, random };
+    out.finish(KEY, serde_json::to_string(&description).ok()?)
+}
+
+impl ModelPolicy {
+    /// Reads a model file.
+    pub fn load(path: &Path) -> Result<Self> {
+        Self::from_bytes(&text::read_bytes(path)?).map_err(|error| Error::file(path, error))
+    }
+
+    /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let Description { problem, acting, members, values, recurrent, random, .. } = description(bytes)?;
+        problem.validate()?;
+        let tensors = &SafeTensors::deserialize(bytes).map_err(damaged)?;
+        let reader = |prefix: String| Reader { prefix, tensors };
+
+        let policy = match (acting, values, recurrent) {
+            (Some(acting), None, None) if !members.is_empty() && (0.0..=1.0).contains(&acting.discount) => {
+                let member = |(index, kind)| reader(format!("{index}.")).member(kind, &problem);
+                let members = members.into_iter().enumerate().map(member).collect::<Result<_>>()?;
+                Self::new(problem, members, acting)
+            }
+            (None, Some(values), None) => {
+                Self::of_values(problem.clone(), values.read(&reader(String::new()), &problem)?)
+            }
+            (None, None, Some(recurrent)) => {
+                Self::of_recurrent(problem.clone(), recurrent.read(&reader(String::new()), &problem)?)
+            }
+            _ => return Err(damaged("it has no model, or its discount is outside 0…1")),
+        };
+        Ok(Self { is_random: random, ..policy })
+    }
+}
+
+fn description(bytes: &[u8]) -> Result<Description> {
+    let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
+    let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
+    let description: serde_json::Value =
+        serde_json::from_str(text.ok_or_else(|| damaged("it has no description"))?).map_err(damaged)?;
+    if let Some(version) = description["version"].as_u64().filter(|&version| version > VERSION) {
+        let cause = format!("this model has format version {version}, newer than {VERSION}");
+        return Err(Error::Input(format!("{cause}; upgrade psr-gym")));
+    }
+    serde_json::from_value(description).map_err(damaged)
+}

@@ -1,0 +1,235 @@
+//! The tensors of a network. Each layer is read with the size that the one before it gives, so a file that loads can run.
+
+use super::tensors::{Reader, Writer, damaged, singles};
+use crate::encoder::Encoder;
+use crate::network::{
+    ActionCodes, Component, Convolution, Dense, Features, Forecaster, Gru, Head, Layout, Perceptron, PredictiveState,
+    RecurrentNetwork, RecurrentPolicy, Tower, ValueNetwork, ValuePolicy, valid_parts,
+};
+use psr_gym_core::{Problem, Result};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// No memory is longer, so sizes that are worked out from it cannot overflow.
+const LONGEST_MEMORY: usize = 1_000_000;
+
+/// What a value network's tensors do not say.
+#[derive(Serialize, Deserialize)]
+pub struct Values {
+    features: Sight,
+    lags: usize,
+    span: usize,
+    heads: Vec<Head>,
+    head: usize,
+    break_loops: bool,
+}
+
+impl Values {
+    pub fn write(policy: &ValuePolicy, out: &mut Writer) -> Self {
+        let ValueNetwork { features, layout, state, trunk, shared, heads, behaviour } = &*policy.network;
+        out.put("history.means", &[], &state.means);
+        out.put("history.gains", &[], &state.gains);
+        out.put_dense("state", &state.projection);
+        out.put_perceptron("trunk", trunk);
+        shared.iter().for_each(|shared| out.put_perceptron("shared", shared));
+        behaviour.iter().for_each(|behaviour| out.put_perceptron("behaviour", behaviour));
+        out.put_forecaster(policy.forecaster.as_deref());
+        let features = Sight::write(features, out);
+        let ValuePolicy { head, break_loops, .. } = *policy;
+        Self { features, lags: layout.lags, span: layout.span, heads: heads.clone(), head, break_loops }
+    }
+
+    pub fn read(self, file: &Reader, problem: &Problem) -> Result<ValuePolicy> {
+        let Self { features, lags, span, heads, head, break_loops } = self;
+        if head >= heads.len() || lags > LONGEST_MEMORY || !(1..=LONGEST_MEMORY).contains(&span) {
+            return Err(damaged("its `head`, `lags` or `span` is out of range"));
+        }
+        let features = features.read(file, problem)?;
+        let layout = Layout { width: features.remembered().len(), actions: ActionCodes::new(problem), lags, span };
+        let history = features.width() + layout.bank_width();
+        let state = PredictiveState {
+            means: singles(file.get("history.means", Some(history), &[])?),
+            gains: singles(file.get("history.gains", Some(history), &[])?),
+            projection: file.dense("state", history, None)?,
+        };
+
+        let (inputs, actions) = (state.input_width(), problem.actions.len());
+        let trunk = Perceptron { normalised: true, ..file.perceptron("trunk", inputs, actions * heads.len())? };
+        let shared = (layout.record_width() > 0).then(|| file.perceptron("shared", layout.record_width(), heads.len()));
+        let behaviour = file.has("behaviour.0.bias").then(|| file.perceptron("behaviour", inputs, actions));
+        let forecaster = file.forecaster(inputs + layout.actions.width(), problem)?;
+        let network = ValueNetwork {
+            features: features.into(),
+            layout: layout.into(),
+            state: state.into(),
+            trunk,
+            shared: shared.transpose()?,
+            heads,
+            behaviour: behaviour.transpose()?.map(Arc::new),
+        };
+        let mut policy = ValuePolicy::new(network.into(), head, forecaster);
+        policy.break_loops = break_loops;
+        Ok(policy)
+    }
+}
+
+/// What a recurrent network's tensors do not say.
+#[derive(Serialize, Deserialize)]
+pub struct Recurrent {
+    features: Sight,
+    /// The height, width and channels of an image, and the stride of each convolution.
+    vision: Option<([usize; 3], Vec<usize>)>,
+    reward_scale: f32,
+    greedy: bool,
+}
+
+impl Recurrent {
+    pub fn write(policy: &RecurrentPolicy, out: &mut Writer) -> Self {
+        let RecurrentNetwork { features, vision, actor, critic, reward_scale, .. } = &*policy.network;
+        let vision = vision.as_ref().map(|(convolutions, summary)| {
+            for (index, convolution) in convolutions.iter().enumerate() {
+                out.put_dense(&format!("vision.{index}"), &convolution.filters);
+            }
+            out.put_dense("vision.summary", summary);
+            (convolutions[0].shape, convolutions.iter().map(|convolution| convolution.stride).collect())
+        });
+        for (name, Tower { memory, head }) in [("actor", actor), ("critic", critic)] {
+            if let Some(Gru { from_input, from_state }) = memory {
+                out.put_dense(&format!("{name}.from_input"), from_input);
+                out.put_dense(&format!("{name}.from_state"), from_state);
+            }
+            out.put_perceptron(name, head);
+        }
+        out.put_forecaster(policy.forecaster.as_deref());
+        Self { features: Sight::write(features, out), vision, reward_scale: *reward_scale, greedy: policy.greedy }
+    }
+
+    pub fn read(self, file: &Reader, problem: &Problem) -> Result<RecurrentPolicy> {
+        let (features, codes) = (self.features.read(file, problem)?, ActionCodes::new(problem));
+        let vision = self.vision.map(|(shape, strides)| file.vision(shape, &strides, features.width())).transpose()?;
+        let seen = vision.as_ref().map_or(features.width(), |(_, summary)| summary.outputs());
+
+        let has_memory = file.has("actor.from_input.bias");
+        let tower = |name: &str, outputs: usize| {
+            let memory = has_memory.then(|| file.gru(name, seen + codes.width())).transpose()?;
+            let head = file.perceptron(name, memory.as_ref().map_or(seen, Gru::width), outputs)?;
+            Result::Ok(Tower { memory, head })
+        };
+        let (actor, critic) = (tower("actor", problem.actions.len())?, tower("critic", 1)?);
+        let forecaster = file.forecaster(actor.head.inputs() + codes.width(), problem)?;
+        let (features, actions, reward_scale) = (features.into(), codes.into(), self.reward_scale);
+        let network = RecurrentNetwork { features, actions, vision, actor, critic, reward_scale };
+        Ok(RecurrentPolicy::new(network.into(), self.greedy, forecaster))
+    }
+}
+
+/// The part of [`Features`] that is no tensor.
+#[derive(Serialize, Deserialize)]
+struct Sight {
+    components: Vec<Component>,
+    keeps_components: bool,
+}
+
+impl Sight {
+    fn write(features: &Features, out: &mut Writer) -> Self {
+        features.reduction.iter().for_each(|reduction| out.put_dense("reduction", reduction));
+        Self { components: features.components.clone(), keeps_components: features.keeps_components }
+    }
+
+    fn read(self, file: &Reader, problem: &Problem) -> Result<Features> {
+        let (Self { components, keeps_components }, size) = (self, problem.observations.size());
+        let parts = problem.observations.names().map_or(Vec::new(), |_| valid_parts(&problem.parts, size));
+        let expected = if parts.is_empty() { size } else { parts.len() };
+        if components.len() != expected || components.iter().any(|component| component.width() == 0) {
+            return Err(damaged("its features do not fit its observations"));
+        }
+        let mut features = Features { parts, components, keeps_components, reduction: None };
+        if file.has("reduction.bias") || !keeps_components {
+            features.reduction = Some(file.dense("reduction", features.component_width(), None)?);
+        }
+        Ok(features)
+    }
+}
+
+impl Writer {
+    fn put_dense(&mut self, name: &str, dense: &Dense) {
+        self.put(&format!("{name}.weights"), &[dense.outputs()], &dense.weights);
+        self.put(&format!("{name}.bias"), &[], &dense.bias);
+    }
+
+    fn put_perceptron(&mut self, name: &str, perceptron: &Perceptron) {
+        for (index, layer) in perceptron.layers.iter().enumerate() {
+            self.put_dense(&format!("{name}.{index}"), layer);
+        }
+    }
+
+    fn put_forecaster(&mut self, forecaster: Option<&Forecaster>) {
+        let Some(Forecaster { network, symbols }) = forecaster else { return };
+        self.put_perceptron("forecast", network);
+        if let Some(Encoder::Table(table)) = symbols {
+            self.put("symbols", &[], table);
+        }
+    }
+}
+
+impl Reader<'_> {
+    fn dense(&self, name: &str, inputs: usize, outputs: Option<usize>) -> Result<Dense> {
+        let bias = singles(self.filled(&format!("{name}.bias"), &[])?);
+        if outputs.is_some_and(|outputs| outputs != bias.len()) {
+            return Err(damaged(format!("`{name}` has the wrong number of outputs")));
+        }
+        Ok(Dense { weights: singles(self.get(&format!("{name}.weights"), Some(inputs), &[bias.len()])?), bias })
+    }
+
+    fn perceptron(&self, name: &str, inputs: usize, outputs: usize) -> Result<Perceptron> {
+        let mut layers: Vec<Dense> = Vec::new();
+        loop {
+            let is_last = !self.has(&format!("{name}.{}.bias", layers.len() + 1));
+            let inputs = layers.last().map_or(inputs, Dense::outputs);
+            layers.push(self.dense(&format!("{name}.{}", layers.len()), inputs, is_last.then_some(outputs))?);
+            if is_last {
+                return Ok(Perceptron { layers, normalised: false });
+            }
+        }
+    }
+
+    fn gru(&self, name: &str, inputs: usize) -> Result<Gru> {
+        let from_input = self.dense(&format!("{name}.from_input"), inputs, None)?;
+        let width = from_input.outputs() / Gru::GATES;
+        if width * Gru::GATES != from_input.outputs() {
+            return Err(damaged(format!("`{name}.from_input` does not give three gates")));
+        }
+        Ok(Gru {
+            from_state: self.dense(&format!("{name}.from_state"), width, Some(from_input.outputs()))?,
+            from_input,
+        })
+    }
+
+    fn vision(&self, mut shape: [usize; 3], strides: &[usize], pixels: usize) -> Result<(Vec<Convolution>, Dense)> {
+        let misfit = || damaged("its convolutions do not fit its images");
+        if strides.is_empty() || shape.into_iter().try_fold(1, usize::checked_mul) != Some(pixels) {
+            return Err(misfit());
+        }
+        let mut convolutions = Vec::new();
+        for (index, &stride) in strides.iter().enumerate() {
+            let [height, width, channels] = shape;
+            if stride == 0 || height.min(width) < Convolution::SIDE {
+                return Err(misfit());
+            }
+            let filters = self.dense(&format!("vision.{index}"), Convolution::SIDE.pow(2) * channels, None)?;
+            convolutions.push(Convolution { shape, stride, filters });
+            shape = convolutions[index].output_shape();
+        }
+        Ok((convolutions, self.dense("vision.summary", shape.iter().product(), None)?))
+    }
+
+    fn forecaster(&self, inputs: usize, problem: &Problem) -> Result<Option<Arc<Forecaster>>> {
+        if !self.has("forecast.0.bias") {
+            return Ok(None);
+        }
+        let space = &problem.observations;
+        let symbols = space.names().map(|_| self.encoder(space)).transpose()?;
+        let network = self.perceptron("forecast", inputs, symbols.as_ref().map_or(space.size(), Encoder::symbols))?;
+        Ok(Some(Arc::new(Forecaster { network, symbols })))
+    }
+}

@@ -1,0 +1,188 @@
+//! Acting in a learned model: filter the observations, and follow the plan.
+
+use super::loops::{LoopBreaker, Outlook, by_change};
+use crate::encoder::Encoder;
+use crate::model::{Belief, Model, update_unobserved};
+use crate::planners::{Backup, Vectors};
+use crate::simd::{add_scaled, argmax, argmax_among};
+use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
+
+/// A model, the map from observations to its symbols, and a plan in it.
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub encoder: Encoder,
+    pub model: Model,
+    pub vectors: Vectors,
+    /// For each action, those that were learned as one with it, each with its share of their steps. Empty if none were.
+    pub twins: Vec<Vec<(usize, f64)>>,
+}
+
+impl Member {
+    /// One of the twins of `action`, drawn as in the data. The model describes that mixture, even if they do differ.
+    fn any_twin(&self, action: usize, rng: &mut Rng) -> usize {
+        let twins = self.twins.get(action).filter(|twins| twins.len() > 1);
+        twins.map_or(action, |twins| twins[rng.weighted(twins.iter().map(|twin| twin.1))].0)
+    }
+}
+
+/// What a policy does beyond following its plan.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
+pub struct Acting {
+    /// The discount that the plans are for.
+    pub discount: f64,
+    pub lookahead: bool,
+    pub break_loops: bool,
+    /// Whether a forecast is the mean of all members', rather than the first's.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pool_forecasts: bool,
+}
+
+pub struct PlannedPolicy {
+    /// With several, they vote; with lookahead, their action values are averaged.
+    pub members: Vec<Member>,
+    pub acting: Acting,
+    states: Vec<Belief>,
+    backups: Vec<Backup>,
+    loops: LoopBreaker,
+}
+
+impl PlannedPolicy {
+    pub fn new(members: Vec<Member>, acting: Acting) -> Self {
+        let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
+        let backups = members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect();
+        Self { members, acting, states, backups, loops: LoopBreaker::default() }
+    }
+
+    pub fn to_tabular(&self, problem: &Problem) -> Result<TabularModel> {
+        let Member { model: Model::Hmm(hmm), encoder, .. } = &self.members[0] else {
+            return Err(Error::Input(
+                "this model is a TPSR, which has no states to write; fit `em-hmm` instead".to_owned(),
+            ));
+        };
+        let (model, symbols) = (&hmm.model, hmm.model.problem().observations.names().unwrap_or_default());
+        let mut names = symbols.to_vec();
+        if let (Encoder::Table(table), Some(own)) = (encoder, problem.observations.names()) {
+            table.iter().zip(own).for_each(|(&symbol, name)| names[symbol as usize].clone_from(name));
+            while names.len() > encoder.symbols() && own.contains(&names[names.len() - 1]) {
+                names[encoder.symbols()].push('_');
+            }
+        }
+        let problem = Problem::new(&problem.actions, Space::Discrete(names), problem.discount);
+        TabularModel::builder(model.states(), problem).start(model.start().to_vec()).build(
+            |action, state| model.transitions(action, state).to_vec(),
+            |action, next| model.observations(action, next).to_vec(),
+            |action, state, _| model.expected_rewards(action)[state],
+        )
+    }
+
+    /// The action of most members' best vectors, earlier members settling ties, and the mean value.
+    fn vote(&self) -> (usize, f64) {
+        let best = |(member, state): (&Member, &Belief)| {
+            let (index, value) = member.vectors.best_at(state, 0);
+            (member.vectors.action(index), value)
+        };
+        let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
+        let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
+        (votes[winner].0, votes.iter().map(|vote| vote.1).sum::<f64>() / votes.len() as f64)
+    }
+
+    /// The mean over members of `Q(b, a)`, by one step of lookahead (Eq. 12).
+    fn action_values(&mut self) -> Vec<f64> {
+        let mut values = vec![0.0; self.members[0].model.filter().action_count()];
+        for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
+            let own = backup.action_values(member.model.filter(), &member.vectors, state, &[], f64::NEG_INFINITY);
+            add_scaled(&mut values, 1.0 / self.members.len() as f64, &own);
+        }
+        values
+    }
+}
+
+impl Policy for PlannedPolicy {
+    fn reset(&mut self, observation: Option<ObservationRef>) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            let weights = observation.and_then(ObservationRef::known).map(|seen| member.encoder.encode(seen));
+            *state = member.model.filter().first_state(weights.as_deref());
+        }
+        self.loops = LoopBreaker::default();
+    }
+
+    fn act(&mut self, rng: &mut Rng) -> usize {
+        let (planned, value) = if self.acting.lookahead {
+            let values = self.action_values();
+            let best = argmax(values.iter().copied());
+            (best, values[best])
+        } else {
+            self.vote()
+        };
+        let planned = self.members[0].any_twin(planned, rng);
+        if !self.acting.break_loops {
+            return planned;
+        }
+        let (model, belief) = (self.members[0].model.filter(), &self.states[0]);
+        let reward = belief.dot(model.reward_vector(planned));
+        let outlook = Outlook { belief, action: planned, reward, value, discount: self.acting.discount };
+        self.loops.choose(outlook, || by_change(model, belief), rng)
+    }
+
+    fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
+        let action = self.act(rng);
+        if allowed.get(action) == Some(&false) { argmax_among(self.action_values(), Some(allowed)) } else { action }
+    }
+
+    fn observe(&mut self, action: usize, observation: ObservationRef) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            match observation.known() {
+                Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
+                None => update_unobserved(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
+            }
+        }
+    }
+
+    fn observe_gap(&mut self, observation: ObservationRef) {
+        for (member, state) in self.members.iter().zip(&mut self.states) {
+            let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
+            let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
+            let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
+            update_unobserved(member.model.filter(), state, None, symbols);
+        }
+    }
+
+    fn predict(&self, action: usize) -> Option<Prediction> {
+        let count = if self.acting.pool_forecasts { self.members.len() } else { 1 };
+        let forecast = |(member, state): (&Member, &Belief)| {
+            let mut probabilities = Vec::new();
+            member.model.filter().symbol_probabilities(state, action, &mut probabilities);
+            member.encoder.decode(&probabilities)
+        };
+        let mut forecasts = self.members.iter().zip(&self.states).take(count).map(forecast);
+        let first = forecasts.next()?;
+        Some(forecasts.zip(2..).fold(first, |mean, (next, count)| moved_towards(mean, next, count)))
+    }
+
+    fn state(&self) -> Option<Vec<f64>> {
+        Some(self.states[0].to_dense(self.members[0].model.filter().dimension()))
+    }
+
+    fn embedding(&self) -> Option<Vec<f64>> {
+        matches!(self.members[0].model, Model::Tpsr(_)).then(|| self.states[0].values.clone())
+    }
+
+    fn value(&self) -> Option<f64> {
+        let values = self.members.iter().zip(&self.states).map(|(member, state)| member.vectors.best_at(state, 0).1);
+        Some(values.sum::<f64>() / self.members.len() as f64)
+    }
+}
+
+/// The mean of `count` forecasts, from that of all but the `last`.
+fn moved_towards(mut mean: Prediction, last: Prediction, count: u32) -> Prediction {
+    match (&mut mean, last) {
+        (Prediction::Probabilities(mean), Prediction::Probabilities(last)) => {
+            mean.iter_mut().zip(last).for_each(|(mean, last)| *mean += (last - *mean) / f64::from(count));
+        }
+        (Prediction::Mean(mean), Prediction::Mean(last)) => {
+            mean.iter_mut().zip(last).for_each(|(mean, last)| *mean += (last - *mean) / count as f32);
+        }
+        _ => {}
+    }
+    mean
+}

@@ -1,0 +1,60 @@
+//! `auto` finds the route that suits a problem, and says so.
+
+use super::*;
+
+#[test]
+fn a_small_hidden_state_goes_to_the_model() {
+    let mut tiger = environment("tiger", "");
+    let (mut policy, report) = train("auto", "", tiger.as_mut(), 20_000);
+    assert_eq!((&*report.choices["route"], &*report.choices["policy"]), ("model", "model"));
+    assert!(report.choices["policy_reason"].contains("memoryless"));
+    // The optimum is 19.4, and listening for ever is −20.
+    assert!(evaluate(tiger.as_mut(), policy.as_mut(), 1000, Seed::new(1)).unwrap().discounted_return > Some(15.0));
+}
+
+#[test]
+fn a_hidden_state_too_large_to_list_goes_to_the_values() {
+    let mut recall = toys::recall::<9>();
+    let (mut policy, report) = train("auto", "", &mut recall, 12_000);
+    assert_eq!(report.choices["route"], "values");
+    assert!(recall.total(policy.as_mut()) > 19.0 && report.warnings.is_empty(), "{:?}", report.warnings);
+}
+
+#[test]
+fn on_a_log_the_route_is_chosen_by_held_out_episodes() {
+    for (mut toy, route, least) in [(toys::recall::<9>(), "values", 19.0), (toys::restless(), "model", 19.9)] {
+        let log = collect(&mut toy, &mut RandomPolicy::new(3), 8000, Seed::new(0)).unwrap();
+        let (mut policy, report) = fit("auto", "", log).unwrap();
+        assert_eq!(report.choices["policy"], route, "{}", report.choices["policy_reason"]);
+        assert!(toy.total(policy.as_mut()) > least);
+    }
+}
+
+/// Pays for everything during the first steps of its life, which go to random actions, and for nothing after.
+struct Souring(Spec, usize);
+
+impl Environment for Souring {
+    fn spec(&self) -> &Spec {
+        &self.0
+    }
+
+    fn reset(&mut self, _: &mut Rng) -> Result<Option<Observation>> {
+        Ok(None)
+    }
+
+    fn step(&mut self, _: usize, rng: &mut Rng) -> Result<Step> {
+        self.1 += 1;
+        Ok(Step::new(Observation::Discrete(rng.below(2)), (self.1 <= 600).into()).terminated(self.1.is_multiple_of(3)))
+    }
+}
+
+#[test]
+fn where_random_actions_earned_clearly_more_it_hands_back_random_actions() {
+    let mut souring = Souring(Spec::new(Problem::new(0..2, Space::named(0..2), 0.9)), 0);
+    let (policy, report) = train("auto", "", &mut souring, 3000);
+    assert!(report.choices["policy"] == "random" && report.warns_of("better than random actions"));
+
+    let (mut loaded, rng) = (ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap(), &mut Seed::new(0).rng());
+    let ones: usize = (0..1000).map(|_| loaded.act(rng)).sum();
+    assert!((450..550).contains(&ones) && loaded.predict(0).is_some() && loaded.value().is_none());
+}
