@@ -22,7 +22,8 @@ ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
 SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
 LEARNED = [env["id"] for env in tomllib.loads((ROOT / "configs/classic.toml").read_text())["env"]]
-RECURRENT = ["popgym-RepeatPreviousEasy-v0", "popgym-PositionOnlyCartPoleEasy-v0"]
+RECURRENT = ["RepeatPreviousEasy", "RepeatFirstEasy", "PositionOnlyCartPoleEasy", "NoisyPositionOnlyCartPoleEasy"]
+RECURRENT_SEEDS = 3
 RECURRENT_STEPS = 100_000
 Rows = Iterator[tuple[str, str, str, str]]
 
@@ -225,19 +226,28 @@ def bridge(_: argparse.Namespace) -> Rows:
             yield f"`{name}` through the bridge, {how}", *cells
 
 
+def time_and_reward(times: list[float], rewards: list[float]) -> str:
+    """The mean time, and the mean total reward with its range."""
+    return f"{statistics.mean(times):.0f} s, {statistics.mean(rewards):.2f} ({min(rewards):.2f} to {max(rewards):.2f})"
+
+
 def recurrent(arguments: argparse.Namespace) -> Rows:
     """Training time without the environment's, and the total reward that it reaches."""
     if not arguments.sb3:
         return
     for name in RECURRENT:
-        peer = json.loads(output(arguments.sb3, ROOT / "benches/recurrent_ppo.py", name, RECURRENT_STEPS, 0))
-        entry = f"[[env]]\nid = 'gym:{name}'\npython = {json.dumps(sys.executable)}\n"
+        env = f"popgym-{name}-v0"
+        command = [arguments.sb3, ROOT / "benches/recurrent_ppo.py", env, RECURRENT_STEPS]
+        runs = [json.loads(output(*command, seed)) for seed in range(RECURRENT_SEEDS)]
+        theirs = [run["seconds"] for run in runs]
+        beside = f"`RecurrentPPO` {time_and_reward(theirs, [run['total_reward'] for run in runs])}"
+
+        sizes = f"seeds = {RECURRENT_SEEDS}\ntrain_steps = {RECURRENT_STEPS}\neval_episodes = 100\n"
+        entry = f"[[env]]\nid = 'gym:{env}'\npython = {json.dumps(sys.executable)}\n"
         for agent in ("ppo-gru", "psr-q"):
-            sizes = f"seeds = 1\ntrain_steps = {RECURRENT_STEPS}\neval_episodes = 100\n"
             rows = suite(f"{sizes}{entry}[[agent]]\nid = '{agent}'")[0]
-            ours, reward = seconds(rows, "fit"), float(rows[0]["total_reward"])
-            beside = f"`RecurrentPPO` {peer['seconds']:.0f} s, {peer['total_reward']:.2f}"
-            yield f"`{agent}` on `{name}`", f"{ours:.0f} s, {reward:.2f}", beside, f"{peer['seconds'] / ours:.1f}×"
+            ours, rewards = ([float(row[column]) for row in rows] for column in ("fit_seconds", "total_reward"))
+            yield f"`{agent}` on `{name}`", time_and_reward(ours, rewards), beside, f"{sum(theirs) / sum(ours):.1f}×"
 
 
 def memory(_: argparse.Namespace) -> Rows:

@@ -105,4 +105,8 @@ impl Policy for Fitted {
     fn state(&self) -> Option<Vec<f64>> {
         self.policy.state()
     }
+
+    fn value(&self) -> Option<f64> {
+        self.policy.value()
+    }
 }

@@ -30,6 +30,8 @@ const KERNELS_PER_ROOT: f64 = 3.3;
 /// It leaves each kernel this many steps, and has at most this many for each value of an observation.
 const STEPS_PER_KERNEL: usize = 20;
 const KERNELS_PER_VALUE: usize = 40;
+/// Cells are not merged if they foretell the next class better than their classes do, by this share of the error.
+const GREATEST_LOSS: f64 = 0.03;
 
 choice! {
     /// Where kernels are centred.
@@ -120,8 +122,8 @@ impl<'a> Encoded<'a> {
         Self { data, sequences: alphabet.sequences(data, &symbols), alphabet, symbols }
     }
 
-    fn with_symbols_merged(mut self, merge: Merge, is_draft: bool) -> Self {
-        self.alphabet.symbols = Classes::of_symbols(&self.sequences, merge, is_draft);
+    fn with_symbols(mut self, classes: Classes) -> Self {
+        self.alphabet.symbols = classes;
         if self.alphabet.symbols.merges() {
             self.sequences = self.alphabet.sequences(self.data, &self.symbols);
         }
@@ -133,7 +135,9 @@ impl<'a> Encoded<'a> {
 fn with_table<'a>(data: &'a Dataset, merge: Merge, recorder: &mut dyn Recorder) -> Encoded<'a> {
     let symbols = parts::symbols_of_needed_parts(data, merge, recorder);
     let encode = |most| Encoded::new(data, commonest(data, &symbols, most), Device::Cpu);
-    let encoded = encode(limits::COMPARED_SYMBOLS).with_symbols_merged(merge, false);
+    let unmerged = encode(limits::COMPARED_SYMBOLS);
+    let classes = Classes::of_symbols(&unmerged.sequences, merge, false);
+    let encoded = unmerged.with_symbols(classes);
     let mut encoded =
         if encoded.alphabet.symbols.count() > limits::SYMBOLS { encode(limits::SYMBOLS) } else { encoded };
 
@@ -190,8 +194,10 @@ fn with_kernels<'a>(
         return cells;
     }
     let sharper = codebook::refit_to_classes(&book, &draft.of_item, &sample, shape, rng);
-    let sharper = encode(&sharper).with_symbols_merged(options.merge, false);
-    if sharper.alphabet.symbols.merges() { sharper } else { cells }
+    let sharper = encode(&sharper);
+    let classes = Classes::of_symbols(&sharper.sequences, options.merge, false);
+    let is_safe = classes.merges() && resolution::loss_by_merging(&sharper.sequences, &classes) < GREATEST_LOSS;
+    if is_safe { sharper.with_symbols(classes) } else { cells }
 }
 
 /// The nearest symbol of every observation in `data` that is not missing, in order.

@@ -1,9 +1,10 @@
-//! Choosing the number of observation kernels on held-out episodes.
+//! Choosing the number of observation kernels on held-out episodes, and checking that merged ones lose nothing.
 //!
 //! More kernels lose less of each observation, but leave fewer examples of each. The test is how
 //! well an action and a symbol predict the next observation and the reward.
 
 use super::Codebook;
+use super::classes::Classes;
 use super::clusters::nearest;
 use crate::selection::Selector;
 use crate::sequences::{Event, Sequences, Track};
@@ -13,6 +14,10 @@ use tch::Device;
 
 /// The test cannot see an observation that matters only many steps later, so at least this many kernels stay.
 const FEWEST: usize = 20;
+/// A cell's chances are drawn toward those of its class as if by this many more steps.
+const SHRINKAGE: f64 = 5.0;
+/// The squared error of a step counts as at least this, since less comes from a few stray cells.
+const LEAST_ERROR: f64 = 0.1;
 
 /// The best of the codebook's own size, its half, its quarter and so on. `sequences` are in its symbols.
 pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
@@ -51,6 +56,37 @@ pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
     let fewest = FEWEST.max(2 * book.atoms);
     let counts = std::iter::successors(Some(book.symbols()), |count| Some(count / 2).filter(|&half| half >= fewest));
     counts.map(|count| (error(count), count)).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(book.symbols(), |best| best.1)
+}
+
+/// The share of the held-out error in foretelling the next class that goes if the cell is known, and not only its class.
+///
+/// Little data cannot tell any two cells of a continuum apart, but it shows this sum over all of them.
+pub fn loss_by_merging(cells: &Sequences, classes: &Classes) -> f64 {
+    let selector = Selector::new(cells);
+    let training = cells.observed_parts(&Track::thinned(&selector.training, limits::FIT_STEPS));
+    let held_out = cells.observed_parts(&selector.held_out(limits::JUDGE_STEPS));
+    // The end of an episode is one more class.
+    let class = |symbol: u16| classes.of_item.get(usize::from(symbol)).copied().unwrap_or(classes.count());
+    let row = |item: usize, event: &Event| item * cells.actions() + usize::from(event.action);
+    let mut by_cell = vec![vec![0.0; classes.count() + 1]; cells.symbols() * cells.actions()];
+    let mut by_class = by_cell.clone();
+    for (cell, event) in steps(&training) {
+        by_cell[row(cell.into(), event)][class(event.symbol)] += 1.0;
+        by_class[row(class(cell), event)][class(event.symbol)] += 1.0;
+    }
+
+    let (mut class_error, mut cell_error) = (0.0, 0.0);
+    for (cell, event) in steps(&held_out) {
+        let (of_class, of_cell) = (&by_class[row(class(cell), event)], &by_cell[row(cell.into(), event)]);
+        let (class_steps, cell_steps): (f64, f64) = (of_class.iter().sum(), of_cell.iter().sum());
+        for (next, (in_class, in_cell)) in of_class.iter().zip(of_cell).enumerate() {
+            let (happened, class_chance) = (f64::from(next == class(event.symbol)), in_class / class_steps.max(1.0));
+            let cell_chance = (in_cell + SHRINKAGE * class_chance) / (cell_steps + SHRINKAGE);
+            class_error += (happened - class_chance).powi(2);
+            cell_error += (happened - cell_chance).powi(2);
+        }
+    }
+    (class_error - cell_error) / class_error.max(LEAST_ERROR * steps(&held_out).count() as f64)
 }
 
 /// Each step but a track's first, after the symbol before it.

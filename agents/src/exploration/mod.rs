@@ -1,5 +1,6 @@
 //! Rounds of exploration: how they share the budget, and the policy that collects their data.
 
+pub mod hope;
 mod seeker;
 
 pub use seeker::{Seeker, leaves_much_unknown};
@@ -25,6 +26,8 @@ options! {
         exploration_noise: f64 = 0.2 => (0, 1),
         /// Spend the first half of those rounds' steps on seeking what has seldom been seen. "auto": if random actions found no reward, or only just reached some observation.
         novelty: Option<bool> = None,
+        /// While the best reward is rare, head for it whatever it costs, in every round but the last.
+        hope: bool = true,
     }
 }
 

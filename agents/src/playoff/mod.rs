@@ -9,8 +9,9 @@ use crate::choices::record;
 use psr_gym_core::{Copies, Dataset, Log, Observation, Policy, Recorder, Result, Rng, Training, discounted_return};
 use psr_gym_planning::ModelPolicy;
 
-/// An entrant stops playing when it is this many standard errors behind another.
+/// An entrant stops playing when it is this many standard errors behind another, after at least this many episodes.
 const HOPELESS: f64 = 3.0;
+const FEWEST_EPISODES: usize = 15;
 
 /// A policy that may be chosen.
 pub struct Entrant {
@@ -33,7 +34,10 @@ pub fn play(entrants: &mut [Entrant], steps: usize, training: &mut Training) -> 
     let mut rng = training.seed().child("playoff").index(training.spent() as u64).rng();
     let mut copies = training.copies(1)?;
     while data.steps() < steps {
-        let is_hopeless = |own: &Entrant| entrants.iter().any(|other| other.evidence.beats(&own.evidence, HOPELESS));
+        let is_hopeless = |own: &Entrant| {
+            own.evidence.count() >= FEWEST_EPISODES
+                && entrants.iter().any(|other| other.evidence.beats(&own.evidence, HOPELESS))
+        };
         let mut playing: Vec<usize> = (0..entrants.len()).filter(|&at| !is_hopeless(&entrants[at])).collect();
         playing.sort_by_key(|&at| entrants[at].evidence.count());
         let [next, _, ..] = playing[..] else { break };

@@ -4,7 +4,7 @@ mod logs;
 mod model_route;
 
 use super::memoryless::{MemorylessAgent, MemorylessOptions};
-use crate::choices::record;
+use crate::choices::{given_or, record};
 use crate::playoff::{self, Entrant, Evidence};
 use crate::value::{StateOptions, ValueOptions, Values};
 use crate::{datasets, diagnosis, limits, tensor};
@@ -15,6 +15,10 @@ use psr_gym_planning::ModelPolicy;
 /// A lead of this many standard errors is clear, and one of this many is likely.
 const CLEAR: f64 = 2.0;
 const LIKELY: f64 = 1.0;
+/// The usual shares of the budget. Beyond this many steps, the steps that they take grow only as its square root.
+const RANDOM_SHARE: f64 = 0.2;
+const TRIAL_SHARE: f64 = 0.36;
+const LARGE_BUDGET: f64 = 125_000.0;
 /// The share of the trial in which a model follows its own plan.
 const MODEL_SHARE: f64 = 1.0 / 3.0;
 /// Values are slow to start, so an inexact model goes on only if they have less than this share of its gain over random actions.
@@ -23,10 +27,10 @@ const SLOW_START: f64 = 0.5;
 options! {
     /// The options of `auto`.
     pub struct AutoOptions {
-        /// The share of the budget for random actions, which both routes start from.
-        random_share: f64 = 0.2 => (0.01, 0.4),
-        /// The share of the budget on which the routes are tried, before one gets the rest. Values have two thirds of it.
-        trial_share: f64 = 0.36 => (0.01, 0.4),
+        /// The share of the budget for random actions, which both routes start from. "auto" is 0.2, and less of a large budget.
+        random_share: Option<f64> = None => (0.01, 0.4),
+        /// The share of the budget on which the routes are tried, before one gets the rest. "auto" is 0.36, and less of a large budget.
+        trial_share: Option<f64> = None => (0.01, 0.4),
         /// The share of the budget for each of two playoffs: between the routes, and among the finished policies.
         playoff_share: f64 = 0.04 => (0.001, 0.1),
     }
@@ -45,13 +49,14 @@ impl AutoAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
         let budget = training.remaining();
         let steps = |share: f64| (share * budget as f64) as usize;
-        let random = training.first_steps(diagnosis::opening_steps(self.0.random_share, budget))?;
+        let [random_share, trial_share] = self.shares(budget, training.recorder());
+        let random = training.first_steps(diagnosis::opening_steps(random_share, budget))?;
         diagnosis::require_steps(&random)?;
         let random_evidence = Evidence::of_episodes(&random);
         let playoff_steps = steps(self.0.playoff_share).min(training.remaining() / 2);
 
         // Try values. Then learn a model from the same steps, and try that.
-        let trial_steps = steps(self.0.trial_share).min(training.remaining() - 2 * playoff_steps);
+        let trial_steps = steps(trial_share).min(training.remaining() - 2 * playoff_steps);
         let model_steps = (MODEL_SHARE * trial_steps as f64) as usize;
         let mut values = Values::new(random.clone(), &StateOptions::default(), &ValueOptions::default(), training)?;
         values.learn_online(trial_steps - model_steps, training)?;
@@ -80,6 +85,16 @@ impl AutoAgent {
             values.finalists()?.into_iter().chain([plan]).collect()
         };
         finish(finalists, model_goes_on && model.is_exact(), values.data(), random_evidence, training)
+    }
+
+    /// The shares of `budget` for random actions and for the trial.
+    fn shares(&self, budget: usize, recorder: &mut dyn Recorder) -> [f64; 2] {
+        let scale = (LARGE_BUDGET / budget as f64).sqrt().min(1.0);
+        let automatic = |usual: f64| ((100.0 * scale * usual).ceil() / 100.0, "from the size of the budget");
+        [
+            given_or(self.0.random_share, "random_share", automatic(RANDOM_SHARE), recorder),
+            given_or(self.0.trial_share, "trial_share", automatic(TRIAL_SHARE), recorder),
+        ]
     }
 }
 

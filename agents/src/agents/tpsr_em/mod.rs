@@ -1,12 +1,14 @@
 //! The strongest agent on tables: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
+mod rounds;
+
 use super::tpsr::{TpsrAgent, TpsrOptions};
 use crate::choices::{given_or, record};
-use crate::control::{Control, ControlOptions, Planned};
+use crate::control::{Control, ControlOptions};
 use crate::em::search::{Candidate, Search as HmmSearch};
 use crate::em::{EmOptions, starts};
 use crate::encoding::{self, Alphabet, EncodingOptions};
-use crate::exploration::{ExplorationOptions, Explorer, Schedule, Seeker, leaves_much_unknown};
+use crate::exploration::{ExplorationOptions, Schedule, Seeker};
 use crate::selection::{self, Patience, Selector};
 use crate::sequences::Sequences;
 use crate::spectral::behaviour;
@@ -28,8 +30,6 @@ const VOTERS: usize = 5;
 const FORECASTERS: usize = 3;
 /// The random starts at each size, when there is no spectral start.
 const RESTARTS: usize = 3;
-/// A plan to explore with gets this share of the planning effort.
-const EXPLORING_EFFORT: f64 = 1.0 / 3.0;
 
 options! {
     /// The stages that `tpsr-em` uses.
@@ -134,7 +134,7 @@ impl TpsrEmAgent {
 
         // Seek what random actions have not reached. What is found may need new symbols, so learning starts again.
         if schedule.rounds > 0 && self.seeks(&data, training.recorder()) {
-            let mut seeker = Seeker::new(self.quick_plan(&learner, training)?.1);
+            let mut seeker = Seeker::new(self.quick_plan(&learner.hmm.model, &learner, training)?.1);
             let found = training.explore(&mut seeker, training.remaining() / 2)?;
             (data, is_log) = (datasets::joined([&*data, &found])?.into(), true);
             learner = self.learner(&data, is_log, seed.index(0), training.recorder())?;
@@ -291,59 +291,6 @@ impl TpsrEmAgent {
 
     fn splits(&self) -> bool {
         self.options.stages.split_states && self.options.em.states.is_none()
-    }
-
-    fn seeks(&self, data: &Dataset, recorder: &mut dyn Recorder) -> bool {
-        let automatic = match leaves_much_unknown(data) {
-            true => (true, "random actions found no reward, or only just reached some observation"),
-            false => (false, "random actions found rewards, and saw each observation often"),
-        };
-        given_or(self.options.exploration.novelty, "novelty", automatic, recorder)
-    }
-
-    /// Spends `steps` in rounds, each of which follows a quick plan with some noise and learns from what happens.
-    /// Gives their data, and the warnings about the last.
-    pub fn explore(
-        &self,
-        learner: &mut Learner,
-        rounds: usize,
-        steps: usize,
-        training: &mut Training,
-    ) -> Result<(Vec<Dataset>, Log)> {
-        let (end, noise) = (training.spent() + steps, self.options.exploration.exploration_noise);
-        let (mut explored, mut warnings) = (Vec::new(), Log::default());
-        for rounds_left in (1..=rounds).rev() {
-            let (planned, policy) = self.quick_plan(learner, training)?;
-            let round = training.explore(&mut Explorer { policy, noise }, (end - training.spent()) / rounds_left)?;
-            if rounds_left == 1 {
-                diagnosis::check_round(&planned, noise, &round, &learner.control, &mut warnings);
-            }
-            self.take_in(learner, &[&round])?;
-            explored.push(round);
-        }
-        Ok((explored, warnings))
-    }
-
-    fn quick_plan(&self, learner: &Learner, training: &mut Training) -> Result<(Planned, ModelPolicy)> {
-        let mut quick = learner.control.clone();
-        quick.options.planning_effort *= EXPLORING_EFFORT;
-        let model = Model::Hmm(learner.hmm.model.to_hmm(&learner.sequences, quick.acting.discount)?);
-        let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
-        Ok((planned.clone(), quick.policy(training.problem(), planned, &learner.alphabet)?))
-    }
-
-    /// EM conditions on the actions, so it does not mind which policy chose them.
-    pub fn take_in(&self, learner: &mut Learner, data: &[&Dataset]) -> Result<()> {
-        let Learner { alphabet, sequences, hmm, seed, .. } = learner;
-        if data.is_empty() {
-            return Ok(());
-        }
-        data.iter().for_each(|data| alphabet.extend(sequences, data, self.device));
-        let (fitter, seed) =
-            (self.options.em.fitter(sequences, self.device), seed.index(sequences.events.len() as u64));
-        let search = HmmSearch { fitter, selector: &Selector::new(sequences) };
-        *hmm = search.take_in(hmm.model.clone(), self.splits(), &mut seed.rng())?;
-        Ok(())
     }
 
     fn finish(&self, learner: &Learner, recorder: &mut dyn Recorder) -> Result<Member> {

@@ -1,0 +1,120 @@
+//! The rounds in which `tpsr-em` follows its own plans, and learns from what happens.
+
+use super::{Learner, TpsrEmAgent, unlogged};
+use crate::choices::{given_or, record};
+use crate::control::Planned;
+use crate::diagnosis;
+use crate::em::Parameters;
+use crate::em::search::Search as HmmSearch;
+use crate::exploration::{Explorer, hope, leaves_much_unknown};
+use crate::selection::Selector;
+use psr_gym_core::{Dataset, Log, Recorder, Result, Training};
+use psr_gym_planning::model::Model;
+use psr_gym_planning::policy::ModelPolicy;
+
+/// A plan to explore with gets this share of the planning effort.
+const EXPLORING_EFFORT: f64 = 1.0 / 3.0;
+
+impl TpsrEmAgent {
+    pub(super) fn seeks(&self, data: &Dataset, recorder: &mut dyn Recorder) -> bool {
+        let automatic = match leaves_much_unknown(data) {
+            true => (true, "random actions found no reward, or only just reached some observation"),
+            false => (false, "random actions found rewards, and saw each observation often"),
+        };
+        given_or(self.options.exploration.novelty, "novelty", automatic, recorder)
+    }
+
+    /// Spends `steps` in rounds, each of which follows a quick plan with some noise and learns from what happens.
+    /// Gives their data, and a log with the warnings about the last.
+    pub fn explore(
+        &self,
+        learner: &mut Learner,
+        rounds: usize,
+        steps: usize,
+        training: &mut Training,
+    ) -> Result<(Vec<Dataset>, Log)> {
+        let (end, noise) = (training.spent() + steps, self.options.exploration.exploration_noise);
+        let (mut explored, mut log) = (Vec::new(), Log::default());
+        for rounds_left in (1..=rounds).rev() {
+            // The last round is never hopeful, so that the plan which will be handed back has been tried.
+            let round_end = training.spent() + (end - training.spent()) / rounds_left;
+            if self.options.exploration.hope && rounds_left > 1 {
+                explored.extend(self.pursue_rare_reward(learner, round_end, training, &mut log)?);
+            }
+            if training.spent() == round_end {
+                continue;
+            }
+
+            let (planned, policy) = self.quick_plan(&learner.hmm.model, learner, training)?;
+            let round = training.explore(&mut Explorer { policy, noise }, round_end - training.spent())?;
+            if rounds_left == 1 {
+                diagnosis::check_round(&planned, noise, &round, &learner.control, &mut log);
+            }
+            self.take_in(learner, &[&round])?;
+            explored.push(round);
+        }
+        Ok((explored, log))
+    }
+
+    /// Follows hopeful plans for as long as the best reward is rare, until at most `end` steps have been spent.
+    fn pursue_rare_reward(
+        &self,
+        learner: &mut Learner,
+        end: usize,
+        training: &mut Training,
+        log: &mut Log,
+    ) -> Result<Vec<Dataset>> {
+        let (noise, mut attempts) = (self.options.exploration.exploration_noise, Vec::new());
+        for attempts_left in (1..=hope::ATTEMPTS.min(end - training.spent())).rev() {
+            let Some(class) = hope::rare_best_reward(&learner.sequences) else { break };
+            record(log, "hope", true, "the best reward had followed fewer than one step in 1,000");
+            self.retrain(learner, Some(class))?;
+            let model = hope::rewarding_only(class, &learner.hmm.model, &learner.sequences);
+            let policy = self.quick_plan(&model, learner, training)?.1;
+            let attempt =
+                training.explore(&mut Explorer { policy, noise }, (end - training.spent()) / attempts_left)?;
+            learner.alphabet.extend(&mut learner.sequences, &attempt, self.device);
+            attempts.push(attempt);
+        }
+        if !attempts.is_empty() {
+            self.retrain(learner, None)?;
+        }
+        Ok(attempts)
+    }
+
+    /// A plan in `model`, which has the symbols of `learner`.
+    pub(super) fn quick_plan(
+        &self,
+        model: &Parameters,
+        learner: &Learner,
+        training: &mut Training,
+    ) -> Result<(Planned, ModelPolicy)> {
+        let mut quick = learner.control.clone();
+        quick.options.planning_effort *= EXPLORING_EFFORT;
+        let model = Model::Hmm(model.to_hmm(&learner.sequences, quick.acting.discount)?);
+        let planned = unlogged(training.recorder(), |log| quick.plan(model, &learner.sequences, log))?;
+        Ok((planned.clone(), quick.policy(training.problem(), planned, &learner.alphabet)?))
+    }
+
+    /// EM conditions on the actions, so it does not mind which policy chose them.
+    pub fn take_in(&self, learner: &mut Learner, data: &[&Dataset]) -> Result<()> {
+        if data.is_empty() {
+            return Ok(());
+        }
+        data.iter().for_each(|data| learner.alphabet.extend(&mut learner.sequences, data, self.device));
+        self.retrain(learner, None)
+    }
+
+    /// Trains the HMM further, with more weight on the episodes that earned a reward of the `stressed` class.
+    fn retrain(&self, learner: &mut Learner, stressed: Option<u16>) -> Result<()> {
+        let Learner { sequences, hmm, seed, .. } = learner;
+        let mut selector = Selector::new(sequences);
+        if let Some(class) = stressed {
+            selector.training.extend(hope::repeated_successes(class, sequences));
+        }
+        let search = HmmSearch { fitter: self.options.em.fitter(sequences, self.device), selector: &selector };
+        let rng = &mut seed.index(sequences.events.len() as u64).rng();
+        *hmm = search.take_in(hmm.model.clone(), self.splits(), rng)?;
+        Ok(())
+    }
+}
