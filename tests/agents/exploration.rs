@@ -12,3 +12,17 @@ fn seeking_novelty_opens_a_lock_that_noise_does_not() {
         assert_eq!((seeking, noisy), (1.0, 0.0), "{id}");
     }
 }
+
+#[test]
+fn a_rare_reward_is_pursued_in_training_but_hope_does_not_reach_the_final_plan() {
+    let [hopeful, sober] = ["", "hope = false"].map(|options| {
+        toys::TICKETS.set(0);
+        let (mut policy, report) = train("tpsr-em", options, &mut toys::lottery(), 40_000);
+        let tickets = toys::TICKETS.get();
+        assert_eq!(report.choices.contains_key("hope"), options.is_empty());
+        assert_eq!(toys::lottery().total(policy.as_mut()), 0.0, "{options}");
+        tickets
+    });
+    // The first round has 8,000 steps. With its noise, a plan that buys takes 90% of the tickets, and one that does not 10%.
+    assert!((6_000..6_800).contains(&(hopeful - sober)), "{hopeful} and {sober}");
+}

@@ -256,3 +256,12 @@ fn a_plan_that_earns_far_less_than_it_promised_is_reported() {
     };
     assert!(is_reported(2001) && !is_reported(usize::MAX));
 }
+
+#[test]
+fn cells_of_a_continuum_are_not_merged_for_lack_of_data() {
+    for steps in [3_000, 4_000, 5_000, 6_000, 7_000] {
+        let (_, report) = train("tpsr", "planning_effort = 0.01", environment("arena", "").as_mut(), steps);
+        let (classes, cells) = report.choices["symbols"].split_once(" of ").unwrap();
+        assert_eq!(classes, cells, "{steps} steps");
+    }
+}

@@ -102,3 +102,17 @@ pub fn restless() -> Toy {
         Step::new(Observation::Discrete(0), is_new.into())
     })
 }
+
+thread_local! {
+    /// The tickets that have been bought in a [`lottery`].
+    pub static TICKETS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+/// The second action buys a ticket for 1, and one ticket in 2,000 wins 10.
+pub fn lottery() -> Toy {
+    Toy::new(2, Space::named(0..2), 20, |_, action, rng| {
+        TICKETS.set(TICKETS.get() + action);
+        let prize = if rng.chance(1.0 / 2000.0) { 10.0 } else { 0.0 };
+        Step::new(Observation::Discrete(rng.below(2)), action as f64 * (prize - 1.0))
+    })
+}

@@ -6,14 +6,16 @@ use crate::control::Planned;
 use crate::diagnosis;
 use crate::em::Parameters;
 use crate::em::search::Search as HmmSearch;
-use crate::exploration::{Explorer, hope, leaves_much_unknown};
+use crate::exploration::{Explorer, Seeker, hope, leaves_much_unknown};
 use crate::selection::Selector;
-use psr_gym_core::{Dataset, Log, Recorder, Result, Training};
+use psr_gym_core::{Dataset, Log, Policy, Recorder, Result, Training};
 use psr_gym_planning::model::Model;
 use psr_gym_planning::policy::ModelPolicy;
 
 /// A plan to explore with gets this share of the planning effort.
 const EXPLORING_EFFORT: f64 = 1.0 / 3.0;
+/// A plan has nothing left to gain if its mean reward falls short of the best by less than this share of their range.
+const SATED: f64 = 1e-3;
 
 impl TpsrEmAgent {
     pub(super) fn seeks(&self, data: &Dataset, recorder: &mut dyn Recorder) -> bool {
@@ -39,14 +41,20 @@ impl TpsrEmAgent {
             // The last round is never hopeful, so that the plan which will be handed back has been tried.
             let round_end = training.spent() + (end - training.spent()) / rounds_left;
             if self.options.exploration.hope && rounds_left > 1 {
-                explored.extend(self.pursue_rare_reward(learner, round_end, training, &mut log)?);
+                explored.extend(self.pursue_rare_reward(learner, round_end, training)?);
             }
             if training.spent() == round_end {
                 continue;
             }
 
             let (planned, policy) = self.quick_plan(&learner.hmm.model, learner, training)?;
-            let round = training.explore(&mut Explorer { policy, noise }, round_end - training.spent())?;
+            let may_seek = self.options.exploration.novelty != Some(false) && rounds_left > 1;
+            let round = if may_seek && is_sated(&policy, learner) {
+                record(training.recorder(), "novelty", true, "a plan earned the best known reward at every step");
+                training.explore(&mut Seeker::new(policy), round_end - training.spent())?
+            } else {
+                training.explore(&mut Explorer { policy, noise }, round_end - training.spent())?
+            };
             if rounds_left == 1 {
                 diagnosis::check_round(&planned, noise, &round, &learner.control, &mut log);
             }
@@ -57,17 +65,11 @@ impl TpsrEmAgent {
     }
 
     /// Follows hopeful plans for as long as the best reward is rare, until at most `end` steps have been spent.
-    fn pursue_rare_reward(
-        &self,
-        learner: &mut Learner,
-        end: usize,
-        training: &mut Training,
-        log: &mut Log,
-    ) -> Result<Vec<Dataset>> {
+    fn pursue_rare_reward(&self, learner: &mut Learner, end: usize, training: &mut Training) -> Result<Vec<Dataset>> {
         let (noise, mut attempts) = (self.options.exploration.exploration_noise, Vec::new());
         for attempts_left in (1..=hope::ATTEMPTS.min(end - training.spent())).rev() {
             let Some(class) = hope::rare_best_reward(&learner.sequences) else { break };
-            record(log, "hope", true, "the best reward had followed fewer than one step in 1,000");
+            record(training.recorder(), "hope", true, "the best reward had followed fewer than one step in 1,000");
             self.retrain(learner, Some(class))?;
             let model = hope::rewarding_only(class, &learner.hmm.model, &learner.sequences);
             let policy = self.quick_plan(&model, learner, training)?.1;
@@ -117,4 +119,11 @@ impl TpsrEmAgent {
         *hmm = search.take_in(hmm.model.clone(), self.splits(), rng)?;
         Ok(())
     }
+}
+
+/// Whether `policy` expects the best known reward at every step, as when it only avoids costs. Following it teaches nothing.
+fn is_sated(policy: &ModelPolicy, learner: &Learner) -> bool {
+    let [worst, best] = learner.sequences.reward_range;
+    let mean_reward = policy.value().map(|value| (1.0 - learner.control.acting.discount) * value);
+    mean_reward.is_some_and(|mean| (mean - best).abs() <= SATED * (best - worst))
 }
