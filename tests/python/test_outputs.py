@@ -93,7 +93,7 @@ def test_newer_and_lying_files_are_refused(desk):
     assert "claims" in desk.run("fit", "huge.npz", "--out", "m", status=2)[1]
     for tensors, cause in [
         ({"x": {"dtype": "F64", "shape": [10**12], "data_offsets": [0, 8 * 10**12]}}, "not a whole"),
-        ({"__metadata__": {"psr-gym": '{"version": 2}'}}, "upgrade"),
+        ({"__metadata__": {"psr-gym": '{"version": 999}'}}, "upgrade"),
     ]:
         text = json.dumps(tensors).encode()
         (desk.path / "m").write_bytes(len(text).to_bytes(8, "little") + text)
