@@ -4,6 +4,7 @@
 //! Whenever the data has doubled, the state is learned anew.
 
 mod actors;
+mod average;
 mod network;
 mod novelty;
 mod players;
@@ -20,6 +21,7 @@ use crate::neural::{features, supervised};
 use crate::playoff::Entrant;
 use crate::{limits, tensor};
 use actors::Actors;
+use average::Average;
 use network::Learner;
 use novelty::Novelty;
 use players::Standings;
@@ -87,6 +89,8 @@ pub struct Values {
     replayed_for: f64,
     /// The policy that did best in its trials since the state last changed, and what it earned.
     snapshot: Option<(ValuePolicy, f64)>,
+    /// The networks of online training since the state could last change.
+    average: Average,
     choices: Log,
     rng: Rng,
 }
@@ -133,6 +137,7 @@ impl Values {
             planned_steps,
             replayed_for: 0.0,
             snapshot: None,
+            average: Average::default(),
             choices,
             rng,
         };
@@ -188,6 +193,9 @@ impl Values {
             let (spent, mut loss) = (copies.spent(), None);
             while !self.is_up_to_date() {
                 loss = Some(self.round(Some(first_own).filter(|_| spent > begin))?);
+                if self.share_done() >= LAST_REFRESH {
+                    self.average.add(&self.network);
+                }
             }
             if let Some(loss) = loss {
                 copies.recorder().scalar("train/loss", spent, loss);

@@ -19,16 +19,18 @@ impl Values {
         self.entrant("values", self.leading_policy())
     }
 
-    /// The leader, then the other heads that may be as good, and the best of the earlier policies. All can forecast.
+    /// In the mean network of late training, the leader and the other heads that may be as good.
+    /// Then the best of the earlier policies. All can forecast.
     pub fn finalists(&mut self) -> Result<Vec<Entrant>> {
         let forecaster = self.forecaster()?.map(Arc::new);
         let entrant = |name: &str, network: &Arc<ValueNetwork>, head: usize| {
             self.entrant(name, ValuePolicy::new(network.clone(), head, forecaster.clone()))
         };
-        let mut finalists = vec![entrant("values", &self.network, self.standings.leader())];
+        let network = self.average.network().map_or_else(|| self.network.clone(), |mean| Arc::new(mean.clone()));
+        let mut finalists = vec![entrant("values", &network, self.standings.leader())];
         for head in self.standings.close_rivals() {
             let name = format!("values with discount {:.3}", self.network.heads[head].discount);
-            finalists.push(entrant(&name, &self.network, head));
+            finalists.push(entrant(&name, &network, head));
         }
         let earlier = self.snapshot.iter().filter(|(_, earned)| self.standings.has_fallen_from(*earned));
         finalists.extend(earlier.map(|(policy, _)| entrant("earlier values", &policy.network, policy.head)));
