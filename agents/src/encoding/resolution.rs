@@ -21,9 +21,7 @@ const LEAST_ERROR: f64 = 0.1;
 
 /// The best of the codebook's own size, its half, its quarter and so on. `sequences` are in its symbols.
 pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
-    let selector = Selector::new(sequences);
-    let training = sequences.observed_parts(&Track::thinned(&selector.training, limits::FIT_STEPS));
-    let held_out = sequences.observed_parts(&selector.held_out(limits::EM_JUDGE_STEPS));
+    let [training, held_out] = split(sequences, limits::EM_JUDGE_STEPS);
     let width = book.offset.len();
     let centres = tensor::matrix(&book.centres, width, Device::Cpu);
     let [least, most] = sequences.reward_range;
@@ -62,9 +60,7 @@ pub fn best_count(book: &Codebook, sequences: &Sequences) -> usize {
 ///
 /// Little data cannot tell any two cells of a continuum apart, but it shows this sum over all of them.
 pub fn loss_by_merging(cells: &Sequences, classes: &Classes) -> f64 {
-    let selector = Selector::new(cells);
-    let training = cells.observed_parts(&Track::thinned(&selector.training, limits::FIT_STEPS));
-    let held_out = cells.observed_parts(&selector.held_out(limits::JUDGE_STEPS));
+    let [training, held_out] = split(cells, limits::JUDGE_STEPS);
     // The end of an episode is one more class.
     let class = |symbol: u16| classes.of_item.get(usize::from(symbol)).copied().unwrap_or(classes.count());
     let row = |item: usize, event: &Event| item * cells.actions() + usize::from(event.action);
@@ -87,6 +83,13 @@ pub fn loss_by_merging(cells: &Sequences, classes: &Classes) -> f64 {
         }
     }
     (class_error - cell_error) / class_error.max(LEAST_ERROR * steps(&held_out).count() as f64)
+}
+
+/// The tracks to learn from, and about `held_out_steps` to judge on. None lacks an observation.
+fn split(sequences: &Sequences, held_out_steps: usize) -> [Vec<Track<'_>>; 2] {
+    let selector = Selector::new(sequences);
+    let training = Track::thinned(&selector.training, limits::FIT_STEPS);
+    [training, selector.held_out(held_out_steps)].map(|tracks| sequences.observed_parts(&tracks))
 }
 
 /// Each step but a track's first, after the symbol before it.

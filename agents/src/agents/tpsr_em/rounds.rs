@@ -27,7 +27,7 @@ impl TpsrEmAgent {
     }
 
     /// Spends `steps` in rounds, each of which follows a quick plan with some noise and learns from what happens.
-    /// Gives their data, and a log with the warnings about the last.
+    /// Gives their data, and the warnings about the last.
     pub fn explore(
         &self,
         learner: &mut Learner,
@@ -36,32 +36,34 @@ impl TpsrEmAgent {
         training: &mut Training,
     ) -> Result<(Vec<Dataset>, Log)> {
         let (end, noise) = (training.spent() + steps, self.options.exploration.exploration_noise);
-        let (mut explored, mut log) = (Vec::new(), Log::default());
+        let (mut explored, mut warnings) = (Vec::new(), Log::default());
         for rounds_left in (1..=rounds).rev() {
-            // The last round is never hopeful, so that the plan which will be handed back has been tried.
+            // The last round always follows the sober plan, so that the one which will be handed back has been tried.
+            let is_last = rounds_left == 1;
             let round_end = training.spent() + (end - training.spent()) / rounds_left;
-            if self.options.exploration.hope && rounds_left > 1 {
+            if self.options.exploration.hope && !is_last {
                 explored.extend(self.pursue_rare_reward(learner, round_end, training)?);
             }
-            if training.spent() == round_end {
+            let steps_left = round_end - training.spent();
+            if steps_left == 0 {
                 continue;
             }
 
             let (planned, policy) = self.quick_plan(&learner.hmm.model, learner, training)?;
-            let may_seek = self.options.exploration.novelty != Some(false) && rounds_left > 1;
+            let may_seek = self.options.exploration.novelty != Some(false) && !is_last;
             let round = if may_seek && is_sated(&policy, learner) {
                 record(training.recorder(), "novelty", true, "a plan earned the best known reward at every step");
-                training.explore(&mut Seeker::new(policy), round_end - training.spent())?
+                training.explore(&mut Seeker::new(policy), steps_left)?
             } else {
-                training.explore(&mut Explorer { policy, noise }, round_end - training.spent())?
+                training.explore(&mut Explorer { policy, noise }, steps_left)?
             };
-            if rounds_left == 1 {
-                diagnosis::check_round(&planned, noise, &round, &learner.control, &mut log);
+            if is_last {
+                diagnosis::check_round(&planned, noise, &round, &learner.control, &mut warnings);
             }
             self.take_in(learner, &[&round])?;
             explored.push(round);
         }
-        Ok((explored, log))
+        Ok((explored, warnings))
     }
 
     /// Follows hopeful plans for as long as the best reward is rare, until at most `end` steps have been spent.
