@@ -1,5 +1,6 @@
 //! Joining and splitting datasets.
 
+use crate::limits;
 use psr_gym_core::{Dataset, Episode, Result};
 use std::ops::Range;
 
@@ -14,6 +15,17 @@ pub fn joined<'a>(datasets: impl IntoIterator<Item = &'a Dataset>) -> Result<Dat
         copy(episode, 0..episode.transitions().len(), &mut all)?;
     }
     Ok(all)
+}
+
+/// The episodes of the first dataset, and of as many more as may be copied.
+pub fn joined_within_limit<'a>(datasets: impl Iterator<Item = &'a Dataset>) -> Result<Dataset> {
+    let mut values = 0;
+    let has_room = |data: &&Dataset| {
+        let (space, is_first) = (&data.problem().observations, values == 0);
+        values += data.steps() * if space.names().is_some() { 1 } else { space.size() };
+        is_first || values <= limits::COPIED_VALUES
+    };
+    joined(datasets.take_while(has_room))
 }
 
 /// Most of `data`, and the rest. Where episodes are too few to hold out whole, it is the end of each.

@@ -21,6 +21,8 @@ const FAR_SHARE: f64 = 0.5;
 const FAR_ERRORS: f64 = 4.0;
 /// An action tried fewer times than this, or in under a twentieth of its fair share of the steps, is hardly known.
 const FEWEST_TRIES: usize = 30;
+/// Simulated episodes begin as this many real ones did.
+const MOST_RESETS: usize = 500;
 
 /// Spends the budget on random actions, or takes the log, and checks the data.
 pub fn checked_data(training: &mut Training) -> Result<Arc<Dataset>> {
@@ -166,11 +168,19 @@ fn returns_if_memory_is_useless(
 
     let [least, most] = sequences.reward_range;
     let value_range = (most - least) / (1.0 - control.acting.discount);
-    let planned_value = planned.vectors.best_at(&world.start_belief(), 0).1;
+    // What must be remembered may be the observation at reset.
+    let resets = Selector::new(sequences).training.into_iter().filter(|track| track.from_reset);
+    let first_symbols: Vec<u16> = resets.filter_map(|track| track.first_symbol).take(MOST_RESETS).collect();
+    let value_after = |&symbol: &u16| planned.vectors.best_at(&world.first_state(Some(&[(symbol.into(), 1.0)])), 0).1;
+    let planned_value = match first_symbols.len() {
+        0 => planned.vectors.best_at(&world.start_belief(), 0).1,
+        count => first_symbols.iter().map(value_after).sum::<f64>() / count as f64,
+    };
     let mut returns = [0.0; 2];
     for steps in limits::COMPARED_STEPS {
         let simulation = Simulation { steps, ..control.simulation(sequences.reward_range) };
-        returns = [planned.player(), (&markov, &reactive)].map(|player| simulation.mean_return(player, world));
+        let players = [planned.player(), (&markov, &reactive)];
+        returns = players.map(|player| simulation.mean_return_from(&first_symbols, player, world));
         let [own, memoryless] = returns;
         // A TPSR of many symbols can be good to plan in, and yet too noisy to draw episodes from.
         let is_faithful = (own - planned_value).abs() <= FAITHFUL_SHARE * value_range;

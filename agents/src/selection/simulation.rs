@@ -44,14 +44,24 @@ impl Simulation {
         (1..=self.episode_steps.min(LONGEST_EPISODE)).take_while(counts).count().max(1)
     }
 
-    pub fn mean_return(self, (own, vectors): Player, world: &dyn Filter) -> f64 {
+    pub fn mean_return(self, player: Player, world: &dyn Filter) -> f64 {
+        self.mean_return_from(&[], player, world)
+    }
+
+    /// The same where episodes begin with an observation, each in turn with one of `first_symbols`.
+    pub fn mean_return_from(self, first_symbols: &[u16], (own, vectors): Player, world: &dyn Filter) -> f64 {
         let Self { discount, reward_range: [least, most], steps, noise, seed, .. } = self;
         let horizon = self.horizon();
         let episodes = steps / horizon;
         let (mut total, mut probabilities) = (0.0, Vec::new());
         for episode in 0..episodes {
             let mut rng = seed.index(episode as u64).rng();
-            let (mut truth, mut belief, mut weight) = (world.start_belief(), own.start_belief(), 1.0);
+            let first = first_symbols.get(episode % first_symbols.len().max(1));
+            let start = |model: &dyn Filter| match first {
+                Some(&symbol) => model.first_state(Some(&[(symbol.into(), 1.0)])),
+                None => model.start_belief(),
+            };
+            let (mut truth, mut belief, mut weight) = (start(world), start(own), 1.0);
             for _ in 0..horizon {
                 let action = match noise > 0.0 && rng.chance(noise) {
                     true => rng.below(world.action_count()),

@@ -7,7 +7,7 @@ use super::memoryless::{MemorylessAgent, MemorylessOptions};
 use crate::choices::{given_or, record};
 use crate::playoff::{self, Entrant, Evidence};
 use crate::value::{StateOptions, ValueOptions, Values};
-use crate::{datasets, diagnosis, limits, tensor};
+use crate::{datasets, diagnosis, tensor};
 use model_route::ModelRoute;
 use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
 use psr_gym_planning::ModelPolicy;
@@ -69,22 +69,30 @@ impl AutoAgent {
         // Play one against the other, and give the rest of the budget to the better.
         let mut routes = [plan, values.leader()];
         values.add(playoff::play(&mut routes, playoff_steps, training)?);
-        let (model_goes_on, reason) = better_route(&routes, &random_evidence, model.is_exact());
+        let (model_goes_on, reason) = better_route(&routes, &random_evidence, model.is_adequate());
         let reason = format!("{reason}: {}; random {random_evidence}", playoff::table(&routes));
         record(training.recorder(), "route", &routes[usize::from(!model_goes_on)].name, reason);
         let ([plan, trial], rest) = (routes, training.remaining() - playoff_steps);
 
+        // An exact model is the favourite, unless values have clearly beaten it.
+        let is_beaten = trial.evidence.beats(&plan.evidence, CLEAR);
+        let is_trusted = model.is_exact() && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY);
+        // Further learning can lose a rare cue, so the plan of the trial stays in the running.
+        let earlier = |plan: Entrant| Entrant { name: format!("earlier {}", plan.name), ..plan };
         let finalists = if model_goes_on {
             let leader = Entrant { evidence: trial.evidence, ..values.finalists()?.remove(0) };
-            vec![model.go_on(&mut values, rest, training)?, leader]
+            vec![model.go_on(&mut values, rest, training)?, earlier(plan), leader]
         } else {
             values.learn_online(rest, training)?;
             // Where values were not clearly ahead, what they have found since may be all that the model lacked.
-            let has_a_chance = model.is_exact() && !trial.evidence.beats(&plan.evidence, CLEAR);
-            let plan = if has_a_chance { model.catch_up(&values, training.recorder())? } else { plan };
-            values.finalists()?.into_iter().chain([plan]).collect()
+            let plans = match model.learns_from_values() && !is_beaten {
+                true => vec![model.catch_up(&values, training.recorder())?, earlier(plan)],
+                false => vec![plan],
+            };
+            let (first, second) = if is_trusted { (plans, values.finalists()?) } else { (values.finalists()?, plans) };
+            first.into_iter().chain(second).collect()
         };
-        finish(finalists, model_goes_on && model.is_exact(), values.data(), random_evidence, training)
+        finish(finalists, is_trusted, values.data(), random_evidence, training)
     }
 
     /// The shares of `budget` for random actions and for the trial.
@@ -99,19 +107,19 @@ impl AutoAgent {
 }
 
 /// Whether the model rather than the values should get the rest of the budget, and why.
-fn better_route([model, values]: &[Entrant; 2], random: &Evidence, is_exact: bool) -> (bool, &'static str) {
+fn better_route([model, values]: &[Entrant; 2], random: &Evidence, is_adequate: bool) -> (bool, &'static str) {
     let (model, values) = (&model.evidence, &values.evidence);
     if values.beats(model, CLEAR) {
         (false, "values have done clearly better")
     } else if !model.beats(random, LIKELY) {
         (false, "the model has done no better than random actions")
-    } else if is_exact {
+    } else if is_adequate {
         (true, "the model can be exact, and values have not clearly beaten it")
     } else if model.beats(values, LIKELY) && values.mean() - random.mean() < SLOW_START * (model.mean() - random.mean())
     {
         (true, "the model is far ahead")
     } else {
-        (false, "the model only approximates the observations, and is not far ahead")
+        (false, "the model only approximates the observations or is short of states, and is not far ahead")
     }
 }
 
@@ -133,20 +141,13 @@ fn finish<'a>(
 
 const MEMORYLESS: &str = "memoryless";
 
-/// The policy without memory, from the first of `data` and as much more as the limit allows.
+/// The policy without memory, unless it cannot be learned.
 fn memoryless<'a>(
     data: impl Iterator<Item = &'a Dataset>,
     seed: Seed,
     recorder: &mut dyn Recorder,
 ) -> Result<Option<Entrant>> {
-    let (mut log, mut values) = (Log::default(), 0);
-    let has_room = |data: &&Dataset| {
-        let space = &data.problem().observations;
-        let is_first = values == 0;
-        values += data.steps() * if space.names().is_some() { 1 } else { space.size() };
-        is_first || values <= limits::COPIED_VALUES
-    };
-    let data = datasets::joined(data.take_while(has_room))?;
+    let (data, mut log) = (datasets::joined_within_limit(data)?, Log::default());
     let policy = MemorylessAgent::new(MemorylessOptions::default())?.learn(&data, seed, &mut log);
     recorder.planned(log.plan_seconds);
     Ok(unless_it_failed(policy, MEMORYLESS, recorder)?.map(|policy| Entrant::new(MEMORYLESS, policy, log)))

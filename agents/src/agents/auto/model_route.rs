@@ -10,6 +10,8 @@ use psr_gym_core::{Dataset, Log, Recorder, Result, Seed, Training};
 pub const NAME: &str = "model";
 
 const TRIAL_ROUNDS: usize = 3;
+/// The steps of the values that the model takes in at a time.
+const STEPS_PER_ROUND: usize = 50_000;
 
 pub struct ModelRoute {
     agent: TpsrEmAgent,
@@ -61,6 +63,16 @@ impl ModelRoute {
         }
     }
 
+    /// Whether it is exact, and not short of states.
+    pub fn is_adequate(&self) -> bool {
+        self.is_exact() && !matches!(&self.start, Start::Hmm(learner) if !learner.has_enough_states())
+    }
+
+    /// Only an HMM can learn from actions that were not random.
+    pub fn learns_from_values(&self) -> bool {
+        matches!(self.start, Start::Hmm(_))
+    }
+
     /// The plan, once the model has taken in the data that is new.
     pub fn catch_up(&mut self, values: &Values, recorder: &mut dyn Recorder) -> Result<Entrant> {
         self.take_in(values)?;
@@ -88,14 +100,14 @@ impl ModelRoute {
         Ok(())
     }
 
-    /// Only an HMM can learn from actions that were not random.
+    /// Much data comes in rounds, as it would if the model explored, since each round lets it move its states.
     fn take_in(&mut self, values: &Values) -> Result<()> {
         let new: Vec<&Dataset> = values.data().skip(self.taken_in).collect();
         self.taken_in += new.len();
-        match &mut self.start {
-            Start::Hmm(learner) => self.agent.take_in(learner, &new),
-            Start::Tpsrs { .. } => Ok(()),
-        }
+        let Start::Hmm(learner) = &mut self.start else { return Ok(()) };
+        let steps: usize = new.iter().map(|data| data.steps()).sum();
+        let per_round = new.len().div_ceil((steps / STEPS_PER_ROUND).max(1)).max(1);
+        new.chunks(per_round).try_for_each(|round| self.agent.take_in(learner, round))
     }
 
     /// TPSRs are learned anew from `data`.

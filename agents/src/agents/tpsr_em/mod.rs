@@ -81,6 +81,13 @@ pub struct Learner {
     seed: Seed,
 }
 
+impl Learner {
+    /// Whether the HMM stopped growing because more states did not help, and not because the data could not support them.
+    pub fn has_enough_states(&self) -> bool {
+        2 * self.hmm.model.states <= starts::most_states(&self.sequences)
+    }
+}
+
 /// What the first data calls for.
 pub enum Start {
     Hmm(Box<Learner>),
