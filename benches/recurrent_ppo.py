@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium
+import numpy as np
 import popgym.wrappers
 import torch
 from sb3_contrib import RecurrentPPO
@@ -48,7 +49,7 @@ def main() -> None:
     seconds = time.perf_counter() - began - env.step_wait.seconds
 
     reward, _spread = evaluate_policy(model, make_vec_env(make, COPIES, seed=seed + 1000), EVALUATION_EPISODES)
-    print(json.dumps({"seconds": seconds, "total_reward": float(reward)}))
+    print(json.dumps({"seconds": seconds, "total_reward": float(np.mean(reward))}))
 
 
 if __name__ == "__main__":

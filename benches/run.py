@@ -13,10 +13,11 @@ import subprocess
 import sys
 import tempfile
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
@@ -226,18 +227,23 @@ def bridge(_: argparse.Namespace) -> Rows:
             yield f"`{name}` through the bridge, {how}", *cells
 
 
+def package(_: argparse.Namespace) -> Rows:
+    output(ROOT / "scripts/install-wheel.sh", sys.executable)
+    import python_package
+
+    yield from python_package.rows(timings()["arena"])
+
+
 def time_and_reward(times: list[float], rewards: list[float]) -> str:
     """The mean time, and the mean total reward with its range."""
     return f"{statistics.mean(times):.0f} s, {statistics.mean(rewards):.2f} ({min(rewards):.2f} to {max(rewards):.2f})"
 
 
-def recurrent(arguments: argparse.Namespace) -> Rows:
+def recurrent(_: argparse.Namespace) -> Rows:
     """Training time without the environment's, and the total reward that it reaches."""
-    if not arguments.sb3:
-        return
     for name in RECURRENT:
         env = f"popgym-{name}-v0"
-        command = [arguments.sb3, ROOT / "benches/recurrent_ppo.py", env, RECURRENT_STEPS]
+        command = [sys.executable, ROOT / "benches/recurrent_ppo.py", env, RECURRENT_STEPS]
         runs = [json.loads(output(*command, seed)) for seed in range(RECURRENT_SEEDS)]
         theirs = [run["seconds"] for run in runs]
         beside = f"`RecurrentPPO` {time_and_reward(theirs, [run['total_reward'] for run in runs])}"
@@ -257,16 +263,18 @@ def memory(_: argparse.Namespace) -> Rows:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part for part in (paper, steps, em, solving, fitting, scaling, growth, bridge, recurrent, memory)
+    part.__name__: part
+    for part in (paper, steps, em, solving, fitting, scaling, growth, bridge, package, recurrent, memory)
 }
+# The other two take hours.
+QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "memory")]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
     parser.add_argument("--pomdp", type=lambda path: Path(path).resolve(), help="public files, with reference.tsv")
-    parser.add_argument("--sb3", type=os.path.abspath, help="a Python that has sb3-contrib and popgym")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=QUICK_PARTS, help="the parts to run")
     arguments = parser.parse_args()
     python = output(ROOT / "scripts/python-env.sh").strip()
     if Path(sys.prefix) != Path(python).parents[1]:

@@ -1,7 +1,8 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed, collect,
+    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed,
+    collect, evaluation_streams,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -146,10 +147,10 @@ impl Trials<'_> {
         index: usize,
         watch: &mut Watcher,
     ) -> Result<Outcome> {
-        let seed = self.seed.child("evaluation").index(index as u64);
+        let [world, choices] = evaluation_streams(self.seed, index as u64);
         let spec = env.spec();
         let (discount, goal, warmup_steps) = (spec.problem.discount, spec.goal, spec.warmup_steps);
-        let (mut rollout, mut seen) = Rollout::begin(env, policy, seed.index(0).rng(), seed.index(1).rng())?;
+        let (mut rollout, mut seen) = Rollout::begin(env, policy, world, choices)?;
         let mut outcome = Outcome::default();
         for _ in 0..warmup_steps {
             let step = rollout.step_at_random(env, policy)?;

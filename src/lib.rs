@@ -22,7 +22,7 @@ pub mod data;
 mod evaluation;
 mod figures;
 mod files;
-mod fitted;
+mod python_agents;
 mod report;
 mod runner;
 mod store;

@@ -39,15 +39,20 @@ struct Running {
 
 impl<'t, 'a> Copies<'t, 'a> {
     pub(crate) fn new(training: &'t mut Training<'a>, wanted: usize, seed: Seed) -> Result<Self> {
-        let (clock, mut duplicates) = (Instant::now(), Vec::new());
-        let env = training.environment()?;
-        while duplicates.len() + 1 < wanted {
-            let Some(duplicate) = env.duplicate()? else { break };
-            duplicates.push(duplicate);
-        }
-        training.add_collect_time(clock);
-        let episodes = (0..=duplicates.len()).map(|_| None).collect();
-        Ok(Self { training, duplicates, episodes, seed, episodes_begun: 0 })
+        let mut copies = Self { training, duplicates: Vec::new(), episodes: vec![None], seed, episodes_begun: 0 };
+        while copies.count() < wanted && copies.add()? {}
+        Ok(copies)
+    }
+
+    /// Adds a copy, and says whether there was one to add.
+    #[doc(hidden)]
+    pub fn add(&mut self) -> Result<bool> {
+        let clock = Instant::now();
+        let Some(duplicate) = self.training.environment()?.duplicate()? else { return Ok(false) };
+        self.duplicates.push(duplicate);
+        self.episodes.push(None);
+        self.training.add_collect_time(clock);
+        Ok(true)
     }
 
     /// The number of copies. It is 1 for an environment that cannot [`duplicate`](Environment::duplicate) itself.
@@ -93,17 +98,23 @@ impl<'t, 'a> Copies<'t, 'a> {
     /// Takes one action in each of the first `actions.len()` copies. A step is `truncated` too where the
     /// length of a training episode cuts it.
     pub fn step(&mut self, actions: &[usize]) -> Result<Vec<Step>> {
-        if let Some(copy) = (0..actions.len()).find(|&copy| !self.is_running(copy)) {
+        self.step_from(0, actions)
+    }
+
+    /// Like [`step`](Self::step), in the copies from `first` on.
+    #[doc(hidden)]
+    pub fn step_from(&mut self, first: usize, actions: &[usize]) -> Result<Vec<Step>> {
+        if let Some(copy) = (first..first + actions.len()).find(|&copy| !self.is_running(copy)) {
             return Err(Error::Learning(format!("the agent stepped copy {copy} outside an episode; reset it first")));
         }
         actions.iter().try_for_each(|&action| self.training.problem().check_action(action))?;
         self.training.spend(actions.len())?;
 
         let clock = Instant::now();
-        for (copy, &action) in actions.iter().enumerate() {
+        for (copy, &action) in (first..).zip(actions) {
             self.environment(copy)?.announce(&mut std::iter::once(action));
         }
-        let steps = actions.iter().enumerate().map(|(copy, &action)| self.step_one(copy, action)).collect();
+        let steps = (first..).zip(actions).map(|(copy, &action)| self.step_one(copy, action)).collect();
         self.training.add_collect_time(clock);
         steps
     }

@@ -18,7 +18,15 @@ mod tabular;
 mod training;
 
 #[doc(hidden)]
+pub mod cells;
+#[doc(hidden)]
+pub mod files;
+#[doc(hidden)]
+pub mod interrupt;
+#[doc(hidden)]
 pub mod limits;
+#[doc(hidden)]
+pub mod matching;
 #[doc(hidden)]
 pub mod text;
 
@@ -50,4 +58,4 @@ pub use policy::random_action;
 #[doc(hidden)]
 pub use recorder::Log;
 #[doc(hidden)]
-pub use rollout::Rollout;
+pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams};

@@ -1,6 +1,6 @@
 //! What training produces.
 
-use crate::{ObservationRef, Rng};
+use crate::{ObservationRef, Result, Rng};
 
 /// Acts from observations alone: rewards are hidden from it, because they would leak the state.
 pub trait Policy: Send {
@@ -21,6 +21,12 @@ pub trait Policy: Send {
     #[doc(hidden)]
     fn is_blind(&self) -> bool {
         false
+    }
+
+    /// Gives the error of a policy that can fail, such as one in another process. Its last action then means nothing.
+    #[doc(hidden)]
+    fn check(&mut self) -> Result<()> {
+        Ok(())
     }
 
     /// Takes in the action that was taken, which need not be the one chosen, and what followed.

@@ -66,6 +66,13 @@ impl EnvEntry {
 }
 
 impl AgentEntry {
+    /// An entry whose options are known only at run time, so that `build` gets them as they are.
+    #[doc(hidden)]
+    pub fn untyped<A: Agent + 'static>(id: &str, build: impl Fn(&Table) -> A + Send + Sync + 'static) -> Self {
+        let build: Arc<BuildAgent> = Arc::new(move |table, _| Ok(Box::new(build(table))));
+        Self { id: id.to_owned(), summary: String::new(), privileged: false, describe: |_| Ok(Vec::new()), build }
+    }
+
     /// Every option, with `table` applied over the defaults.
     pub fn options(&self, table: &Table) -> Result<Vec<OptionInfo>> {
         (self.describe)(table)

@@ -33,6 +33,7 @@ impl Rollout {
             Some(allowed) => policy.act_among(allowed, &mut self.choices),
             None => policy.act(&mut self.choices),
         };
+        policy.check()?;
         Ok((action, self.take(action, env, policy)?))
     }
 
@@ -60,14 +61,16 @@ impl Rollout {
     }
 }
 
-pub(crate) fn checked_reset(env: &mut dyn Environment, world: &mut Rng) -> Result<Option<Observation>> {
+/// Resets `env`, and refuses an observation outside its space.
+pub fn checked_reset(env: &mut dyn Environment, world: &mut Rng) -> Result<Option<Observation>> {
     let first = env.reset(world)?;
     first.iter().try_for_each(|first| env.spec().problem.observations.check(first.view()))?;
     Ok(first)
 }
 
+/// Steps `env`, and refuses an action, observation or reward that its contract does not allow.
 #[inline]
-pub(crate) fn checked_step(env: &mut dyn Environment, action: usize, world: &mut Rng) -> Result<Step> {
+pub fn checked_step(env: &mut dyn Environment, action: usize, world: &mut Rng) -> Result<Step> {
     env.spec().problem.check_action(action)?;
     let step = env.step(action, world)?;
     env.spec().problem.observations.check(step.observation.view())?;
@@ -79,7 +82,7 @@ pub(crate) fn checked_step(env: &mut dyn Environment, action: usize, world: &mut
 
 /// The allowed actions, if they are some but not all. Where none is allowed, one must still be taken, so any may.
 #[inline]
-pub(crate) fn checked_mask(env: &dyn Environment) -> Result<Option<&[bool]>> {
+pub fn checked_mask(env: &dyn Environment) -> Result<Option<&[bool]>> {
     let Some(allowed) = env.allowed_actions() else { return Ok(None) };
     let (given, actions) = (allowed.len(), env.spec().problem.actions.len());
     if given != actions {
@@ -87,6 +90,11 @@ pub(crate) fn checked_mask(env: &dyn Environment) -> Result<Option<&[bool]>> {
         return Err(Error::Environment(format!("{cause}; give one for each")));
     }
     Ok((allowed.contains(&true) && allowed.contains(&false)).then_some(allowed))
+}
+
+/// The randomness of the environment and of the policy in one of a seed's evaluation episodes.
+pub fn evaluation_streams(seed: Seed, episode: u64) -> [Rng; 2] {
+    [0, 1].map(|side| seed.child("evaluation").index(episode).index(side).rng())
 }
 
 /// Runs `policy` for exactly `steps` steps, in episodes of the spec's training length.

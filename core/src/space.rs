@@ -1,6 +1,6 @@
 //! What an agent may do and see.
 
-use crate::{Error, Result, limits};
+use crate::{Error, Result, Table, limits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
@@ -155,13 +155,18 @@ pub struct Problem {
     /// The same for actions, such as the row and column of a grid's cells.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub action_parts: Vec<usize>,
+    /// For a Gymnasium environment, how its own spaces are nested. Only the Python package reads this.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Table::is_empty")]
+    pub structure: Table,
 }
 
 impl Problem {
     /// A problem with these actions, observations and discount.
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
         let actions = actions.into_iter().map(|name| name.to_string()).collect();
-        Self { actions, observations, discount, components: Vec::new(), parts: Vec::new(), action_parts: Vec::new() }
+        let (components, parts, action_parts, structure) = Default::default();
+        Self { actions, observations, discount, components, parts, action_parts, structure }
     }
 
     /// Refuses a policy's choice that is no action.

@@ -8,6 +8,7 @@ mod classic;
 mod disguises;
 mod gym;
 pub mod pomdp;
+mod setup;
 mod simulator;
 mod wrappers;
 
@@ -15,8 +16,10 @@ pub use arena::{Arena, ArenaOptions, GoalWall};
 pub use check::check;
 pub use disguises::DisguiseOptions;
 #[doc(hidden)]
-pub use gym::minari;
+pub use gym::{Child, minari};
 pub use gym::{GymEnv, GymOptions};
+#[doc(hidden)]
+pub use setup::{EnvSetup, FILE_SUFFIX, model_digest, table_of};
 pub use simulator::TabularEnv;
 pub use wrappers::{Wrapped, WrapperOptions};
 

@@ -49,6 +49,9 @@ pub enum Command {
     /// Learn and plan from logged data
     #[command(after_help = "Example:\n  psr-gym fit cheese.csv --agent tpsr --out cheese.safetensors")]
     Fit(Fit),
+    /// Learn in an environment, within a budget of steps
+    #[command(after_help = "Example:\n  psr-gym train gym:CartPole-v1 --steps 100000 --out pole.safetensors")]
+    Train(Train),
     /// Evaluate a saved model in an environment
     #[command(after_help = "Example:\n  psr-gym eval cheese.safetensors cheese --episodes 500")]
     Eval(Eval),
@@ -65,7 +68,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct SuiteChoice {
-    /// A config file, or the name of a built-in suite
+    /// A config file, the name of a built-in suite, or - for standard input
     #[arg(default_value = "quickstart")]
     pub config: PathBuf,
     /// The output folder [default: runs/NAME]
@@ -92,6 +95,9 @@ pub struct Run {
     /// Replace the folder's results for this suite's environments and agents
     #[arg(long, conflicts_with = "shard")]
     pub force: bool,
+    /// Print JSON: the rows of results.csv, and the table
+    #[arg(long, conflicts_with = "dry_run")]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -244,6 +250,36 @@ pub struct Fit {
     /// The model file to write
     #[arg(long, value_name = "MODEL")]
     pub out: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Train {
+    #[command(flatten)]
+    pub env: EnvChoice,
+    /// The agent
+    #[arg(long, value_name = "ID", default_value = "auto")]
+    pub agent: String,
+    /// Set an option of the agent
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub agent_set: Vec<String>,
+    /// The budget of steps
+    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = count::<100_000_000>)]
+    pub steps: usize,
+    /// The model is that of a suite's job with this seed
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: usize,
+    /// Where each seed draws a problem of its own, learn that of this seed instead
+    #[arg(long, value_name = "S")]
+    pub instance: Option<usize>,
+    /// The model file to write
+    #[arg(long, value_name = "MODEL")]
+    pub out: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]

@@ -2,10 +2,12 @@
 
 use super::arguments::List;
 use super::terminal::{quoted, report, say, tell};
-use crate::config::{BUILT_IN, EnvSetup};
+use crate::config::BUILT_IN;
 use crate::files;
+use crate::python_agents;
 use crate::report::Table;
 use psr_gym_core::{Error, OptionInfo, Registry, Result, text};
+use psr_gym_envs::EnvSetup;
 use serde_json::json;
 use std::path::Path;
 
@@ -31,6 +33,8 @@ pub fn list(arguments: &List, registry: &Registry) -> Result<()> {
         } else {
             say(config.trim_end())
         }
+    } else if id.starts_with(python_agents::PREFIX) {
+        return Err(Error::Input(format!("the options of `{id}` are the keywords of its `__init__`; see its class")));
     } else if summary(0).is_some() || id.contains([':', '.', '/']) {
         let setup = EnvSetup::new(id, &no_options, Path::new(""), registry)?;
         describe(id, "environment", setup.summary(), &setup.describe()?, arguments.json);
@@ -53,7 +57,7 @@ fn overview(sections: &[(&str, Vec<(&str, String)>)], json: bool) {
         table.rows = entries.iter().map(|(id, summary)| vec![format!("  {id}"), summary.clone()]).collect();
         say(table.plain());
     }
-    say("An environment may also be FILE.pomdp or gym:ID. For options: psr-gym list ID");
+    say("An environment may also be FILE.pomdp or gym:ID, and an agent py:module:Class. For options: psr-gym list ID");
 }
 
 fn describe(id: &str, kind: &str, summary: &str, options: &[OptionInfo], json: bool) {

@@ -1,17 +1,17 @@
-//! `collect`, `fit`, `eval` and `predict`.
+//! `collect`, `eval` and `predict`.
 
-use super::arguments::{Collect, Eval, Fit, Predict};
+use super::arguments::{Collect, Eval, Predict};
 use super::terminal::{note, report, tell, warn};
-use super::{forecasts, settings};
+use super::{forecasts, refuse_overwriting};
 use crate::data::{self, Purpose};
 use crate::evaluation::{Trials, prediction_errors};
-use crate::fitted::Fitted;
 use crate::runner::ReferenceCache;
 use crate::{figures, files};
-use psr_gym_core::{Environment, Error, Log, Registry, Result, Seed, Silent, Training};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training};
 use psr_gym_planning::ModelPolicy;
+use psr_gym_planning::policy::Fitted;
 use serde_json::json;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 use std::time::Instant;
 
 pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
@@ -22,33 +22,6 @@ pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
     note(&env.notes());
     data::write(&data, &arguments.out)?;
     tell(format!("wrote {} steps in {} episodes to {}", data.steps(), data.episodes().len(), arguments.out.display()));
-    Ok(())
-}
-
-pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
-    let agent = registry.agent(&arguments.agent)?.build(&settings(&arguments.set)?, None)?;
-    refuse_overwriting(&arguments.out, &[&arguments.log.data])?;
-    files::refuse_other_formats(&arguments.out, ".safetensors")?;
-    let mut data = arguments.log.read(Purpose::Learning)?.data;
-    arguments.discount.map_or(Ok(()), |discount| data.set_discount(discount))?;
-    let (steps, discount) = (data.steps(), data.problem().discount);
-    if discount >= 1.0 {
-        return Err(Error::Input(
-            "the discount is 1, so values are unbounded; add `--discount 0.95` or another below 1".to_owned(),
-        ));
-    }
-    let mut log = Log::default();
-    let policy = agent.train(&mut Training::logged(Arc::new(data), Seed::new(arguments.seed as u64), &mut log))?;
-    let refusal = || {
-        Error::Input(format!(
-            "agent `{}` has no model to save; use auto, tpsr, tpsr-em, psr-q, em-hmm or memoryless",
-            arguments.agent
-        ))
-    };
-    files::write(&arguments.out, &policy.to_bytes().ok_or_else(refusal)?)?;
-    warn(&log.warnings);
-    report(&json!(log.choices), false);
-    tell(format!("learned from {steps} steps with discount {discount}; wrote {}", arguments.out.display()));
     Ok(())
 }
 
@@ -105,14 +78,4 @@ pub fn predict(arguments: &Predict) -> Result<()> {
     let facts = json!({ "steps": log.data.steps(), "log_likelihood": log_likelihood, "prediction_rmse": rmse });
     report(&facts, arguments.json);
     Ok(())
-}
-
-fn refuse_overwriting(out: &std::path::Path, inputs: &[&std::path::Path]) -> Result<()> {
-    if out
-        .canonicalize()
-        .is_ok_and(|out| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == out)))
-    {
-        return Err(Error::file(out, "is also an input, and would be lost; choose another name"));
-    }
-    files::check_writable(out)
 }

@@ -4,16 +4,19 @@ mod arguments;
 mod catalogue;
 mod forecasts;
 mod inspection;
+mod learning;
 mod logs;
 mod models;
 mod slurm;
 mod suites;
 mod terminal;
 
-use crate::config::{EnvSetup, parse_setting};
+use crate::config::parse_setting;
+use crate::files;
 use arguments::{Command, EnvChoice};
 use clap::{CommandFactory, Parser};
-use psr_gym_core::{Registry, Result, Table};
+use psr_gym_core::{Error, Registry, Result, Table};
+use psr_gym_envs::EnvSetup;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -55,7 +58,8 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Export(arguments) => models::export(&arguments, registry)?,
         Command::Collect(arguments) => logs::collect(&arguments, registry)?,
         Command::Inspect(arguments) => inspection::inspect(&arguments)?,
-        Command::Fit(arguments) => logs::fit(&arguments, registry)?,
+        Command::Fit(arguments) => learning::fit(&arguments, registry)?,
+        Command::Train(arguments) => learning::train(&arguments, registry)?,
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,
         Command::Completions { shell } => {
@@ -69,6 +73,16 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
 
 fn settings(settings: &[String]) -> Result<Table> {
     settings.iter().map(|setting| parse_setting(setting).map(|(key, value)| (key.to_owned(), value))).collect()
+}
+
+fn refuse_overwriting(out: &Path, inputs: &[&Path]) -> Result<()> {
+    if out
+        .canonicalize()
+        .is_ok_and(|out| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == out)))
+    {
+        return Err(Error::file(out, "is also an input, and would be lost; choose another name"));
+    }
+    files::check_writable(out)
 }
 
 impl EnvChoice {

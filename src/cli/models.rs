@@ -3,11 +3,10 @@
 use super::Status;
 use super::arguments::{Check, EnvChoice, Export, Solve};
 use super::terminal::{note, report, tell};
-use crate::config::FILE_SUFFIX;
 use crate::evaluation::evaluate;
 use crate::files;
 use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, TabularModel, assign};
-use psr_gym_envs::{Wrapped, pomdp};
+use psr_gym_envs::{FILE_SUFFIX, Wrapped, pomdp};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::{Plan, PlanOptions, Planner, Stop, plan};
 use serde_json::json;

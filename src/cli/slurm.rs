@@ -13,6 +13,8 @@ use std::process::{Command, Stdio};
 
 /// Flags that `submit` sets itself.
 const OWN_FLAGS: [&str; 4] = ["--array", "--wrap", "--wait", "--parsable"];
+/// The Python package sets this to its interpreter. Its copy of the program finds libtorch only when started from there.
+const LAUNCHER: &str = "PSR_GYM_LAUNCHER";
 
 pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
     let is_own = |word: &&OsString| {
@@ -29,7 +31,8 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
     let largest_array = largest_array()?;
     let pending = runner::pending(&suite, &folder.prepare(&suite, false)?);
     let finish = || {
-        conclude(std::slice::from_ref(&folder), &folder).map(|well| if well { Status::Done } else { Status::Failed })
+        conclude(std::slice::from_ref(&folder), &folder, false)
+            .map(|well| if well { Status::Done } else { Status::Failed })
     };
     if pending.is_empty() {
         tell("every job is done; nothing to submit");
@@ -42,8 +45,11 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
     let located = |path: std::io::Result<_>| {
         path.map_err(|error| Error::Input(format!("cannot locate the program or the folder: {error}")))
     };
-    let (program, out, config) =
-        (quoted(located(std::env::current_exe())?), located(std::path::absolute(&folder.path))?, suite.to_toml());
+    let program = match std::env::var_os(LAUNCHER) {
+        Some(python) => format!("{} -m psr_gym", quoted(python)),
+        None => quoted(located(std::env::current_exe())?),
+    };
+    let (out, config) = (located(std::path::absolute(&folder.path))?, suite.to_toml());
     let work = out.join(".slurm").join(&files::digest(format!("{config}{shards}").as_bytes())[..12]);
     files::write(&work.join("config.toml"), config.as_bytes())?;
     let run = format!(

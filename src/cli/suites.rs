@@ -2,12 +2,13 @@
 
 use super::Status;
 use super::arguments::{Report, Run, SuiteChoice};
-use super::terminal::{Bars, quoted, say, tell, warn};
+use super::terminal::{self, Bars, quoted, say, tell, warn};
 use crate::config::Suite;
 use crate::report::Gathered;
 use crate::runner;
 use crate::store::{Record, RunFolder, VERSION};
 use psr_gym_core::{Registry, Result};
+use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -55,7 +56,7 @@ pub fn run(arguments: &Run, registry: &Registry) -> Result<Status> {
     runner::run(&suite, &folder, &work, arguments.jobs.map_or_else(allotted_cores, usize::from), &bars)?;
     let (failed, refused) = (bars.failed.load(Relaxed), bars.refused.load(Relaxed));
     drop(bars);
-    conclude(std::slice::from_ref(&folder), &folder)?;
+    conclude(std::slice::from_ref(&folder), &folder, arguments.json)?;
     Ok(match failed {
         0 => Status::Done,
         _ if refused == jobs => Status::BadInput,
@@ -69,28 +70,36 @@ pub fn report(arguments: &Report) -> Result<Status> {
     let out = RunFolder { path: arguments.out.clone().unwrap_or(own) };
     let names = runs.iter().map(|run| Ok(run.marker()?.name)).collect::<Result<Vec<_>>>()?;
     out.prepare_for_report(&names.join(" + "))?;
-    conclude(&runs, &out).map(|_| Status::Done)
+    conclude(&runs, &out, false).map(|_| Status::Done)
 }
 
 /// Writes the report on `runs` into `out`, and prints its tables. Gives whether every job is done and well.
-pub fn conclude(runs: &[RunFolder], out: &RunFolder) -> Result<bool> {
+pub fn conclude(runs: &[RunFolder], out: &RunFolder, json: bool) -> Result<bool> {
     let lock = out.lock()?;
     let gathered = Gathered::from(runs)?;
     let summary = gathered.write(out)?;
     drop(lock);
-    say(summary.results().plain());
-    if summary.standings.len() > 1 && summary.standings.iter().any(|standing| standing.scores.len() > 1) {
-        say(summary.ranking().plain());
+
+    if json {
+        let (table, notes) = (summary.results(), summary.notes());
+        let table = json!({ "text": table.plain(), "html": table.html(), "notes": notes });
+        terminal::report(&json!({ "out": out.path.to_string_lossy(), "rows": gathered.rows(), "table": table }), true);
+    } else {
+        say(summary.results().plain());
+        if summary.standings.len() > 1 && summary.standings.iter().any(|standing| standing.scores.len() > 1) {
+            say(summary.ranking().plain());
+        }
+        summary.notes().iter().for_each(say);
     }
-    summary.notes().iter().for_each(say);
     summary.mixed_releases().iter().for_each(tell);
     let problems = summary.problems();
     problems.iter().take(MOST_PROBLEMS).for_each(tell);
     if problems.len() > MOST_PROBLEMS {
         tell(format!("… and {} more in the report", problems.len() - MOST_PROBLEMS));
     }
-    say(format!("\nResults: {}\nReport:  {}", out.path.display(), out.path.join("report.html").display()));
-    runs.iter().for_each(|run| say(format!("Compare: tensorboard --logdir {}", quoted(&run.path))));
+    let print: fn(String) = if json { tell } else { say };
+    print(format!("\nResults: {}\nReport:  {}", out.path.display(), out.path.join("report.html").display()));
+    runs.iter().for_each(|run| print(format!("Compare: tensorboard --logdir {}", quoted(&run.path))));
     Ok(gathered.unfinished == 0 && gathered.records.iter().all(|record| record.error.is_none()))
 }
 

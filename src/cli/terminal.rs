@@ -3,7 +3,7 @@
 use crate::runner::Progress;
 use crate::store::Record;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
-use psr_gym_core::Error;
+use psr_gym_core::{Error, Log, Recorder};
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::Write;
@@ -69,6 +69,44 @@ impl Bars {
         let all = MultiProgress::new();
         let total = all.add(ProgressBar::new(jobs as u64).with_style(style("{bar:40} {pos}/{len} jobs, {elapsed}")));
         Self { all, total, running: Mutex::default(), failed: AtomicUsize::new(0), refused: AtomicUsize::new(0) }
+    }
+}
+
+/// Logs one training, and shows its progress: as a bar on a terminal, and as a line for each tenth anywhere else.
+pub struct TrainingBar {
+    log: Log,
+    bar: ProgressBar,
+}
+
+impl TrainingBar {
+    pub fn new() -> Self {
+        let bar = ProgressBar::new(PERCENT).with_style(style("{bar:40} {pos}% of the steps, {elapsed}"));
+        Self { log: Log::default(), bar }
+    }
+
+    pub fn finish(self) -> Log {
+        self.bar.finish_and_clear();
+        self.log
+    }
+}
+
+impl Recorder for TrainingBar {
+    fn choice(&mut self, name: &str, value: &str) {
+        self.log.choice(name, value);
+    }
+
+    fn warning(&mut self, message: &str) {
+        self.log.warning(message);
+    }
+
+    fn progress(&mut self, share: f64) {
+        let (before, now) = (self.bar.position(), (share * PERCENT as f64) as u64);
+        if now > before {
+            self.bar.set_position(now);
+        }
+        if self.bar.is_hidden() && now / 10 > before / 10 {
+            tell(format!("spent {now}% of the steps"));
+        }
     }
 }
 

@@ -1,12 +1,12 @@
 //! Checking a config's keys, expanding its sweeps, and resolving each entry against the registry.
 
+use super::agents::Agents;
 use super::document::{Document, Place};
-use super::environments::table_of;
-use super::{EnvSetup, Suite, SuiteAgent, SuiteEnv, names};
+use super::{Suite, SuiteAgent, SuiteEnv, names};
 use psr_gym_core::{
-    AgentEntry, Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits,
-    text,
+    Dataset, Environment, Error, OptionValue, Registry, Result, Table, TabularModel, Value, assign, limits, text,
 };
+use psr_gym_envs::EnvSetup;
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -52,9 +52,8 @@ pub fn resolve(document: &Document, registry: &Registry) -> Result<Suite> {
         .map_err(|error| Error::file(&document.path, error))?;
 
     let mut suite = Suite { name, seeds, figures, envs: Vec::new(), agents: Vec::new(), warnings: Vec::new() };
-    let mut models = Vec::new();
+    let (mut models, folder) = (Vec::new(), document.path.parent().unwrap_or(Path::new("")));
     for variant in &env_variants {
-        let folder = document.path.parent().unwrap_or(Path::new(""));
         let found = env(variant, &defaults, folder, registry);
         let (env, model) =
             found.map_err(|error| document.locate(variant.place, "id", naming(error, "environment", &variant.id)))?;
@@ -62,8 +61,9 @@ pub fn resolve(document: &Document, registry: &Registry) -> Result<Suite> {
         suite.envs.push(env);
         models.push(model);
     }
+    let mut agents = Agents::new(registry, folder);
     for variant in &agent_variants {
-        let found = agent(variant, &env_variants, &models, registry);
+        let found = agent(variant, &env_variants, &models, &mut agents);
         suite
             .agents
             .push(found.map_err(|error| document.locate(variant.place, "id", naming(error, "agent", &variant.id)))?);
@@ -215,9 +215,9 @@ fn agent(
     variant: &Variant,
     envs: &[Variant],
     models: &[Option<Arc<TabularModel>>],
-    registry: &Registry,
+    agents: &mut Agents,
 ) -> Result<SuiteAgent> {
-    let (entry, mut keys) = (registry.agent(&variant.id)?.clone(), variant.keys.clone());
+    let mut keys = variant.keys.clone();
     let max_steps = take(&mut keys, "max_steps", Some((1.0, limits::STEPS as f64)))?;
     let wanted: Option<Vec<String>> = take(&mut keys, "envs", None)?;
     let by_name = |name: &String| {
@@ -239,21 +239,8 @@ fn agent(
     let Some(&first) = chosen.first() else {
         return Err(Error::option("envs", "is empty; name an environment, or remove it"));
     };
-    let options = table_of(entry.options(&keys)?);
+    let setup = agents.setup(&variant.id, keys)?;
     let hardest = chosen.iter().copied().find(|&env| models[env].is_none()).unwrap_or(first);
-    entry.build(&options, models[hardest].clone())?;
-    let always_numeric = options.keys().filter(|key| is_always_numeric(key, registry)).cloned().collect();
-    Ok(SuiteAgent { name: variant.name.clone(), entry, options, envs: chosen, max_steps, always_numeric })
-}
-
-fn is_always_numeric(key: &str, registry: &Registry) -> bool {
-    let is_numeric_in = |agent: &AgentEntry| {
-        let defaults = agent.options(&Table::new()).unwrap_or_default();
-        let takes_auto = || agent.options(&Table::from_iter([(key.to_owned(), "auto".into())])).is_ok();
-        defaults
-            .iter()
-            .filter(|info| info.name == key)
-            .all(|info| f64::from_value(&info.value).is_ok() && !takes_auto())
-    };
-    registry.agents().iter().all(is_numeric_in)
+    setup.entry.build(&setup.options, models[hardest].clone())?;
+    Ok(SuiteAgent { name: variant.name.clone(), setup, envs: chosen, max_steps })
 }

@@ -1,16 +1,17 @@
 //! Suites: what to run, read from TOML and resolved down to every option.
 
+mod agents;
 mod document;
 mod entries;
-mod environments;
 mod names;
 mod overrides;
 
-pub use environments::{EnvSetup, FILE_SUFFIX};
 pub use overrides::parse_setting;
 
+use agents::AgentSetup;
 use document::Document;
-use psr_gym_core::{AgentEntry, Error, Registry, Result, Table, Value, text};
+use psr_gym_core::{Error, Registry, Result, Table, Value, text};
+use psr_gym_envs::EnvSetup;
 use std::path::Path;
 
 /// The built-in suites. Each starts with a comment that sums it up.
@@ -25,6 +26,9 @@ pub const BUILT_IN: [(&str, &str); 9] = [
     ("gym", include_str!("../../configs/gym.toml")),
     ("popgym", include_str!("../../configs/popgym.toml")),
 ];
+
+/// What errors call a config that comes from standard input.
+const STANDARD_INPUT: &str = "<stdin>";
 
 pub struct Suite {
     pub name: String,
@@ -46,15 +50,11 @@ pub struct SuiteEnv {
 
 pub struct SuiteAgent {
     pub name: String,
-    pub entry: AgentEntry,
-    /// Every option.
-    pub options: Table,
+    pub setup: AgentSetup,
     /// Indices into the suite's environments.
     pub envs: Vec<usize>,
     /// Replaces each environment's step limit in evaluation.
     pub max_steps: Option<usize>,
-    /// The options that are a number in every registered agent that has them, and never "auto".
-    pub always_numeric: Vec<String>,
 }
 
 /// The jobs that share an environment, an agent and a seed, and so a folder: one per budget.
@@ -66,11 +66,14 @@ pub struct Series<'a> {
 }
 
 impl Suite {
-    /// Reads a file, or else the built-in suite of that name, and applies `KEY=VALUE` settings.
+    /// Reads a file, `-` for standard input, or else the built-in suite of that name, and applies `KEY=VALUE` settings.
     pub fn load(config: &Path, settings: &[String], registry: &Registry) -> Result<Self> {
         let built_in = BUILT_IN.iter().find(|(name, _)| Path::new(name) == config && !config.is_file());
+        let config = if config == "-" { STANDARD_INPUT.as_ref() } else { config };
         let text = match built_in {
             Some((_, text)) => (*text).to_owned(),
+            None if config == STANDARD_INPUT => std::io::read_to_string(std::io::stdin())
+                .map_err(|error| Error::file(config, format!("cannot be read: {error}; send UTF-8")))?,
             None if !config.exists() && config.extension().is_none() => {
                 let hint = text::suggestion(&config.to_string_lossy(), BUILT_IN.map(|suite| suite.0));
                 return Err(Error::file(config, format!("there is no such file or built-in suite; {hint}")));
@@ -114,7 +117,7 @@ impl Suite {
         for agent in &self.agents {
             text += &format!(
                 "\n[[agent]]\n{}{}",
-                line("id", agent.entry.id.as_str().into()),
+                line("id", agent.setup.entry.id.as_str().into()),
                 line("name", agent.name.as_str().into())
             );
             text += &line(
@@ -122,7 +125,8 @@ impl Suite {
                 Value::Array(agent.envs.iter().map(|&env| self.envs[env].name.as_str().into()).collect()),
             );
             text.extend(agent.max_steps.map(|steps| line("max_steps", (steps as i64).into())));
-            text += &options(&agent.options);
+            text += &options(&agent.setup.launch);
+            text += &options(&agent.setup.options);
         }
         text
     }

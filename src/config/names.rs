@@ -1,7 +1,8 @@
 //! Names of suites, environments and agents. They become folders and spreadsheet cells, so they are kept plain.
 
-use super::FILE_SUFFIX;
+use crate::python_agents;
 use psr_gym_core::{Error, Result};
+use psr_gym_envs::FILE_SUFFIX;
 use std::path::Path;
 
 const LONGEST: usize = 120;
@@ -37,6 +38,7 @@ pub fn plain(text: &str) -> String {
 pub fn of_id(id: &str) -> String {
     match Path::new(id).file_stem().filter(|_| id.to_lowercase().ends_with(FILE_SUFFIX)) {
         Some(stem) => plain(&stem.to_string_lossy()),
+        None if id.starts_with(python_agents::PREFIX) => plain(id.rsplit(':').next().unwrap_or(id)),
         None => plain(id.strip_prefix("gym:").unwrap_or(id)),
     }
 }

@@ -10,8 +10,8 @@ use super::reading::Reading;
 use super::roles::Roles;
 use super::steps::Steps;
 use super::table::{Cells, Table, Texts};
-use super::{matching, order, resets, vocabulary};
-use psr_gym_core::{Dataset, Error, Problem, Result, text};
+use super::{order, resets, vocabulary};
+use psr_gym_core::{Dataset, Error, Problem, Result, matching, text};
 use std::path::Path;
 
 const DEFAULT_DISCOUNT: f64 = 0.95;

@@ -18,7 +18,6 @@ mod episodes;
 mod labels;
 mod load;
 mod log;
-pub(crate) mod matching;
 mod npy;
 mod npz;
 mod observations;

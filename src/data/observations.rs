@@ -5,7 +5,7 @@ use super::labels::Labels;
 use super::reading::Reading;
 use super::table::{Cells, Table, Texts};
 use super::vocabulary::{self, Form};
-use psr_gym_core::{Error, Problem, Result, Space, limits};
+use psr_gym_core::{Error, Problem, Result, Space, limits, matching};
 
 /// Several discrete columns are one symbol if they have at most this many combinations, as for Gymnasium.
 const MOST_COMBINATIONS: usize = 4096;
@@ -146,7 +146,7 @@ impl Reader<'_> {
 
     fn indicators(&mut self, column: &str, labels: &Labels, names: &[String]) -> Result<Vec<f32>> {
         self.table.check_values(labels.cells.len().saturating_mul(names.len()))?;
-        let places = super::matching::by_name(&labels.names, names);
+        let places = matching::by_name(&labels.names, names);
         if let Some(unseen) = places.iter().position(Option::is_none) {
             let name = cells::brief(&labels.names[unseen]);
             self.reading.warn(format!(

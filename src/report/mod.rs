@@ -13,6 +13,7 @@ use crate::evaluation::Metrics;
 use crate::files;
 use crate::store::{Record, RunFolder};
 use psr_gym_core::{Error, Result};
+use serde_json::{Value, json};
 use std::collections::{HashMap, HashSet};
 
 /// The records of one or more runs.
@@ -52,6 +53,11 @@ impl Gathered {
         })
     }
 
+    /// The rows of `results.csv`, each an object.
+    pub fn rows(&self) -> Vec<Value> {
+        self.records.iter().map(|record| columns().zip(cells(record)).collect()).collect()
+    }
+
     /// Writes `results.csv` and `report.html`.
     pub fn write(&self, out: &RunFolder) -> Result<Summary<'_>> {
         let summary = Summary::new(&self.name, &self.records, self.unfinished);
@@ -71,33 +77,34 @@ fn count_seeds_without_success(records: &mut [Record]) {
     }
 }
 
+const JOB_COLUMNS: [&str; 6] = ["env", "agent", "seed", "train_steps", "status", "error"];
+const PROVENANCE_COLUMNS: [&str; 6] = ["privileged", "version", "env_options", "agent_options", "choices", "warnings"];
+
+fn columns() -> impl Iterator<Item = &'static str> {
+    JOB_COLUMNS.into_iter().chain(Metrics::default().columns().map(|column| column.0)).chain(PROVENANCE_COLUMNS)
+}
+
+/// A job's value in each of the [`columns`], or null.
+fn cells(record: &Record) -> impl Iterator<Item = Value> {
+    let Record { env, agent, seed, train_steps, error, privileged, version, choices, warnings, .. } = record;
+    let status = if error.is_none() { "ok" } else { "failed" };
+    let job = [json!(env.name), json!(agent.name), json!(seed), json!(train_steps), json!(status), json!(error)];
+    let metrics = record.metrics.columns().map(|column| json!(column.2));
+    let nested = [json!(env.options), json!(agent.options), json!(choices)].map(|value| json!(value.to_string()));
+    let warnings = json!((!warnings.is_empty()).then(|| warnings.join(" | ")));
+    job.into_iter().chain(metrics).chain([json!(privileged), json!(version)]).chain(nested).chain([warnings])
+}
+
 fn results_csv(records: &[Record]) -> Vec<u8> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let job = ["env", "agent", "seed", "train_steps", "status", "error"];
-    let provenance = ["privileged", "version", "env_options", "agent_options", "choices", "warnings"];
-    let header = job.into_iter().chain(Metrics::default().columns().map(|column| column.0)).chain(provenance);
-    let row = |record: &Record| {
-        let status = if record.error.is_none() { "ok" } else { "failed" };
-        let mut row = vec![
-            spreadsheet_text(&record.env.name),
-            spreadsheet_text(&record.agent.name),
-            record.seed.to_string(),
-            record.train_steps.to_string(),
-        ];
-        row.extend([status.to_owned(), spreadsheet_text(record.error.as_deref().unwrap_or_default())]);
-        row.extend(record.metrics.columns().map(|column| column.2.map(|value| value.to_string()).unwrap_or_default()));
-        row.extend([record.privileged.to_string(), spreadsheet_text(&record.version)]);
-        let json = [
-            serde_json::to_string(&record.env.options),
-            serde_json::to_string(&record.agent.options),
-            serde_json::to_string(&record.choices),
-        ];
-        row.extend(json.map(Result::unwrap_or_default));
-        row.push(spreadsheet_text(&record.warnings.join(" | ")));
-        row
+    let text = |cell: Value| match cell {
+        Value::Null => String::new(),
+        Value::String(text) => spreadsheet_text(&text),
+        Value::Number(number) if number.is_f64() => number.as_f64().unwrap_or_default().to_string(),
+        other => other.to_string(),
     };
+    let mut writer = csv::Writer::from_writer(Vec::new());
     let written = writer
-        .write_record(header)
-        .and_then(|()| records.iter().try_for_each(|record| writer.write_record(row(record))));
+        .write_record(columns())
+        .and_then(|()| records.iter().try_for_each(|record| writer.write_record(cells(record).map(text))));
     written.ok().and(writer.into_inner().ok()).expect("writing to memory cannot fail")
 }

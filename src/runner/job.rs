@@ -46,7 +46,7 @@ impl<'a> Job<'a> {
     fn work(&mut self, shared: &Shared, progress: &dyn Progress) -> Result<()> {
         let (Series { env: entry, agent, seed: number }, steps) = (self.series, self.record.train_steps);
         let (mut env, seed) = (entry.setup.build(number)?, Seed::new(number as u64));
-        let learner = agent.entry.build(&agent.options, env.model())?;
+        let learner = agent.setup.entry.build(&agent.setup.options, env.model())?;
 
         let clock = Instant::now();
         let suffix = self.tag_suffix();
@@ -114,7 +114,7 @@ impl<'a> Job<'a> {
         if let Some(value) = record.choices.get("planned_value").and_then(|value| value.parse().ok()) {
             events.scalar("eval/planned_value", steps, value);
         }
-        events.hyperparameters(record, &series.agent.always_numeric);
+        events.hyperparameters(record, &series.agent.setup.always_numeric);
         let (env, agent) = (&record.env, &record.agent);
         let config = format!(
             "# {}\n[[env]]\nid = {:?}\n{}\n[[agent]]\nid = {:?}\n{}",

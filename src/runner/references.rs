@@ -1,7 +1,6 @@
 //! The floor and ceiling of each score: computed once, and never typed in.
 
 use crate::evaluation::{Metrics, Trials};
-use crate::files;
 use crate::store::{self, FORMAT, References};
 use psr_gym_core::{Environment, RandomPolicy, Result, Silent, TabularModel};
 use psr_gym_planning::{PlanOptions, plan};
@@ -43,7 +42,7 @@ impl ReferenceCache {
     }
 
     fn tabular(&self, model: &TabularModel, max_steps: usize) -> Result<References> {
-        let key = format!("{}-{max_steps}", files::model_digest(model));
+        let key = format!("{}-{max_steps}", psr_gym_envs::model_digest(model));
         let slot = self.known.lock().unwrap_or_else(PoisonError::into_inner).entry(key.clone()).or_default().clone();
         let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
         let path = self.folder.as_ref().map(|folder| folder.join(format!("{key}.json")));

@@ -2,6 +2,7 @@
 
 use crate::config::Series;
 use crate::evaluation::Metrics;
+use crate::python_agents;
 use psr_gym_core::{Table, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -23,10 +24,16 @@ pub struct Part {
 
 impl Part {
     /// What differs from an `earlier` part of the same name. An option that only one of them has came
-    /// or went with a release, and its default keeps the old behaviour.
+    /// or went with a release, and its default keeps the old behaviour. That does not hold for an agent in Python.
     pub fn change_from(&self, earlier: &Self) -> Option<String> {
         if self.id != earlier.id {
             return Some(format!("`{}` is another problem or method than it was", self.name));
+        }
+        if self.id.starts_with(python_agents::PREFIX) {
+            let mut keys = self.options.keys().chain(earlier.options.keys());
+            let key = keys.find(|&key| self.options.get(key) != earlier.options.get(key))?;
+            let [old, new] = [earlier, self].map(|part| part.options.get(key).map_or("unset".into(), Value::to_string));
+            return Some(format!("option `{key}` of `{}` was {old} and is {new}", self.name));
         }
         let differs = |(key, old): (&String, &Value)| {
             let new = self.options.get(key).filter(|&new| new != old && key != "timeout")?;
@@ -93,10 +100,10 @@ impl Record {
             },
             agent: Part {
                 name: agent.name.clone(),
-                id: agent.entry.id.clone(),
-                options: with(&agent.options, "max_steps", max_steps),
+                id: agent.setup.entry.id.clone(),
+                options: with(&agent.setup.options, "max_steps", max_steps),
             },
-            privileged: agent.entry.privileged,
+            privileged: agent.setup.entry.privileged,
             seed,
             train_steps,
             error: None,

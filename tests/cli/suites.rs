@@ -128,3 +128,20 @@ fn a_run_of_format_1_opens_whole() {
     desk.write("v1/run/run.json", "{\"format\": 2}");
     desk.refuses("report v1/run", &["version 2", "upgrade"]);
 }
+
+#[test]
+fn train_learns_what_a_job_does_and_json_holds_its_row() {
+    let desk = Desk::new();
+    desk.write(
+        "s.toml",
+        "seeds = [4]\ntrain_steps = 3000\n[[env]]\nid = 'random-pomdp'\n[[agent]]\nid = 'tpsr'\nrank = 3",
+    );
+    let printed = desk.json("run s.toml --out out");
+    assert_eq!(printed["rows"][0]["return"].as_f64(), desk.results("out")[0]["return"].parse().ok());
+
+    let facts = desk.json("train random-pomdp --agent tpsr --agent-set rank=3 --steps 3000 --seed 4 --out m");
+    assert_eq!((&facts["steps"], &facts["choices"]["rank"]), (&3000.into(), &"3".into()));
+    let bytes = |name| std::fs::read(desk.path(name)).unwrap();
+    assert!(bytes("m") == bytes("out/random-pomdp/tpsr/seed-4/steps-3000/model.safetensors"));
+    desk.refuses("train gym:- --out m", &["psr_gym.train"]);
+}

@@ -1,6 +1,7 @@
 """Tests of the release binary against real peers: TensorBoard, Chromium, SciPy, NumPy, Gymnasium and Slurm."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -25,6 +26,9 @@ class Desk:
         out, err = process.communicate(timeout=300)
         assert process.returncode == status, err
         return out, err
+
+    def json(self, *arguments):
+        return json.loads(self.run(*arguments, "--json")[0])
 
     def suite(self, text, *arguments, status=0):
         (self.path / "s.toml").write_text(text)

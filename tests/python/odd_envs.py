@@ -106,3 +106,21 @@ class Masked(gym.Env):
 
 
 gym.register("Masked-v0", Masked, max_episode_steps=10)
+
+
+class Waiting(gym.Env):
+    """A step writes the file `waiting`, and waits for the file `go-on`."""
+
+    observation_space, action_space = spaces.Discrete(1), spaces.Discrete(1)
+
+    def reset(self, seed=None, options=None):
+        return 0, {}
+
+    def step(self, action):
+        Path("waiting").touch()
+        while not Path("go-on").exists():
+            time.sleep(0.01)
+        return 0, 1.0, False, False, {}
+
+
+gym.register("Waiting-v0", Waiting)

@@ -1,6 +1,6 @@
 //! Minari datasets, read by the real package in a Python child process.
 
-use super::child::{Child, DATASETS};
+use super::child::Child;
 use psr_gym_core::{Error, Result, limits};
 use serde_json::json;
 use std::path::Path;
@@ -35,7 +35,7 @@ pub fn by_folder(folder: &Path) -> Result<Export> {
 }
 
 fn export(request: serde_json::Value) -> Result<Export> {
-    let (mut child, mut export) = (Child::start(None, DATASETS, request, PATIENCE)?, Export::default());
+    let (mut child, mut export) = (Child::start(None, "datasets", request, PATIENCE)?, Export::default());
     loop {
         match child.reply(PATIENCE)?.split_first() {
             None => return Ok(export),

@@ -3,16 +3,19 @@
 mod child;
 pub mod minari;
 mod options;
+mod process;
 mod session;
 
+pub use child::Child;
 pub use options::GymOptions;
 
-use child::{Child, ENVIRONMENT};
-use psr_gym_core::{Environment, Error, Observation, Options, Problem, Result, Rng, Space, Spec, Step};
+use psr_gym_core::{Environment, Error, Observation, Options, Problem, Result, Rng, Space, Spec, Step, Table};
 use session::{Session, Sight};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+/// The id of the environment that the Python which started this program holds.
+const CALLERS_ID: &str = "-";
 const DISCOUNT: f64 = 0.99;
 /// The step limit of an environment that was registered without one.
 const DEFAULT_STEP_LIMIT: usize = 1000;
@@ -31,6 +34,7 @@ pub struct GymEnv {
     session: Arc<Mutex<Session>>,
     /// Its number among them.
     copy: u32,
+    can_copy: bool,
     spec: Spec,
     allowed: Option<Vec<bool>>,
     /// Where Gymnasium's own time limit cuts an episode.
@@ -47,7 +51,9 @@ struct Greeting {
     observations: Space,
     parts: Vec<usize>,
     action_parts: Vec<usize>,
+    structure: Table,
     limit: Option<usize>,
+    can_copy: bool,
     notes: Vec<String>,
 }
 
@@ -66,16 +72,19 @@ impl GymEnv {
             "success": options.success,
         });
         let timeout = Duration::from_secs_f64(options.timeout);
-        let mut child = Child::start(options.python.as_deref(), ENVIRONMENT, request, timeout)?;
-        let Greeting { actions, observations, parts, action_parts, limit, notes } =
+        let mut child = match id {
+            CALLERS_ID => Child::caller(request)?,
+            _ => Child::start(options.python.as_deref(), "environment", request, timeout)?,
+        };
+        let Greeting { actions, observations, parts, action_parts, structure, limit, can_copy, notes } =
             serde_json::from_slice(&child.reply(session::START_TIMEOUTS * timeout)?)
                 .map_err(|error| Error::Environment(format!("Python described the environment wrongly: {error}")))?;
         let mut spec = Spec::new(Problem::new(actions, observations, DISCOUNT));
-        (spec.problem.parts, spec.problem.action_parts) = (parts, action_parts);
+        (spec.problem.parts, spec.problem.action_parts, spec.problem.structure) = (parts, action_parts, structure);
         let step_limit = limit.unwrap_or(DEFAULT_STEP_LIMIT);
         (spec.max_steps, spec.train_episode_steps) = (step_limit, step_limit);
         let session = Arc::new(Mutex::new(Session::new(child, spec.problem.actions.len(), timeout, notes)));
-        Ok(Self { session, copy: 0, spec, allowed: None, time_limit: limit, step_limit, steps: 0 })
+        Ok(Self { session, copy: 0, can_copy, spec, allowed: None, time_limit: limit, step_limit, steps: 0 })
     }
 
     fn session(&self) -> MutexGuard<'_, Session> {
@@ -131,6 +140,9 @@ impl Environment for GymEnv {
     }
 
     fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
+        if !self.can_copy {
+            return Ok(None);
+        }
         let copy = self.session().add_copy(self.time_limit)?;
         let (session, spec) = (self.session.clone(), self.spec.clone());
         Ok(Some(Box::new(Self { session, copy, spec, allowed: None, steps: 0, ..*self })))

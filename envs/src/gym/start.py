@@ -12,15 +12,25 @@ def main() -> None:
     # A `random.py` in the working folder would hide the standard one. `channel.load_gymnasium` puts the folder back.
     here = os.path.realpath(os.getcwd())
     sys.path[:] = [folder for folder in sys.path if os.path.realpath(folder) != here]
+    import importlib
     import json
     import types
+    from importlib.abc import Loader
+    from importlib.machinery import ModuleSpec
 
     order = json.loads(sys.argv.pop())
-    for name, source in order["modules"]:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__path__ = []
-        exec(compile(source, name, "exec"), module.__dict__)
-    sys.modules["psr_gym_bridge.channel"].run(module.serve, order["request"])
+    sources = dict(order["modules"])
+
+    class Importer(Loader):
+        def find_spec(self, name: str, path: object = None, target: object = None) -> "ModuleSpec | None":
+            return ModuleSpec(name, self, is_package=True) if name in sources else None
+
+        def exec_module(self, module: types.ModuleType) -> None:
+            exec(compile(sources[module.__name__], module.__name__, "exec"), module.__dict__)
+
+    sys.meta_path.insert(0, Importer())
+    serve = importlib.import_module(order["server"]).serve
+    importlib.import_module("psr_gym_bridge.channel").run(serve, order["request"])
 
 
 main()

@@ -2,6 +2,7 @@
 
 use super::PlanOptions;
 use super::points::Point;
+use psr_gym_core::interrupt;
 use std::time::Instant;
 
 /// Multiplications per unit of effort.
@@ -24,10 +25,11 @@ impl Budget {
     }
 
     pub fn is_spent(self, work: usize) -> bool {
-        match self {
+        let is_spent = match self {
             Self::Work(limit) => work as f64 >= limit,
             Self::Until(deadline) => Instant::now() >= deadline,
-        }
+        };
+        is_spent || interrupt::is_requested()
     }
 }
 

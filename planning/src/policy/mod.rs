@@ -1,9 +1,11 @@
 //! The policy that a learning agent hands back, whichever way it was learned.
 
 mod file;
+mod fitted;
 pub(crate) mod loops;
 mod planned;
 
+pub use fitted::Fitted;
 pub use planned::{Acting, Member};
 
 use crate::encoder::Encoder;
@@ -14,6 +16,9 @@ use planned::PlannedPolicy;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action};
 
 /// The policy of every built-in agent but `random`, and the content of a model file.
+///
+/// A clone shares what was learned, and has an episode of its own.
+#[derive(Clone)]
 pub struct ModelPolicy {
     problem: Problem,
     learned: Learned,
@@ -21,6 +26,7 @@ pub struct ModelPolicy {
     is_random: bool,
 }
 
+#[derive(Clone)]
 enum Learned {
     Plan(PlannedPolicy),
     Values(ValuePolicy),
@@ -79,6 +85,12 @@ impl ModelPolicy {
             return Err(Error::Input(format!("{cause}; fit `em-hmm` instead")));
         };
         planned.to_tabular(&self.problem)
+    }
+
+    /// The first model with its plan, unless this is a network.
+    #[doc(hidden)]
+    pub fn member(&self) -> Option<&Member> {
+        if let Learned::Plan(planned) = &self.learned { planned.members.first() } else { None }
     }
 
     fn inner(&self) -> &dyn Policy {

@@ -6,6 +6,7 @@ use crate::model::{Belief, Model, update_unobserved};
 use crate::planners::{Backup, Vectors};
 use crate::simd::{add_scaled, argmax, argmax_among};
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
+use std::sync::Arc;
 
 /// A model, the map from observations to its symbols, and a plan in it.
 #[derive(Clone, Debug)]
@@ -39,18 +40,30 @@ pub struct Acting {
 
 pub struct PlannedPolicy {
     /// With several, they vote; with lookahead, their action values are averaged.
-    pub members: Vec<Member>,
+    pub members: Arc<Vec<Member>>,
     pub acting: Acting,
     states: Vec<Belief>,
     backups: Vec<Backup>,
     loops: LoopBreaker,
 }
 
+impl Clone for PlannedPolicy {
+    fn clone(&self) -> Self {
+        let (members, states, loops) = (self.members.clone(), self.states.clone(), self.loops.clone());
+        Self { backups: backups(&members, self.acting), members, acting: self.acting, states, loops }
+    }
+}
+
+/// The space in which each member looks ahead.
+fn backups(members: &[Member], acting: Acting) -> Vec<Backup> {
+    members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect()
+}
+
 impl PlannedPolicy {
     pub fn new(members: Vec<Member>, acting: Acting) -> Self {
         let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
-        let backups = members.iter().map(|member| Backup::new(member.model.filter(), acting.discount)).collect();
-        Self { members, acting, states, backups, loops: LoopBreaker::default() }
+        let backups = backups(&members, acting);
+        Self { members: members.into(), acting, states, backups, loops: LoopBreaker::default() }
     }
 
     pub fn to_tabular(&self, problem: &Problem) -> Result<TabularModel> {

@@ -103,9 +103,10 @@ def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[
         if math.prod(map(len, components)) <= limit:
             index = {values: struct.pack("<I", at) for at, values in enumerate(itertools.product(*components))}
 
+            integer = (int, np.integer)
+
             def symbol(observation: Any) -> bytes:
-                is_plain = isinstance(observation, (int, np.integer))
-                values = (observation,) if is_plain else tuple(flat(observation).tolist())
+                values = (observation,) if isinstance(observation, integer) else tuple(flat(observation).tolist())
                 if values not in index:
                     raise ValueError(f"observation {observation!r} is outside {space}")
                 return index[values]

@@ -1,6 +1,6 @@
 //! Matching the actions and symbols of a log or an environment to those of a model.
 
-use super::cells;
+use crate::cells;
 use std::collections::HashMap;
 
 /// Where each of `names` is in `known`: exactly, or else in any case and any way of writing a number or a tuple.

@@ -1,13 +1,15 @@
 //! From an id and options to an environment: a built-in, a `.pomdp` file or a Gymnasium id.
 
-use crate::files;
+use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp};
 use psr_gym_core::{
-    EnvEntry, Environment, Error, NoOptions, OptionInfo, Options, Registry, Result, Seed, Spec, Table, unknown_option,
+    EnvEntry, Environment, Error, NoOptions, OptionInfo, Options, Registry, Result, Seed, Spec, Table, TabularModel,
+    unknown_option,
 };
-use psr_gym_envs::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp};
+use sha2::{Digest, Sha256};
 use std::path::Path;
 use std::sync::Arc;
 
+/// What the name of a model file ends in.
 pub const FILE_SUFFIX: &str = ".pomdp";
 
 /// A checked recipe for an environment.
@@ -18,6 +20,7 @@ pub struct EnvSetup {
     pub identity: String,
     /// Every option.
     pub options: Table,
+    /// What was read although it was not quite right.
     pub warnings: Vec<String>,
     entry: EnvEntry,
     own: Table,
@@ -36,7 +39,7 @@ impl EnvSetup {
             let path = folder.join(id);
             let file = pomdp::read(&path)?;
             full_id = std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned();
-            identity = format!("sha256:{}", files::model_digest(&file.model));
+            identity = format!("sha256:{}", model_digest(&file.model));
             warnings = file.warnings;
             let model = Arc::new(file.model);
             EnvEntry::new(id, "A model read from a file", move |_: NoOptions| Ok(TabularEnv::new(model.clone())))
@@ -57,10 +60,12 @@ impl EnvSetup {
         Ok(setup)
     }
 
+    /// One line about it.
     pub fn summary(&self) -> &str {
         &self.entry.summary
     }
 
+    /// Its own options, and then those of every environment.
     pub fn describe(&self) -> Result<Vec<OptionInfo>> {
         let mut all = self.entry.options(&self.own)?;
         let shared: Vec<_> =
@@ -87,6 +92,28 @@ impl EnvSetup {
     }
 }
 
+/// The values of `options`, by name.
 pub fn table_of(options: Vec<OptionInfo>) -> Table {
     options.into_iter().map(|info| (info.name.to_owned(), info.value)).collect()
+}
+
+/// The same for two models with the same numbers, however their files were written.
+pub fn model_digest(model: &TabularModel) -> String {
+    let mut hasher = Sha256::new();
+    let mut add = |row: &[(usize, f64)]| {
+        row.iter().for_each(|&(index, value)| {
+            hasher.update([(index as u64).to_le_bytes(), value.to_le_bytes()].as_flattened())
+        });
+        hasher.update([0xff; 8]);
+    };
+    add(&[(model.problem().observations.size(), model.problem().discount)]);
+    add(model.start());
+    for action in 0..model.problem().actions.len() {
+        for (state, &reward) in model.expected_rewards(action).iter().enumerate() {
+            add(model.transitions(action, state));
+            add(model.observations(action, state));
+            add(&[(state, reward)]);
+        }
+    }
+    format!("{:x}", hasher.finalize())
 }

@@ -1,9 +1,9 @@
 //! A saved model in an environment that may order its names differently.
 
-use crate::data::matching;
-use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, random_action};
-use psr_gym_planning::ModelPolicy;
+use super::ModelPolicy;
+use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, matching, random_action};
 
+#[derive(Clone)]
 pub struct Fitted {
     policy: ModelPolicy,
     /// For each of the model's actions, the environment's.

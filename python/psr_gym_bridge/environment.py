@@ -15,9 +15,10 @@ from __future__ import annotations
 import json
 import struct
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
-from psr_gym_bridge import spaces
+from psr_gym_bridge import spaces, structure
 from psr_gym_bridge.channel import Channel, UnusableError, load, load_gymnasium, not_installed
 
 REQUEST = struct.Struct("<cIQ")
@@ -101,11 +102,27 @@ class Copy:
         self.halted = False
 
 
+def time_limit(env: Any) -> int | None:
+    """Where a `TimeLimit` wrapper cuts episodes. An environment that was not registered has no spec to say it."""
+    if env.spec:
+        return env.spec.max_episode_steps
+    return env.get_wrapper_attr("_max_episode_steps") if env.has_wrapper_attr("_max_episode_steps") else None
+
+
 def serve(request: dict[str, Any], channel: Channel) -> None:
     gym = load_gymnasium()
-    copies = {0: Copy(make(gym, request))}
+
+    def make_copy(limit: int) -> Any:
+        return make(gym, request, **({"max_episode_steps": limit} if limit else {}))
+
+    serve_copies(make_copy(0), make_copy, request, channel)
+
+
+def serve_copies(env: Any, make_copy: Callable[[int], Any] | None, request: dict[str, Any], channel: Channel) -> None:
+    """Serves `env` as copy 0. `make_copy` takes a time limit, or 0. Without it, `env` is alone and is left open."""
+    copies = {0: Copy(env)}
     try:
-        env, rule = copies[0].env, request["success"]
+        rule = request["success"]
         notes: list[str] = []
         space, encode = spaces.observations(env.observation_space, request["components"], notes)
         actions, action_parts = spaces.actions(env.action_space, request["action_grid"], notes)
@@ -115,13 +132,17 @@ def serve(request: dict[str, Any], channel: Channel) -> None:
             "observations": space,
             "parts": spaces.part_sizes(env.observation_space) if "discrete" in space else [],
             "action_parts": action_parts,
-            "limit": env.spec.max_episode_steps if env.spec else None,
+            "structure": structure.describe(env.observation_space, env.action_space),
+            "limit": time_limit(env),
+            "can_copy": make_copy is not None,
             "notes": notes,
         }
         channel.reply(json.dumps(greeting).encode())
 
-        for kind, index, number in channel.records(REQUEST):
-            if kind == b"S" or (kind == b"A" and not copies[index].halted):
+        for kind, index, number in chain.from_iterable(channel.batches(REQUEST)):
+            if kind == b"A" and copies[index].halted:
+                continue
+            if kind in b"SA":
                 copy = copies[index]
                 # A new action each time, because an environment may change it in place.
                 observation, reward, terminated, truncated, info = copy.env.step(build(iter(actions[number])))
@@ -137,11 +158,14 @@ def serve(request: dict[str, Any], channel: Channel) -> None:
                 observation, info = copies[index].env.reset(seed=number)
                 mask = encode_mask(info["action_mask"]) if "action_mask" in info else NO_MASK
                 channel.queue(mask + encode(observation))
-            elif kind == b"M":
+            elif kind == b"M" and make_copy is not None:
                 if index in copies:
                     copies.pop(index).env.close()
-                copies[index] = Copy(make(gym, request, **({"max_episode_steps": number} if number else {})))
+                copies[index] = Copy(make_copy(number))
                 channel.queue(b"")
+            else:
+                raise UnusableError("the environment cannot be made anew for a larger `max_steps`; raise its own limit")
     finally:
-        for copy in copies.values():
-            copy.env.close()
+        if make_copy is not None:
+            for copy in copies.values():
+                copy.env.close()

@@ -1,0 +1,157 @@
+"""The four ways to get a policy."""
+
+import math
+import os
+import socket
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import gymnasium
+
+from psr_gym import _frames, _live, _native, _program
+from psr_gym._env import Env
+from psr_gym._errors import InputError
+from psr_gym._options import flags, whole_number
+from psr_gym._policy import Policy
+from psr_gym._recipe import EnvId, Recipe, plain_id
+
+MOST_STEPS = 100_000_000
+MOST_SECONDS = 1e9
+MODEL = "model.safetensors"
+
+
+def train(
+    env: EnvId | _live.Source,
+    agent: str = "auto",
+    steps: int = 100_000,
+    seed: int = 0,
+    *,
+    discount: float | None = None,
+    env_options: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Policy:
+    """Learns in an environment, within a budget of `steps`. `options` are the agent's.
+
+    `env` is an id, any `gymnasium.Env`, or a function that makes one. An object is stepped in this process, and is
+    left open. A function lets agents step several copies at once, which is faster.
+
+    `env_options` are those of a config's `[[env]]`. `quiet` hides the progress.
+    """
+    steps, seed = whole_number(steps, "steps", 1, MOST_STEPS), whole_number(seed, "seed", 0)
+    given = {**(env_options or {}), **({} if discount is None else {"discount": discount})}
+    arguments = ["train", f"--agent={agent}", f"--steps={steps}", f"--seed={seed}", *flags("--agent-set", options)]
+
+    if type(env) is Env:
+        given = {**env._recipe.given_options, **given}
+        env = env._recipe.id
+    if isinstance(env, str | os.PathLike):
+        return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), quiet=quiet)
+    if isinstance(env, gymnasium.Env) and isinstance(env.unwrapped, Env):
+        given = {"discount": env.unwrapped.discount, **given}
+    if not (isinstance(env, gymnasium.Env) or callable(env)):
+        raise InputError(f"`env` is {env!r}; expected an id, one `gymnasium.Env`, or a function that makes one")
+    return learn_live(env, [*arguments, *flags("--set", _live.options(given))], quiet)
+
+
+def learn_live(source: _live.Source, arguments: list[str], quiet: bool) -> Policy:
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+
+        def serve() -> None:
+            theirs.close()
+            _live.serve(source, ours)
+
+        ours.setblocking(True)
+        theirs.setblocking(True)
+        return learn(arguments, _live.ID, quiet=quiet, stdin=theirs.fileno(), meanwhile=serve)
+
+
+def fit(
+    data: Any,
+    agent: str = "tpsr-em",
+    *,
+    columns: Mapping[str, str | Sequence[str]] | str | None = None,
+    layout: Literal["before", "after"] | None = None,
+    names: Mapping[str, Sequence[str]] | str | None = None,
+    discount: float | None = None,
+    seed: int = 0,
+    quiet: bool = False,
+    **options: Any,
+) -> Policy:
+    """Learns from a log: a path, `minari:ID`, a pandas or polars frame, or a dict of arrays. `options` are the agent's.
+
+    `columns` gives columns their roles where their names do not, as in `{"action": "choice", "episode": ["subject",
+    "block"]}`. `layout` says whether a row's observation came before its action. `names` says what the codes 0, 1, … of
+    the "action" or the "observation" stand for. `quiet` hides the account of how the log was read.
+    """
+    given = {
+        "agent": agent,
+        "columns": by_role(columns),
+        "names": by_role(names),
+        "layout": layout,
+        "discount": discount,
+    }
+    arguments = ["fit", f"--seed={whole_number(seed, 'seed', 0)}", *flags("--set", options)]
+    arguments += [f"--{flag}={value}" for flag, value in given.items() if value is not None]
+    if isinstance(data, str | os.PathLike):
+        return learn(arguments, os.fspath(data), quiet=quiet)
+    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
+        path = _frames.write(data, Path(folder))
+        return learn(arguments, str(path), quiet=quiet, reword=lambda line: _frames.reword(line, path))
+
+
+def by_role(lists: Mapping[str, Any] | str | None) -> str | None:
+    """`ROLE=NAME+NAME,…`, as the command line has it."""
+    if not isinstance(lists, Mapping):
+        return lists
+
+    def joined(names: Any) -> str:
+        return "+".join(map(str, names)) if isinstance(names, list | tuple) else "" if names is None else str(names)
+
+    return ",".join(f"{role}={joined(names)}" for role, names in lists.items())
+
+
+def learn(arguments: list[str], source: str, **how: Any) -> Policy:
+    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
+        path = Path(folder) / MODEL
+        facts = _program.call([*arguments, "--json", f"--out={path}", "--", source], **how)
+        policy = load(path)
+    policy.choices = facts["choices"]
+    return policy
+
+
+def solve(
+    env: EnvId | gymnasium.Env[Any, Any],
+    precision: float | None = None,
+    *,
+    time: float | None = None,
+    planner: str = "perseus",
+    **options: Any,
+) -> Policy:
+    """Plans in the true model of a classic problem or a .pomdp file. `options` are the environment's.
+
+    The optimal return lies between the policy's `lower` and `upper`. Planning stops when those are within `precision`,
+    when it gains nothing more, or after `time` seconds, which by default is about ten.
+    """
+    for name, limit, most in [("precision", precision, math.inf), ("time", time, MOST_SECONDS)]:
+        if limit is not None and not (isinstance(limit, int | float) and 0 < limit <= most):
+            raise InputError(f"`{name}` is {limit!r}; expected a number above 0")
+    if not isinstance(env, gymnasium.Env):
+        recipe = Recipe(env, options)
+    elif isinstance(env.unwrapped, Env):
+        recipe = Recipe(env.unwrapped._recipe.id, {**env.unwrapped._recipe.given_options, **options})
+    else:
+        raise InputError(f"{env} has no tabular model; use a classic problem or a .pomdp file, or else `train`")
+
+    model, lower, upper = recipe.native.solve(planner, precision, time)
+    policy = Policy(model)
+    policy.lower, policy.upper = lower, upper
+    return policy
+
+
+def load(path: str | os.PathLike[str]) -> Policy:
+    """Reads a model file from `Policy.save`, the command's `fit` or `train`, or a run folder. It runs no code."""
+    return Policy(_native.Model.load(os.fspath(path)))

@@ -1,0 +1,228 @@
+"""A learned or planned policy, which runs in this process."""
+
+import copy
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from psr_gym import _native
+from psr_gym._env import SEEDS, Env, Start
+from psr_gym._errors import InputError, warn
+from psr_gym._forms import FlatForm, GymnasiumForm
+from psr_gym._models import Hmm, Tpsr
+from psr_gym._options import whole_number
+from psr_gym._recipe import Recipe
+from psr_gym._vector_env import VectorEnv
+from psr_gym_bridge.structure import rebuild_space
+
+Form = FlatForm | GymnasiumForm
+
+
+@dataclass
+class Episode:
+    """Where one copy of an environment stands, between calls of `Policy.predict`."""
+
+    actor: _native.Actor
+    last_action: int | None = None
+
+
+class Policy:
+    """What `train`, `fit`, `solve` and `load` give.
+
+    Call `reset` at the start of each episode, and then `act` and `observe` in turn.
+
+    A policy that was trained in a Gymnasium environment takes and gives members of that one's spaces. For any other,
+    an action or a symbol is its index in `action_names` or `observation_names`; but if those names are all numbers, as
+    the codes of a log are, it is that number. Names are taken too.
+    """
+
+    def __init__(self, model: _native.Model) -> None:
+        self.choices: dict[str, str] = {}
+        """What the agent chose from the data, and why. It is empty after `load`."""
+        self.lower: float | None = None
+        """After `solve`, a lower bound on the optimal return."""
+        self.upper: float | None = None
+        """After `solve`, an upper bound on it."""
+        self._model = model
+        self._learned: dict[str, Any] = json.loads(model.problem())
+        self._predicted_runs = 0
+        self._take_own_form()
+
+    def _take_own_form(self) -> None:
+        # The Gymnasium spaces, or the problem, of an environment that the policy has been matched to.
+        self._matched: tuple[Any, ...] | dict[str, Any] | None = None
+        if structure := self._learned.get("structure"):
+            spaces = rebuild_space(structure["observations"]), rebuild_space(structure["actions"])
+            try:
+                return self._match(spaces)
+            except InputError:
+                # Options such as `flicker` have made other spaces of Gymnasium's.
+                pass
+        self._take_form(FlatForm(self._learned, may_be_codes=True))
+
+    def _match(self, target: tuple[Any, ...] | dict[str, Any]) -> None:
+        """Takes the form of Gymnasium's observation and action spaces, or of one of psr-gym's problems."""
+        if isinstance(target, tuple):
+            self._take_form(GymnasiumForm(target[0], target[1], self._learned))
+        else:
+            self._take_form(FlatForm(target, may_be_codes=False))
+        self._matched = target
+
+    def _take_form(self, form: Form) -> None:
+        self._actor, warnings = self._model.actor(json.dumps(form.problem))
+        self._form = form
+        # In Python, an environment's actions and symbols are codes anyway.
+        warn(warning for warning in warnings if "are codes" not in warning)
+
+    def _problem_of(self, recipe: Recipe) -> dict[str, Any]:
+        """The problem, with the start as a symbol if the data that this policy learned from had it as one."""
+        names, learned = recipe.problem["observations"].get("discrete"), self._learned["observations"].get("discrete")
+        if not (recipe.has_start and names and learned):
+            return recipe.problem
+        code = str(len(names))
+        start = code if all(name.isdigit() for name in names) else "start"
+        has_learned = start not in names and code not in names and (start in learned or code in learned)
+        return {**recipe.problem, "observations": {"discrete": [*names, start]}} if has_learned else recipe.problem
+
+    def for_env(self, env: gymnasium.Env[Any, Any] | VectorEnv) -> "Policy":
+        """The same policy with the actions and observations of `env`, which are matched by name as in `psr-gym eval`.
+
+        On an observation that it never saw, its state then stays as it is.
+        """
+        if not isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv):
+            raise InputError(f"`env` is {env!r}; expected a Gymnasium environment")
+        matched, own = copy.copy(self), env.unwrapped
+        spaces = [
+            getattr(env, f"single_{name}", None) or getattr(env, name) for name in ("observation_space", "action_space")
+        ]
+        if isinstance(own, Env | VectorEnv) and spaces == [own._recipe.observation_space(), own._recipe.action_space()]:
+            matched._match(self._problem_of(own._recipe))
+        else:
+            matched._match(tuple(spaces))
+        return matched
+
+    def reset(self, observation: Any = None, *, seed: int | None = None) -> None:
+        """Starts an episode with its first observation, if there is one.
+
+        A few policies draw actions at random. After `seed=S`, by default 0, they do so as in `psr-gym eval --seed S`.
+        """
+        if isinstance(observation, Start) and self._matched is None and self._has_names:
+            # A log sorts its names, so their order may not be the environment's.
+            self._match(self._problem_of(observation.recipe))
+        first = None if observation is None else self._form.first_observation(observation)
+        self._actor.reset(first, None if seed is None else whole_number(seed, "seed", 0, SEEDS - 1))
+
+    @property
+    def _has_names(self) -> bool:
+        return isinstance(self._form, FlatForm) and not self._form.actions.are_codes
+
+    def act(self, mask: Any = None) -> Any:
+        """Chooses an action. `mask` says which are allowed, as `info["action_mask"]` does."""
+        index = self._actor.act() if mask is None else self._actor.act_among(self._form.allowed(mask))
+        return self._form.action(index)
+
+    def observe(self, action: Any, observation: Any) -> None:
+        """Takes in the action that was taken, which need not be the one chosen, and the observation that followed."""
+        self._actor.observe(self._form.action_index(action), self._form.observation(observation))
+
+    @property
+    def state(self) -> NDArray[np.float64] | None:
+        """The present belief, predictive state or memory."""
+        return self._actor.state()
+
+    @property
+    def value(self) -> float | None:
+        """The discounted return that the policy expects from here."""
+        return self._actor.value()
+
+    def forecast(self, action: Any) -> NDArray[np.floating[Any]] | None:
+        """The next observation if `action` is taken: a chance for each of `observation_names`, or else its mean."""
+        return self._actor.forecast(self._form.action_index(action))
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
+        """Stable-Baselines3's way to act, on one observation or a batch. It gives the actions and the next `state`.
+
+        Pass that state back in, with the observations that followed those actions: it is the policy's memory, and is
+        updated in place. `episode_start` marks new episodes. `deterministic` has no effect.
+        """
+        is_batch = self._form.is_batch(observation)
+        observations = unstack(observation) if is_batch else [observation]
+        episodes = [self._new_episode() for _ in observations] if state is None else state
+        starts = [False] * len(observations) if episode_start is None else np.ravel(episode_start)
+        is_ours = isinstance(episodes, list) and all(isinstance(episode, Episode) for episode in episodes)
+        if not (is_ours and len(episodes) == len(starts) == len(observations)):
+            expected = f"expected the last call's `state`, and a flag for each of the {len(observations)} observations"
+            raise InputError(f"`state` or `episode_start` does not fit; {expected}")
+
+        actions = []
+        for episode, seen, is_start in zip(episodes, observations, starts):
+            if episode.last_action is None or is_start:
+                episode.actor.reset(self._form.first_observation(seen), None)
+            else:
+                episode.actor.observe(episode.last_action, self._form.observation(seen))
+            episode.last_action = episode.actor.act()
+            actions.append(self._form.action(episode.last_action))
+        return np.array(actions) if is_batch else actions[0], episodes
+
+    def _new_episode(self) -> Episode:
+        self._predicted_runs += 1
+        return Episode(self._actor.with_seed(self._predicted_runs - 1))
+
+    @property
+    def action_names(self) -> list[str]:
+        """What each action is called."""
+        return list(self._form.problem["actions"])
+
+    @property
+    def observation_names(self) -> list[str] | None:
+        """What each observation is called, if they are discrete."""
+        return copy.copy(self._form.problem["observations"].get("discrete"))
+
+    @property
+    def discount(self) -> float:
+        """The discount of the problem that was learned."""
+        return self._learned["discount"]
+
+    @cached_property
+    def model(self) -> Tpsr | Hmm | None:
+        """The model that it plans in, or the first of several; None for a network. Its order is the training data's."""
+        arrays = self._model.arrays()
+        if arrays is None:
+            return None
+        return Tpsr(**arrays) if "operators" in arrays else Hmm(**arrays)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a .safetensors model file, which `load` and the command's `eval` and `predict` read."""
+        self._model.save(os.fspath(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or copy holds what was learned, and not the present episode."""
+        kept = {name: getattr(self, name) for name in ("choices", "lower", "upper", "_matched")}
+        return {**kept, "model_file": self._model.to_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Policy.__init__(self, _native.Model.from_bytes(state["model_file"]))
+        self.choices, self.lower, self.upper = state["choices"], state["lower"], state["upper"]
+        if state["_matched"] is not None:
+            self._match(state["_matched"])
+
+    def __repr__(self) -> str:
+        symbols = self.observation_names
+        observations = f"{len(symbols)} observations" if symbols else f"observations {self._learned['observations']}"
+        return f"<psr_gym.Policy: {len(self.action_names)} actions, {observations}>"
+
+
+def unstack(batch: Any) -> list[Any]:
+    """The members of a batch of arrays, which may be nested in dicts and tuples."""
+    if isinstance(batch, Mapping):
+        return [dict(zip(batch, values)) for values in zip(*map(unstack, batch.values()))]
+    return list(zip(*map(unstack, batch))) if isinstance(batch, tuple) else list(batch)

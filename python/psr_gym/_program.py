@@ -1,0 +1,119 @@
+"""Running the `psr-gym` program, which does all that needs libtorch, as a child process."""
+
+import json
+import os
+import re
+import site
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from psr_gym import _libtorch
+from psr_gym._errors import InputError, RunError, warn
+
+PROGRAM = Path(__file__).parent / "bin" / "psr-gym"
+FAILED, BAD_INPUT = 1, 2
+
+
+def locate() -> tuple[str, dict[str, str]]:
+    """The program, and the environment variables to start it with."""
+    if not os.access(PROGRAM, os.X_OK):
+        raise RunError(f"{PROGRAM} is missing or cannot be run; build the package with `pip install`, not with maturin")
+    earlier = os.environ.get("LD_LIBRARY_PATH", "")
+    return str(PROGRAM), {
+        "PSR_GYM_PYTHON": sys.executable,
+        **os.environ,
+        "LD_LIBRARY_PATH": os.pathsep.join(filter(None, [str(_libtorch.library_folder()), earlier])),
+        "PSR_GYM_EARLIER_LIBRARY_PATH": earlier,
+        "PSR_GYM_LAUNCHER": sys.executable,
+    }
+
+
+def own_module_folders() -> list[str]:
+    """The folders of `sys.path` that another run of this interpreter would not have, such as that of the script."""
+    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
+    return [
+        folder for folder in sys.path if folder and not any(Path(folder).is_relative_to(root) for root in installed)
+    ]
+
+
+class Messages:
+    """Sorts what the program says on standard error into progress, warnings and its error."""
+
+    def __init__(self, quiet: bool, reword: Callable[[str], str]) -> None:
+        self.quiet, self.reword = quiet, reword
+        self.warnings: list[str] = []
+        self.failures: list[str] = []
+        self.error: list[str] = []
+        self.last_line = ""
+
+    def read(self, lines: Iterable[str]) -> None:
+        for line in (self.reword(line.rstrip("\n")) for line in lines):
+            self.last_line = line
+            if self.error or line.startswith("error: "):
+                self.error.append(line.removeprefix("error: "))
+            elif line.startswith("warning: "):
+                self.warnings.append(line.removeprefix("warning: "))
+            elif line.startswith("failed: "):
+                self.failures.append(line)
+            elif not self.quiet:
+                print(line, file=sys.stderr, flush=True)
+
+    def cause(self, status: int) -> str:
+        error = re.split(r"\n\n(?:Usage|For more information)", "\n".join(self.error or self.failures))[0]
+        return error or f"the psr-gym program ended with status {status}: {self.last_line}"
+
+
+def call(
+    arguments: Sequence[str],
+    *,
+    quiet: bool,
+    stdin: int | IO[bytes] = subprocess.DEVNULL,
+    meanwhile: Callable[[], None] = lambda: None,
+    reword: Callable[[str], str] = str,
+    variables: Mapping[str, str] | None = None,
+) -> Any:
+    """Runs a command that has `--json`, and gives its value. However this ends, the program has ended too.
+
+    `meanwhile` is called once the program has started, and `reword` on each line of its messages.
+    """
+    program, own_variables = locate()
+    own_variables.update(variables or {}, PSR_GYM_HAS_CALLER="1", PYTHONPATH=os.pathsep.join(own_module_folders()))
+    messages = Messages(quiet, reword)
+    with tempfile.TemporaryFile() as output:
+        # In a session of its own, Ctrl-C reaches it only through the `finally` below.
+        process = subprocess.Popen(
+            [program, *arguments],
+            stdin=stdin,
+            stdout=output,
+            stderr=subprocess.PIPE,
+            env=own_variables,
+            start_new_session=True,
+            encoding="utf-8",
+            errors="replace",
+        )
+        with process:
+            reader = threading.Thread(target=messages.read, args=(process.stderr,), daemon=True)
+            try:
+                reader.start()
+                meanwhile()
+                status = process.wait()
+            finally:
+                process.kill()
+                process.wait()
+                reader.join()
+        output.seek(0)
+        printed = output.read()
+
+    warn(messages.warnings)
+    if status == BAD_INPUT:
+        raise InputError(messages.cause(status))
+    # A suite in which some jobs failed still has results.
+    if status and not (status == FAILED and printed):
+        raise RunError(messages.cause(status))
+    warn(messages.failures)
+    return json.loads(printed)

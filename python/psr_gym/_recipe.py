@@ -1,0 +1,64 @@
+"""An environment's id and options, with the facts that follow from them."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+
+from psr_gym import _native
+from psr_gym._errors import InputError, warn
+from psr_gym._options import to_json
+from psr_gym_bridge import problems
+
+EnvId = str | os.PathLike[str]
+NAMESPACE = "psr_gym"
+VERSION_SUFFIX = "-v0"
+RENDER_MODES = ["rgb_array", "ansi"]
+
+
+def plain_id(env_id: EnvId) -> str:
+    """The id as a config has it. `psr_gym/tiger-v0` is `tiger`."""
+    if not isinstance(env_id, str | os.PathLike):
+        raise InputError(f"the environment is {env_id!r}; expected an id such as 'tiger', a .pomdp file or 'gym:ID'")
+    text = os.fspath(env_id)
+    if text.startswith(f"{NAMESPACE}/") and text.endswith(VERSION_SUFFIX):
+        return text.removeprefix(f"{NAMESPACE}/").removesuffix(VERSION_SUFFIX)
+    return text
+
+
+def check_render_mode(mode: str | None) -> None:
+    if mode not in (None, *RENDER_MODES):
+        raise InputError(f"`render_mode` is {mode!r}; expected one of {RENDER_MODES}")
+
+
+class Recipe:
+    def __init__(self, env_id: EnvId, options: Mapping[str, Any]) -> None:
+        env_id = plain_id(env_id)
+        interpreter = {"python": sys.executable} if env_id.startswith("gym:") else {}
+        self.native = _native.Recipe(env_id, to_json({**interpreter, **options}))
+
+        facts = json.loads(self.native.facts())
+        # A file's id is now its absolute path.
+        self.id: str = facts["id"]
+        self.given_options = dict(options)
+        self.options: dict[str, Any] = facts["options"]
+        self.problem: dict[str, Any] = facts["problem"]
+        self.has_start: bool = facts["has_start"]
+        self.max_steps: int = facts["max_steps"]
+        warn(facts["notes"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recipe, (self.id, self.given_options)
+
+    def observation_space(self) -> gymnasium.Space[Any]:
+        return problems.observation_space(self.problem["observations"], self.has_start)
+
+    def action_space(self) -> gymnasium.Space[Any]:
+        return gymnasium.spaces.Discrete(len(self.problem["actions"]))
+
+    def observation_names(self) -> list[str] | None:
+        names = self.problem["observations"].get("discrete")
+        return names and names + ["start"] * self.has_start

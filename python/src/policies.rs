@@ -1,0 +1,145 @@
+//! What was learned, and one run of it through episodes.
+
+use crate::boundary::{guarded, in_background};
+use crate::{models, values};
+use psr_gym_core::{Error, Observation, Policy, Prediction, Problem, Rng, Seed, Space, evaluation_streams, files};
+use psr_gym_planning::ModelPolicy;
+use psr_gym_planning::policy::Fitted;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// The content of a model file.
+#[pyclass(frozen, module = "psr_gym._native")]
+pub struct Model(ModelPolicy);
+
+impl Model {
+    pub fn new(policy: ModelPolicy) -> Self {
+        Self(policy)
+    }
+
+    fn bytes(&self) -> psr_gym_core::Result<Vec<u8>> {
+        self.0.to_bytes().ok_or_else(|| Error::Learning("the model is too large for a model file".to_owned()))
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf) -> PyResult<Self> {
+        in_background(py, move || ModelPolicy::load(&path).map(Self))
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8]) -> PyResult<Self> {
+        guarded(|| ModelPolicy::from_bytes(bytes).map(Self))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &guarded(|| self.bytes())?))
+    }
+
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        guarded(|| {
+            files::refuse_other_formats(&path, ".safetensors")?;
+            files::check_writable(&path)?;
+            files::write(&path, &self.bytes()?)
+        })
+    }
+
+    fn problem(&self) -> PyResult<String> {
+        guarded(|| serde_json::to_string(self.0.problem()).map_err(|error| Error::Learning(error.to_string())))
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.0.member().map(|member| models::learned(py, member)).transpose()
+    }
+
+    /// The policy in `problem`, matched by name as `psr-gym eval` does, and the warnings about that.
+    fn actor(&self, problem: &str) -> PyResult<(Actor, Vec<String>)> {
+        guarded(|| {
+            let problem: Problem = serde_json::from_str(problem).map_err(|error| Error::Input(error.to_string()))?;
+            let mut policy = Fitted::new(self.0.clone(), &problem)?;
+            policy.reset(None);
+            let (warnings, [_, rng]) = (std::mem::take(&mut policy.warnings), evaluation_streams(Seed::new(0), 0));
+            Ok((Actor { policy, problem: problem.into(), seed: 0, next: 0, rng }, warnings))
+        })
+    }
+}
+
+/// A policy in the midst of an episode. Its randomness is that of `psr-gym eval`.
+#[pyclass(module = "psr_gym._native")]
+#[derive(Clone)]
+pub struct Actor {
+    policy: Fitted,
+    problem: Arc<Problem>,
+    seed: u64,
+    /// The number of the next episode, under `seed`.
+    next: u64,
+    rng: Rng,
+}
+
+#[pymethods]
+impl Actor {
+    /// Another run of the same policy.
+    fn with_seed(&self, seed: u64) -> Self {
+        Self { seed, next: 0, ..self.clone() }
+    }
+
+    fn reset(&mut self, observation: Option<&Bound<PyAny>>, seed: Option<u64>) -> PyResult<()> {
+        guarded(|| {
+            let first = observation.map(|first| values::observation(first, &self.problem.observations)).transpose()?;
+            if let Some(seed) = seed {
+                (self.seed, self.next) = (seed, 0);
+            }
+            [_, self.rng] = evaluation_streams(Seed::new(self.seed), self.next);
+            self.next += 1;
+            self.policy.reset(first.as_ref().map(Observation::view));
+            Ok(())
+        })
+    }
+
+    fn act(&mut self) -> PyResult<usize> {
+        guarded(|| Ok(self.policy.act(&mut self.rng)))
+    }
+
+    fn act_among(&mut self, allowed: Vec<bool>) -> PyResult<usize> {
+        // A mask that allows all or nothing says nothing.
+        if !(allowed.contains(&true) && allowed.contains(&false)) {
+            return self.act();
+        }
+        guarded(|| Ok(self.policy.act_among(&allowed, &mut self.rng)))
+    }
+
+    fn observe(&mut self, action: &Bound<PyAny>, observation: &Bound<PyAny>) -> PyResult<()> {
+        guarded(|| {
+            let action = values::index(action, self.problem.actions.len(), "action")?;
+            self.policy.observe(action, values::observation(observation, &self.problem.observations)?.view());
+            Ok(())
+        })
+    }
+
+    fn state(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        guarded(|| Ok(self.policy.state().map(|state| values::array(py, &[state.len()], state))))
+    }
+
+    fn value(&self) -> PyResult<Option<f64>> {
+        guarded(|| Ok(self.policy.value()))
+    }
+
+    fn forecast(&self, action: &Bound<PyAny>) -> PyResult<Option<Py<PyAny>>> {
+        let (py, space) = (action.py(), &self.problem.observations);
+        guarded(|| {
+            Ok(match self.policy.predict(values::index(action, self.problem.actions.len(), "action")?) {
+                Some(Prediction::Probabilities(chances)) => Some(values::array(py, &[chances.len()], chances)),
+                Some(Prediction::Mean(means)) => {
+                    // Models see bytes as 0…1.
+                    let scale = if matches!(space, Space::Bytes(_)) { 255.0 } else { 1.0 };
+                    Some(values::array(py, values::shape(space), means.iter().map(|mean| scale * mean).collect()))
+                }
+                _ => None,
+            })
+        })
+    }
+}

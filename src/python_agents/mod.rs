@@ -1,0 +1,38 @@
+//! Agents that are written in Python, with ids of the form `py:module:Class`. Each job runs in a Python process of its own.
+
+mod class;
+mod policy;
+mod training;
+
+pub use class::{Launch, PythonClass, Signature};
+
+use policy::PythonPolicy;
+use psr_gym_core::{Agent, ObservationRef, Policy, Result, Table, Training};
+use std::time::Duration;
+
+pub const PREFIX: &str = "py:";
+/// An agent may think for as long as it likes.
+const NO_TIMEOUT: Duration = Duration::from_secs(u32::MAX as u64);
+
+struct PythonAgent {
+    class: PythonClass,
+    options: Table,
+}
+
+impl Agent for PythonAgent {
+    fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        let mut child = self.class.start(false)?;
+        training::serve(&mut child, &self.options, training)?;
+        Ok(Box::new(PythonPolicy::new(child)))
+    }
+}
+
+/// Appends an observation as Python reads it. No observation adds nothing.
+fn append_observation(observation: Option<ObservationRef>, message: &mut Vec<u8>) {
+    match observation {
+        Some(ObservationRef::Discrete(symbol)) => message.extend((symbol as u32).to_le_bytes()),
+        Some(ObservationRef::Real(values)) => message.extend(values.iter().flat_map(|value| value.to_le_bytes())),
+        Some(ObservationRef::Bytes(values)) => message.extend(values),
+        _ => {}
+    }
+}
