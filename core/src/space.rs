@@ -158,7 +158,7 @@ pub struct Problem {
     /// For a Gymnasium environment, how its own spaces are nested. Only the Python package reads this.
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Table::is_empty")]
-    pub structure: Table,
+    pub structure: Box<Table>,
 }
 
 impl Problem {

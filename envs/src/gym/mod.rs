@@ -51,7 +51,7 @@ struct Greeting {
     observations: Space,
     parts: Vec<usize>,
     action_parts: Vec<usize>,
-    structure: Table,
+    structure: Box<Table>,
     limit: Option<usize>,
     can_copy: bool,
     notes: Vec<String>,
