@@ -34,6 +34,11 @@ impl Evidence {
         self.mean
     }
 
+    /// Whether the mean is below `value` by so many standard errors.
+    pub fn is_below(&self, value: f64, errors: f64) -> bool {
+        self.count > 1.0 && value - self.mean > errors * (self.squares / (self.count - 1.0) / self.count).sqrt()
+    }
+
     /// Whether the mean is above the other's by so many standard errors.
     ///
     /// A few returns can be equal by chance. So each side counts as if it had one more, as far from its mean as
@@ -75,6 +80,7 @@ mod tests {
         let evidence: Evidence = [1.0, 2.0, 3.0, 6.0].into_iter().collect();
         // The variance is 14 / 3, so the error is √(14 / 12).
         assert_eq!(evidence.to_string(), "3.0000 ± 1.0801 in 4 trials");
+        assert!(evidence.is_below(5.2, 2.0) && !evidence.is_below(5.1, 2.0));
     }
 
     #[test]

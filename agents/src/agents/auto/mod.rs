@@ -69,7 +69,8 @@ impl AutoAgent {
         // Play one against the other, and give the rest of the budget to the better.
         let mut routes = [plan, values.leader()];
         values.add(playoff::play(&mut routes, playoff_steps, training)?);
-        let (model_goes_on, reason) = better_route(&routes, &random_evidence, model.is_adequate());
+        model.check_promise(&routes[0], &random_evidence, &random);
+        let (model_goes_on, reason) = better_route(&routes, &random_evidence, &model);
         let reason = format!("{reason}: {}; random {random_evidence}", playoff::table(&routes));
         record(training.recorder(), "route", &routes[usize::from(!model_goes_on)].name, reason);
         let ([plan, trial], rest) = (routes, training.remaining() - playoff_steps);
@@ -107,17 +108,19 @@ impl AutoAgent {
 }
 
 /// Whether the model rather than the values should get the rest of the budget, and why.
-fn better_route([model, values]: &[Entrant; 2], random: &Evidence, is_adequate: bool) -> (bool, &'static str) {
+fn better_route([model, values]: &[Entrant; 2], random: &Evidence, route: &ModelRoute) -> (bool, &'static str) {
     let (model, values) = (&model.evidence, &values.evidence);
     if values.beats(model, CLEAR) {
         (false, "values have done clearly better")
     } else if !model.beats(random, LIKELY) {
         (false, "the model has done no better than random actions")
-    } else if is_adequate {
+    } else if route.is_adequate() {
         (true, "the model can be exact, and values have not clearly beaten it")
     } else if model.beats(values, LIKELY) && values.mean() - random.mean() < SLOW_START * (model.mean() - random.mean())
     {
         (true, "the model is far ahead")
+    } else if route.is_refuted() {
+        (false, "the model earned far less than it promised, and is not far ahead")
     } else {
         (false, "the model only approximates the observations or is short of states, and is not far ahead")
     }

@@ -3,15 +3,18 @@
 use crate::agents::tpsr_em::{Start, TpsrEmAgent, TpsrEmOptions};
 use crate::datasets;
 use crate::exploration::{leaves_much_unknown, rounds_in};
-use crate::playoff::Entrant;
+use crate::playoff::{Entrant, Evidence};
 use crate::value::Values;
-use psr_gym_core::{Dataset, Log, Recorder, Result, Seed, Training};
+use psr_gym_core::{Dataset, Episode, Log, Policy, Recorder, Result, Seed, Training};
 
 pub const NAME: &str = "model";
 
 const TRIAL_ROUNDS: usize = 3;
 /// The steps of the values that the model takes in at a time.
 const STEPS_PER_ROUND: usize = 50_000;
+/// A plan must earn this share of the gain over random actions that it promises at so many starts.
+const LEAST_KEPT: f64 = 0.5;
+const PROMISED_EPISODES: usize = 100;
 
 pub struct ModelRoute {
     agent: TpsrEmAgent,
@@ -23,6 +26,8 @@ pub struct ModelRoute {
     seed: Seed,
     /// How many of the shared datasets have been taken in.
     taken_in: usize,
+    /// Whether it has been seen to be wrong in a way that it cannot mend.
+    is_refuted: bool,
 }
 
 impl ModelRoute {
@@ -52,14 +57,34 @@ impl ModelRoute {
     fn start(data: &Dataset, is_log: bool, seed: Seed) -> Result<Self> {
         let (agent, mut log) = (TpsrEmAgent::new(TpsrEmOptions::default())?, Log::default());
         let start = agent.first_model(data, is_log, seed, &mut log)?;
-        Ok(Self { agent, start, log, last_round: Log::default(), seed, taken_in: 1 })
+        Ok(Self { agent, start, log, last_round: Log::default(), seed, taken_in: 1, is_refuted: false })
     }
 
-    /// Whether the symbols lose nothing of the observations, so that enough data makes the model right.
+    /// Holds `plan` to its promise. An HMM learns from the steps that expose its errors, but TPSRs cannot.
+    pub fn check_promise(&mut self, plan: &Entrant, random: &Evidence, data: &Dataset) {
+        let mut policy = plan.policy.clone();
+        let value_of = |episode: Episode| {
+            policy.reset(episode.first_observation());
+            policy.value()
+        };
+        let endless: Evidence = data.episodes().take(PROMISED_EPISODES).filter_map(value_of).collect();
+        // Training episodes may be cut before all of it is earned.
+        let longest = data.episodes().map(|episode| episode.transitions().len()).max().unwrap_or(0);
+        let promised = endless.mean().min(endless.mean() * (1.0 - data.problem().discount.powf(longest as f64)));
+
+        let least = random.mean() + LEAST_KEPT * (promised - random.mean());
+        self.is_refuted = !self.learns_from_values() && plan.evidence.is_below(least, super::CLEAR);
+    }
+
+    pub fn is_refuted(&self) -> bool {
+        self.is_refuted
+    }
+
+    /// Whether the symbols lose nothing of the observations, and enough data should make the model right.
     pub fn is_exact(&self) -> bool {
         match &self.start {
             Start::Hmm(learner) => !learner.alphabet.is_approximate(),
-            Start::Tpsrs { is_approximate, .. } => !is_approximate,
+            Start::Tpsrs { is_approximate, .. } => !is_approximate && !self.is_refuted,
         }
     }
 
