@@ -21,7 +21,6 @@ import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
 BINARY = str(ROOT / "target/release/psr-gym")
-SOLVED = ["4x3", "network", "hallway", "hallway2", "tag", "cit", "rocksample-5-4"]
 LEARNED = [env["id"] for env in tomllib.loads((ROOT / "configs/classic.toml").read_text())["env"]]
 RECURRENT = ["RepeatPreviousEasy", "RepeatFirstEasy", "PositionOnlyCartPoleEasy", "NoisyPositionOnlyCartPoleEasy"]
 RECURRENT_SEEDS = 3
@@ -138,29 +137,12 @@ def em(_: argparse.Namespace) -> Rows:
             yield work, f"{ours * 1e3:.1f} ms", f"hmmlearn {theirs * 1e3:.0f} ms", f"{theirs / ours:.1f}×"
 
 
-def sarsop_seconds(program: Path, file: Path, target: float) -> float:
-    """By SARSOP's own clock, which leaves out reading the file, as ours does. At least 0.01, its resolution."""
-    with subprocess.Popen([program, file, "--timeout", "60"], stdout=subprocess.PIPE, text=True) as process:
-        for cells in map(str.split, process.stdout or []):
-            if len(cells) == 8 and cells[1].isdigit() and float(cells[3]) >= target:
-                process.kill()
-                return max(float(cells[0]), 0.01)
-    return 60.0
-
-
 def solving(arguments: argparse.Namespace) -> Rows:
-    if not (arguments.sarsop and arguments.pomdp):
-        return
-    with (arguments.pomdp / "reference.tsv").open() as file:
-        bounds = {row["name"]: row["lower"] for row in csv.DictReader(file, delimiter="\t")}
-    ratios = []
-    for name in SOLVED:
-        path, target = arguments.pomdp / f"{name}.pomdp", float(bounds[name]) - 0.02 * abs(float(bounds[name]))
-        ours = json.loads(output(BINARY, "solve", path, "--time", 60, "--target", target, "--json"))["seconds"]
-        theirs = sarsop_seconds(arguments.sarsop, path, target)
-        ratios.append(theirs / ours)
-        yield f"Solving `{name}` to 2%", f"{ours:.3f} s", f"SARSOP {theirs:.2f} s", f"{ratios[-1]:.1f}×"
-    yield "Solving, geometric mean", "", "SARSOP", f"{statistics.geometric_mean(ratios):.1f}×"
+    import solvers
+
+    if arguments.sarsop and arguments.pomdp:
+        yield from solvers.gaps(BINARY, arguments.sarsop, arguments.pomdp)
+        yield from solvers.milestones(BINARY, arguments.sarsop, arguments.pomdp)
 
 
 def fitting(_: argparse.Namespace) -> Rows:
@@ -273,7 +255,8 @@ QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "memory")]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
-    parser.add_argument("--pomdp", type=lambda path: Path(path).resolve(), help="public files, with reference.tsv")
+    folders = "folders of public .pomdp or .pomdpx files, each with a reference.tsv"
+    parser.add_argument("--pomdp", nargs="+", type=lambda path: Path(path).resolve(), help=folders)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=QUICK_PARTS, help="the parts to run")
     arguments = parser.parse_args()
     python = output(ROOT / "scripts/python-env.sh").strip()

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use psr_gym::envs::pomdp;
+use psr_gym::envs::{pomdp, pomdpx};
 use psr_gym::{ModelPolicy, ObservationRef, Policy, Seed, Space, data};
 use std::sync::LazyLock;
 
@@ -10,6 +10,7 @@ static FORMAT: LazyLock<String> = LazyLock::new(|| std::env::var("FORMAT").expec
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match FORMAT.as_str() {
     "pomdp" => pomdp_survives_writing(bytes),
+    "pomdpx" => pomdpx_survives_writing(bytes),
     "csv" => csv_is_read_or_refused(bytes),
     _ => model_acts(bytes),
 });
@@ -18,6 +19,14 @@ fn pomdp_survives_writing(bytes: &[u8]) {
     let Ok(file) = pomdp::parse(&String::from_utf8_lossy(bytes), "x.pomdp".as_ref()) else { return };
     if file.model.states().len() <= 20 && file.model.problem().observations.size() <= 20 {
         let again = pomdp::parse(&pomdp::write(&file.model), "y.pomdp".as_ref()).expect("what we write can be read");
+        assert_eq!(again.model.states().len(), file.model.states().len());
+    }
+}
+
+fn pomdpx_survives_writing(bytes: &[u8]) {
+    let Ok(file) = pomdpx::parse(&String::from_utf8_lossy(bytes), "x.pomdpx".as_ref()) else { return };
+    if file.model.states().len() <= 20 && file.model.problem().observations.size() <= 20 {
+        let again = pomdpx::parse(&pomdpx::write(&file.model), "y.pomdpx".as_ref()).expect("what we write can be read");
         assert_eq!(again.model.states().len(), file.model.states().len());
     }
 }

@@ -22,6 +22,7 @@ pub mod data;
 mod evaluation;
 mod figures;
 mod files;
+mod plan_files;
 mod python_agents;
 mod report;
 mod runner;

@@ -1,20 +1,26 @@
-//! The reader, the built-ins and the planner against public `.pomdp` files and their reference values.
+//! The reader, the built-ins and the planner against public model files and their reference values.
 //!
-//! `PSR_GYM_POMDP_DIR=FOLDER cargo test --release --test public_files -- --ignored`, where the folder
-//! holds the files and a `reference.tsv` with the columns used below.
+//! `PSR_GYM_POMDP_DIR=FOLDER PSR_GYM_POMDPX_DIR=FOLDER cargo test --release --test public_files -- --ignored`,
+//! where each folder holds the files and a `reference.tsv` with the columns used below.
 
-use psr_gym::envs::pomdp;
-use psr_gym::planning::{PlanOptions, plan};
+use psr_gym::envs::{pomdp, pomdpx};
+use psr_gym::planning::{PlanOptions, Planner, Stop, plan};
 use psr_gym::{Silent, Table, TabularModel};
 use std::collections::HashMap;
+use std::path::PathBuf;
 
-#[test]
-#[ignore = "needs a folder of public files"]
-fn public_files_have_their_reference_values() {
-    let folder = std::path::PathBuf::from(std::env::var_os("PSR_GYM_POMDP_DIR").unwrap());
+fn references(variable: &str) -> (PathBuf, Vec<HashMap<String, String>>) {
+    let folder = PathBuf::from(std::env::var_os(variable).unwrap());
     let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("reference.tsv")).unwrap();
     let rows: Vec<HashMap<String, String>> = reader.deserialize().map(Result::unwrap).collect();
     assert!(!rows.is_empty());
+    (folder, rows)
+}
+
+#[test]
+#[ignore = "needs a folder of public files"]
+fn public_pomdp_files_have_their_reference_values() {
+    let (folder, rows) = references("PSR_GYM_POMDP_DIR");
     for row in rows {
         let (name, number) = (row["name"].as_str(), |column: &str| row[column].parse::<f64>().unwrap());
         let file = pomdp::read(&folder.join(format!("{name}.pomdp")));
@@ -27,6 +33,8 @@ fn public_files_have_their_reference_values() {
         }
         let model = file.unwrap().model.with_discount(number("solved_at")).unwrap();
         let again = pomdp::parse(&pomdp::write(&model), &folder).unwrap().model;
+        check_bounds(&model, &row);
+        check_writing(&model, name);
         let built_in = psr_gym::registry()
             .env(name.trim_end_matches("-5-4").trim_end_matches('5'))
             .ok()
@@ -54,6 +62,66 @@ fn public_files_have_their_reference_values() {
             let value = plan(model, &options, &mut Silent).unwrap().value();
             assert!(Some(value) >= options.target && value < number("upper") + 0.01, "{name}: {value}");
         }
+    }
+}
+
+#[test]
+#[ignore = "needs a folder of public files"]
+fn public_pomdpx_files_have_their_reference_values() {
+    let (folder, rows) = references("PSR_GYM_POMDPX_DIR");
+    for row in rows {
+        let name = row["name"].as_str();
+        let model = pomdpx::read(&folder.join(format!("{name}.pomdpx"))).unwrap().model;
+        assert_eq!(model.states().len().to_string(), row["states"]);
+        check_bounds(&model, &row);
+        check_writing(&model, name);
+
+        if let Some((size, rocks)) = name.strip_prefix("rocksample-").and_then(|sizes| sizes.split_once('-')) {
+            let options = format!("size = {size}\nrocks = {rocks}\nexit = true").parse().unwrap();
+            let built_in = psr_gym::registry().env("rocksample").unwrap().build(&options).unwrap().model().unwrap();
+            let measures = |model| [mdp_value(model), model.random_value(Some(30)).unwrap(), sharpness(model)];
+            let (ours, theirs) = (measures(&built_in), measures(&model));
+            // In the larger file, the action that should check rock 10 checks rock 1. The built-in keeps to the rule.
+            let slacks = [1e-5, 1e-5, if rocks == "11" { 1e-3 } else { 1e-5 }];
+            assert!((0..3).all(|at| (ours[at] - theirs[at]).abs() < slacks[at]), "{name}: {ours:?} {theirs:?}");
+        }
+    }
+}
+
+fn pairs(model: &TabularModel) -> impl Iterator<Item = (usize, usize)> {
+    (0..model.problem().actions.len()).flat_map(|action| (0..model.states().len()).map(move |state| (action, state)))
+}
+
+/// The mean chance that two observations of one state agree, which no order of states or actions changes.
+fn sharpness(model: &TabularModel) -> f64 {
+    let chances = pairs(model).flat_map(|(action, state)| model.observations(action, state));
+    chances.map(|seen| seen.1 * seen.1).sum::<f64>() / pairs(model).count() as f64
+}
+
+/// The gap of the reference is reached, and the two intervals overlap, to the six digits that it has.
+fn check_bounds(model: &TabularModel, row: &HashMap<String, String>) {
+    let [lower, upper] = ["lower", "upper"].map(|column| row[column].parse::<f64>().unwrap());
+    let mut options = PlanOptions::new(model.problem().discount);
+    (options.planner, options.precision) = (Planner::Gap, Some((upper - lower).max(1e-3)));
+    let found = plan(model, &options, &mut Silent).unwrap();
+    let overlaps = found.value().max(lower) <= found.upper().unwrap().min(upper) + 1e-5 * upper.abs();
+    assert!(found.stop() == Stop::Precision && overlaps, "{}: {} to {:?}", row["name"], found.value(), found.upper());
+}
+
+/// Written as POMDPX and read again, it has the same names, and the same numbers but for the last bits of a product.
+fn check_writing(model: &TabularModel, name: &str) {
+    let again = pomdpx::parse(&pomdpx::write(model), name.as_ref()).unwrap().model;
+    let same = |ours: &[(usize, f64)], theirs: &[(usize, f64)]| {
+        ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| a.0 == b.0 && (a.1 - b.1).abs() < 1e-12)
+    };
+    assert!(
+        again.problem() == model.problem() && again.states() == model.states() && same(again.start(), model.start()),
+        "{name}"
+    );
+    for (action, state) in pairs(model) {
+        assert!(same(again.transitions(action, state), model.transitions(action, state)), "{name}");
+        assert!(same(again.observations(action, state), model.observations(action, state)), "{name}");
+        assert!((again.expected_rewards(action)[state] - model.expected_rewards(action)[state]).abs() < 1e-9, "{name}");
     }
 }
 

@@ -47,8 +47,12 @@ pub fn require_extension(path: &Path, written: &[&str]) -> Result<()> {
 
 /// Refuses a name that promises a format other than the `written` one. A name that promises none is free.
 pub fn refuse_other_formats(path: &Path, written: &str) -> Result<()> {
-    let promises_a_format = FORMATS.split(' ').any(|extension| has_extension(path, extension));
-    if promises_a_format { require_extension(path, &[written]) } else { Ok(()) }
+    if promises_a_format(path) { require_extension(path, &[written]) } else { Ok(()) }
+}
+
+/// Whether other programs would take the name for that of some format.
+pub fn promises_a_format(path: &Path) -> bool {
+    FORMATS.split(' ').any(|extension| has_extension(path, extension))
 }
 
 /// Refuses, before any work, a file that could not be written after it.

@@ -59,3 +59,5 @@ pub use policy::random_action;
 pub use recorder::Log;
 #[doc(hidden)]
 pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams};
+#[doc(hidden)]
+pub use tabular::{Factors, combined_names};

@@ -127,11 +127,14 @@ fn compare(model: &TabularModel, data: &Dataset, rewards: Rewards) -> Result<()>
     let ends_show = data.episodes().flat_map(|episode| episode.transitions()).any(|step| step.terminated);
     let mut surprises: BTreeMap<Occasion, Surprise> = BTreeMap::new();
     for episode in data.episodes() {
-        if episode.first_observation().is_some() {
-            return disagree("`reset` gives an observation, which a tabular model cannot".to_owned());
+        let first = episode.first_observation().and_then(|first| first.symbol());
+        let starts = || model.start().iter().filter(|start| model.first_observation(start.0) == first);
+        let total: f64 = starts().map(|start| start.1).sum();
+        if total == 0.0 {
+            return disagree("`reset` gives an observation, which this tabular model cannot".to_owned());
         }
         let (mut belief, mut previous) = (vec![0.0; model.states().len()], None);
-        model.start().iter().for_each(|&(state, p)| belief[state] = p);
+        starts().for_each(|&(state, p)| belief[state] = p / total);
         let mut reward_surprises: BTreeMap<Occasion, f64> = BTreeMap::new();
         for step in episode.transitions() {
             let (action, seen) = (step.action, step.observation.symbol().unwrap_or(0));

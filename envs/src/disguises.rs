@@ -232,8 +232,9 @@ impl Environment for Disguised {
 
     /// There is none with vectors, or if it would pass the size limits.
     fn model(&self) -> Option<Arc<TabularModel>> {
-        let build =
-            || self.disguise_model(&*self.inner.model().filter(|_| self.options.vectors == 0)?).ok().map(Arc::new);
+        // An observation at reset would need a disguise too, which tables cannot hold.
+        let plain = || self.inner.model().filter(|model| self.options.vectors == 0 && model.factors().is_none());
+        let build = || self.disguise_model(&*plain()?).ok().map(Arc::new);
         self.model.get_or_init(build).clone()
     }
 

@@ -1,4 +1,4 @@
-//! The environments of psr-gym: a vision robot arena, the classic POMDPs, any `.pomdp` file, any
+//! The environments of psr-gym: a vision robot arena, the classic POMDPs, any `.pomdp` or POMDPX file, any
 //! Gymnasium environment, wrappers for all of them, and a checker of the environment contract.
 //! This crate does not need libtorch.
 
@@ -8,9 +8,12 @@ mod classic;
 mod disguises;
 mod gym;
 pub mod pomdp;
+pub mod pomdpx;
 mod setup;
 mod simulator;
 mod wrappers;
+#[doc(hidden)]
+pub mod xml;
 
 pub use arena::{Arena, ArenaOptions, GoalWall};
 pub use check::check;
@@ -19,7 +22,7 @@ pub use disguises::DisguiseOptions;
 pub use gym::{Child, minari};
 pub use gym::{GymEnv, GymOptions};
 #[doc(hidden)]
-pub use setup::{EnvSetup, FILE_SUFFIX, model_digest, table_of};
+pub use setup::{EnvSetup, is_model_file, model_digest, table_of};
 pub use simulator::TabularEnv;
 pub use wrappers::{Wrapped, WrapperOptions};
 

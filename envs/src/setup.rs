@@ -1,28 +1,37 @@
-//! From an id and options to an environment: a built-in, a `.pomdp` file or a Gymnasium id.
+//! From an id and options to an environment: a built-in, a model file or a Gymnasium id.
 
-use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp};
+use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp, pomdpx};
+use psr_gym_core::files::has_extension;
 use psr_gym_core::{
     EnvEntry, Environment, Error, NoOptions, OptionInfo, Options, Registry, Result, Seed, Spec, Table, TabularModel,
-    unknown_option,
+    text, unknown_option,
 };
 use sha2::{Digest, Sha256};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-/// What the name of a model file ends in.
-pub const FILE_SUFFIX: &str = ".pomdp";
+/// Whether `id` names a `.pomdp` or a POMDPX file.
+pub fn is_model_file(id: &str) -> bool {
+    [".pomdp", ".pomdpx"].iter().any(|extension| has_extension(id.as_ref(), extension))
+}
+
+/// Reads either format, whatever the file is called.
+fn read_model(path: &Path) -> Result<pomdp::PomdpFile> {
+    let text = text::read(path)?;
+    if text.trim_start().starts_with('<') { pomdpx::parse(&text, path) } else { pomdp::parse(&text, path) }
+}
 
 /// A checked recipe for an environment.
 pub struct EnvSetup {
     /// For a file, its absolute path.
     pub id: String,
-    /// What results depend on besides the options: the id, or for a file a digest of its model.
-    pub identity: String,
     /// Every option.
     pub options: Table,
     /// What was read although it was not quite right.
     pub warnings: Vec<String>,
     entry: EnvEntry,
+    file_model: Option<Arc<TabularModel>>,
+    identity: OnceLock<String>,
     own: Table,
     wrapper: WrapperOptions,
 }
@@ -30,21 +39,22 @@ pub struct EnvSetup {
 impl EnvSetup {
     /// Checks the id and the options, without constructing anything. A file is found from `folder`.
     pub fn new(id: &str, options: &Table, folder: &Path, registry: &Registry) -> Result<Self> {
-        let (mut full_id, mut identity, mut warnings) = (id.to_owned(), id.to_owned(), Vec::new());
-        let is_file =
-            id.to_lowercase().ends_with(FILE_SUFFIX) || (registry.env(id).is_err() && folder.join(id).is_file());
+        let (mut full_id, mut file_model, mut warnings) = (id.to_owned(), None, Vec::new());
+        let is_file = is_model_file(id) || (registry.env(id).is_err() && folder.join(id).is_file());
         let entry = if let Some(name) = id.strip_prefix("gym:").map(str::to_owned) {
             EnvEntry::new(id, "A Gymnasium environment", move |options| GymEnv::new(&name, options))
         } else if is_file {
             let path = folder.join(id);
-            let file = pomdp::read(&path)?;
+            let file = read_model(&path)?;
             full_id = std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned();
-            identity = format!("sha256:{}", model_digest(&file.model));
             warnings = file.warnings;
-            let model = Arc::new(file.model);
+            let model = file_model.insert(Arc::new(file.model)).clone();
             EnvEntry::new(id, "A model read from a file", move |_: NoOptions| Ok(TabularEnv::new(model.clone())))
         } else {
-            registry.env(id).map_err(|error| Error::Input(format!("{error} (or FILE.pomdp, or gym:ID)")))?.clone()
+            registry
+                .env(id)
+                .map_err(|error| Error::Input(format!("{error} (or FILE.pomdp, FILE.pomdpx or gym:ID)")))?
+                .clone()
         };
         let defaults = entry.options(&Table::new())?;
         let (mut own, mut wrapper) = (Table::new(), WrapperOptions::default());
@@ -55,9 +65,16 @@ impl EnvSetup {
                 return Err(unknown_option(key, &[defaults, wrapper.describe()].concat()));
             }
         }
-        let mut setup = Self { id: full_id, identity, options: Table::new(), warnings, entry, own, wrapper };
+        let (options, identity) = Default::default();
+        let mut setup = Self { id: full_id, identity, options, warnings, entry, file_model, own, wrapper };
         setup.options = table_of(setup.describe()?);
         Ok(setup)
+    }
+
+    /// What results depend on besides the options: the id, or for a file a digest of its model.
+    pub fn identity(&self) -> &str {
+        let of_file = |model: &Arc<TabularModel>| format!("sha256:{}", model_digest(model));
+        self.identity.get_or_init(|| self.file_model.as_ref().map_or_else(|| self.id.clone(), of_file))
     }
 
     /// One line about it.
@@ -108,6 +125,9 @@ pub fn model_digest(model: &TabularModel) -> String {
     };
     add(&[(model.problem().observations.size(), model.problem().discount)]);
     add(model.start());
+    if model.factors().is_some() {
+        add(&[(model.hidden_count(), 0.0)]);
+    }
     for action in 0..model.problem().actions.len() {
         for (state, &reward) in model.expected_rewards(action).iter().enumerate() {
             add(model.transitions(action, state));

@@ -3,7 +3,7 @@
 use psr_gym_core::{Environment, Observation, Result, Rng, Spec, Step, TabularModel};
 use std::sync::Arc;
 
-/// Simulates a [`TabularModel`]. There is no observation at reset. An episode terminates on
+/// Simulates a [`TabularModel`]. Only its fully observed variables, if any, show at reset. An episode terminates on
 /// reaching a state that nothing leaves and nothing is earned in, which changes no value.
 #[derive(Clone, Debug)]
 pub struct TabularEnv {
@@ -27,7 +27,7 @@ impl Environment for TabularEnv {
 
     fn reset(&mut self, rng: &mut Rng) -> Result<Option<Observation>> {
         self.state = self.model.sample_start(rng);
-        Ok(None)
+        Ok(self.model.first_observation(self.state).map(Observation::Discrete))
     }
 
     #[inline]

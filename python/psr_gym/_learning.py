@@ -4,6 +4,7 @@ import math
 import os
 import socket
 import tempfile
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from psr_gym._policy import Policy
 from psr_gym._recipe import EnvId, Recipe, plain_id
 
 MOST_STEPS = 100_000_000
+MOST_THREADS = 1024
 MOST_SECONDS = 1e9
 MODEL = "model.safetensors"
 
@@ -128,25 +130,30 @@ def solve(
     precision: float | None = None,
     *,
     time: float | None = None,
-    planner: str = "perseus",
+    planner: str = "gap",
+    jobs: int | None = None,
     **options: Any,
 ) -> Policy:
-    """Plans in the true model of a classic problem or a .pomdp file. `options` are the environment's.
+    """Plans in the true model of a classic problem, or a .pomdp or .pomdpx file. `options` are the environment's.
 
     The optimal return lies between the policy's `lower` and `upper`. Planning stops when those are within `precision`,
-    when it gains nothing more, or after `time` seconds, which by default is about ten.
+    or after `time` seconds: by default ten or so, or five times that with a precision. It uses `jobs` threads.
     """
     for name, limit, most in [("precision", precision, math.inf), ("time", time, MOST_SECONDS)]:
         if limit is not None and not (isinstance(limit, int | float) and 0 < limit <= most):
             raise InputError(f"`{name}` is {limit!r}; expected a number above 0")
+    if jobs is not None and not (isinstance(jobs, int) and 0 < jobs <= MOST_THREADS):
+        raise InputError(f"`jobs` is {jobs!r}; expected a whole number from 1 to {MOST_THREADS}")
     if not isinstance(env, gymnasium.Env):
         recipe = Recipe(env, options)
     elif isinstance(env.unwrapped, Env):
         recipe = Recipe(env.unwrapped._recipe.id, {**env.unwrapped._recipe.given_options, **options})
     else:
-        raise InputError(f"{env} has no tabular model; use a classic problem or a .pomdp file, or else `train`")
+        raise InputError(f"{env} has no tabular model; use a classic problem or a model file, or else `train`")
 
-    model, lower, upper = recipe.native.solve(planner, precision, time)
+    model, lower, upper = recipe.native.solve(planner, precision, time, jobs or len(os.sched_getaffinity(0)))
+    if precision is not None and upper - lower > precision:
+        warnings.warn(f"the gap is {upper - lower:.3g}, short of the precision; give more `time`", stacklevel=2)
     policy = Policy(model)
     policy.lower, policy.upper = lower, upper
     return policy

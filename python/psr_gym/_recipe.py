@@ -22,7 +22,7 @@ RENDER_MODES = ["rgb_array", "ansi"]
 def plain_id(env_id: EnvId) -> str:
     """The id as a config has it. `psr_gym/tiger-v0` is `tiger`."""
     if not isinstance(env_id, str | os.PathLike):
-        raise InputError(f"the environment is {env_id!r}; expected an id such as 'tiger', a .pomdp file or 'gym:ID'")
+        raise InputError(f"the environment is {env_id!r}; expected an id such as 'tiger', a model file or 'gym:ID'")
     text = os.fspath(env_id)
     if text.startswith(f"{NAMESPACE}/") and text.endswith(VERSION_SUFFIX):
         return text.removeprefix(f"{NAMESPACE}/").removesuffix(VERSION_SUFFIX)

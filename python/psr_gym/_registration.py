@@ -14,7 +14,7 @@ from psr_gym._vector_env import VectorEnv
 
 
 def make(env_id: EnvId, /, render_mode: str | None = None, **options: Any) -> Env:
-    """A Gymnasium environment for a built-in id, a .pomdp file or `gym:ID`.
+    """A Gymnasium environment for a built-in id, a .pomdp or .pomdpx file, or `gym:ID`.
 
     `options` are those of a config, such as `discount=0.9` or `flicker=0.2`. `render_mode` is "rgb_array" or "ansi".
     """

@@ -34,10 +34,10 @@ pub enum Command {
     /// Test an environment against its contract
     #[command(after_help = "Example:\n  psr-gym check maze.pomdp --json")]
     Check(Check),
-    /// Plan in an environment's true model
-    #[command(after_help = "Example:\n  psr-gym solve hallway --time 10 --out hallway.alpha")]
+    /// Plan in an environment's true model, with bounds on the optimum
+    #[command(after_help = "Example:\n  psr-gym solve 4x3 --precision 0.001 --out 4x3.safetensors --out 4x3.dot")]
     Solve(Solve),
-    /// Write a tabular environment or a learned HMM as a .pomdp file
+    /// Write a tabular environment or a learned HMM as a .pomdp or .pomdpx file
     #[command(after_help = "Example:\n  psr-gym export tiger --out tiger.pomdp")]
     Export(Export),
     /// Record random actions in an environment
@@ -136,7 +136,7 @@ pub struct List {
 
 #[derive(Args)]
 pub struct EnvChoice {
-    /// A built-in id, FILE.pomdp or gym:ID
+    /// A built-in id, FILE.pomdp, FILE.pomdpx or gym:ID
     pub env: String,
     /// Set an option of the environment
     #[arg(long, value_name = "KEY=VALUE")]
@@ -156,10 +156,16 @@ pub struct Check {
 pub struct Solve {
     #[command(flatten)]
     pub env: EnvChoice,
-    /// perseus, pbvi, exact or qmdp
-    #[arg(long, value_name = "P", default_value = "perseus")]
-    pub planner: String,
-    /// The most time to take [default: about 10 s of work, the same on every machine]
+    /// gap, perseus, pbvi, exact or qmdp [default: gap; with a horizon or a target, perseus]
+    #[arg(long, value_name = "P")]
+    pub planner: Option<String>,
+    /// Go on until the bounds on the optimum are this close. Ctrl-C stops sooner, and keeps the plan
+    #[arg(long, value_name = "E", value_parser = gap, allow_negative_numbers = true)]
+    pub precision: Option<f64>,
+    /// The threads of the planner `gap` [default: the cores allotted]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub jobs: Option<u16>,
+    /// The most time to take [default: none with a precision; or else about 10 s of work, the same on every machine]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time: Option<f64>,
     /// Plan for exactly this many steps
@@ -174,9 +180,9 @@ pub struct Solve {
     /// Also simulate the plan for this many episodes
     #[arg(long, value_name = "N", value_parser = count::<10_000_000>)]
     pub simulate: Option<usize>,
-    /// Write the vectors in pomdp-solve's .alpha format
+    /// Write the plan: as a model file (.safetensors), vectors (.alpha, .policy) or a graph (.pg, .dot). May be repeated
     #[arg(long, value_name = "FILE")]
-    pub out: Option<PathBuf>,
+    pub out: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -187,8 +193,8 @@ pub struct Solve {
 pub struct Export {
     #[command(flatten)]
     pub env: EnvChoice,
-    /// The file to write
-    #[arg(long, value_name = "FILE.pomdp")]
+    /// A .pomdp or .pomdpx file
+    #[arg(long, value_name = "FILE")]
     pub out: PathBuf,
 }
 
@@ -284,7 +290,7 @@ pub struct Train {
 
 #[derive(Args)]
 pub struct Eval {
-    /// A model file
+    /// A model file, or a solver's .alpha or .policy file
     pub model: PathBuf,
     #[command(flatten)]
     pub env: EnvChoice,
@@ -328,6 +334,11 @@ fn seconds(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|seconds| *seconds > 0.0 && *seconds <= 1e9)
         .ok_or_else(|| "give a number of seconds above 0".to_owned())
+}
+
+fn gap(text: &str) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|gap: &f64| *gap > 0.0 && gap.is_finite());
+    number.ok_or_else(|| "give a number above 0, such as 0.001".to_owned())
 }
 
 fn count<const MOST: usize>(text: &str) -> Result<usize, String> {

@@ -6,8 +6,9 @@ use super::{forecasts, refuse_overwriting};
 use crate::data::{self, Purpose};
 use crate::evaluation::{Trials, prediction_errors};
 use crate::runner::ReferenceCache;
-use crate::{figures, files};
+use crate::{figures, files, plan_files};
 use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training};
+use psr_gym_envs::Wrapped;
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Fitted;
 use serde_json::json;
@@ -26,11 +27,7 @@ pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
 }
 
 pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
-    let model = ModelPolicy::load(&arguments.model)?;
-    let mut env = arguments.env.setup(None, registry)?.build(arguments.seed)?;
-    if env.spec().problem.discount >= 1.0 {
-        env = arguments.env.setup(Some(model.problem().discount), registry)?.build(arguments.seed)?;
-    }
+    let (model, mut env) = policy_and_environment(arguments, registry)?;
     let mut policy = Fitted::new(model, &env.spec().problem).map_err(|error| Error::file(&arguments.model, error))?;
     warn(&policy.warnings);
     if let Some(path) = &arguments.gif {
@@ -49,15 +46,35 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
     let mut metrics = trials.measure(&mut env, &mut policy)?;
     metrics.eval_seconds = Some(clock.elapsed().as_secs_f64());
     note(&env.notes());
-    match ReferenceCache::default().of(&mut env, trials, &metrics) {
-        Ok(references) => metrics.score = references.and_then(|references| references.score(&metrics)),
-        Err(error) => warn(&[format!("there is no score, because its floor or ceiling failed: {error}")]),
-    }
+    let references = ReferenceCache::default().of(&mut env, trials, &metrics).unwrap_or_else(|error| {
+        warn(&[format!("there is no score, because its floor or ceiling failed: {error}")]);
+        None
+    });
+    metrics.score = references.and_then(|references| references.score(&metrics));
     let mut columns = json!({ "env": arguments.env.env, "seed": arguments.seed, "status": "ok" });
     metrics.columns().into_iter().for_each(|(name, _, value)| columns[name] = value.into());
+    columns["ceiling_gap"] = references.and_then(|references| references.ceiling_gap()).into();
     report(&columns, arguments.json);
     // The results are out before the animation can fail.
     arguments.gif.iter().try_for_each(|path| files::write(path, &figures::animate(&mut env, &mut policy, trials)?))
+}
+
+/// An environment without a discount takes that of the model file.
+fn policy_and_environment(arguments: &Eval, registry: &Registry) -> Result<(ModelPolicy, Wrapped)> {
+    let build = |discount| arguments.env.setup(discount, registry)?.build(arguments.seed);
+    if plan_files::is_bare_plan(&arguments.model) {
+        let env = build(None)?;
+        if env.spec().problem.discount >= 1.0 {
+            let fix = "give the one that the plan was made for, as in `--set discount=0.95`";
+            return Err(Error::Input(format!("the discount is 1 or missing; {fix}")));
+        }
+        return Ok((plan_files::read(&arguments.model, &*arguments.env.model_of(&env)?)?, env));
+    }
+    let (model, mut env) = (ModelPolicy::load(&arguments.model)?, build(None)?);
+    if env.spec().problem.discount >= 1.0 {
+        env = build(Some(model.problem().discount))?;
+    }
+    Ok((model, env))
 }
 
 pub fn predict(arguments: &Predict) -> Result<()> {

@@ -7,7 +7,9 @@ mod inspection;
 mod learning;
 mod logs;
 mod models;
+mod signals;
 mod slurm;
+mod solving;
 mod suites;
 mod terminal;
 
@@ -15,10 +17,11 @@ use crate::config::parse_setting;
 use crate::files;
 use arguments::{Command, EnvChoice};
 use clap::{CommandFactory, Parser};
-use psr_gym_core::{Error, Registry, Result, Table};
-use psr_gym_envs::EnvSetup;
+use psr_gym_core::{Environment, Error, Registry, Result, Table, TabularModel};
+use psr_gym_envs::{EnvSetup, Wrapped};
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 /// How a command that ran to its end went.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,7 +57,7 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Check(arguments) => return models::check(&arguments, registry),
         Command::List(arguments) => catalogue::list(&arguments, registry)?,
         Command::Init { file } => catalogue::init(&file)?,
-        Command::Solve(arguments) => models::solve(&arguments, registry)?,
+        Command::Solve(arguments) => solving::solve(&arguments, registry)?,
         Command::Export(arguments) => models::export(&arguments, registry)?,
         Command::Collect(arguments) => logs::collect(&arguments, registry)?,
         Command::Inspect(arguments) => inspection::inspect(&arguments)?,
@@ -92,5 +95,16 @@ impl EnvChoice {
         let setup = EnvSetup::new(&self.env, &options, Path::new(""), registry)?;
         terminal::warn(&setup.warnings);
         Ok(setup)
+    }
+
+    /// The environment, with its true model.
+    fn tabular(&self, discount: Option<f64>, registry: &Registry) -> Result<(Wrapped, Arc<TabularModel>)> {
+        let env = self.setup(discount, registry)?.build(0)?;
+        self.model_of(&env).map(|model| (env, model))
+    }
+
+    fn model_of(&self, env: &Wrapped) -> Result<Arc<TabularModel>> {
+        let fix = "use a classic problem, or a .pomdp or .pomdpx file, without wrappers";
+        env.model().ok_or_else(|| Error::Input(format!("`{}` has no tabular model; {fix}", self.env)))
     }
 }

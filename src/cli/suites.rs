@@ -104,7 +104,7 @@ pub fn conclude(runs: &[RunFolder], out: &RunFolder, json: bool) -> Result<bool>
 }
 
 /// Slurm may allot fewer cores than the process can see.
-fn allotted_cores() -> usize {
+pub fn allotted_cores() -> usize {
     let visible = std::thread::available_parallelism().map_or(1, usize::from);
     let allotted = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"]
         .into_iter()

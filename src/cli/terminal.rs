@@ -2,14 +2,14 @@
 
 use crate::runner::Progress;
 use crate::store::Record;
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use psr_gym_core::{Error, Log, Recorder};
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const PERCENT: u64 = 100;
 
@@ -106,6 +106,45 @@ impl Recorder for TrainingBar {
         }
         if self.bar.is_hidden() && now / 10 > before / 10 {
             tell(format!("spent {now}% of the steps"));
+        }
+    }
+}
+
+/// Shows the bounds of a plan as they close: in place on a terminal, and anywhere else as a line each time the time has doubled.
+pub struct BoundsLine {
+    line: ProgressBar,
+    began: Instant,
+    due: Duration,
+    upper: Option<f64>,
+}
+
+impl BoundsLine {
+    const FIRST_DUE: Duration = Duration::from_secs(1);
+    const REDRAWN_EVERY: Duration = Duration::from_millis(100);
+
+    pub fn new() -> Self {
+        let line =
+            ProgressBar::new_spinner().with_style(style("{spinner} {msg}")).with_finish(ProgressFinish::AndClear);
+        Self { line, began: Instant::now(), due: Self::FIRST_DUE, upper: None }
+    }
+}
+
+impl Recorder for BoundsLine {
+    fn scalar(&mut self, tag: &str, _: usize, value: f64) {
+        let elapsed = self.began.elapsed();
+        if tag == "plan/upper" {
+            self.upper = Some(value);
+        } else if tag == "plan/value" && elapsed >= self.due {
+            let upper = self.upper.map(|upper| format!(", upper {upper:.6}, gap {:.6}", upper - value));
+            let text = format!("{:.0} s: lower {value:.6}{}", elapsed.as_secs_f64(), upper.unwrap_or_default());
+            if self.line.is_hidden() {
+                tell(text);
+                self.due = 2 * elapsed;
+            } else {
+                self.line.set_message(text);
+                self.line.tick();
+                self.due = elapsed + Self::REDRAWN_EVERY;
+            }
         }
     }
 }

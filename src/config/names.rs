@@ -2,7 +2,7 @@
 
 use crate::python_agents;
 use psr_gym_core::{Error, Result};
-use psr_gym_envs::FILE_SUFFIX;
+use psr_gym_envs::is_model_file;
 use std::path::Path;
 
 const LONGEST: usize = 120;
@@ -36,7 +36,7 @@ pub fn plain(text: &str) -> String {
 
 /// The name of an entry that has none of its own.
 pub fn of_id(id: &str) -> String {
-    match Path::new(id).file_stem().filter(|_| id.to_lowercase().ends_with(FILE_SUFFIX)) {
+    match Path::new(id).file_stem().filter(|_| is_model_file(id)) {
         Some(stem) => plain(&stem.to_string_lossy()),
         None if id.starts_with(python_agents::PREFIX) => plain(id.rsplit(':').next().unwrap_or(id)),
         None => plain(id.strip_prefix("gym:").unwrap_or(id)),

@@ -78,7 +78,8 @@ fn count_seeds_without_success(records: &mut [Record]) {
 }
 
 const JOB_COLUMNS: [&str; 6] = ["env", "agent", "seed", "train_steps", "status", "error"];
-const PROVENANCE_COLUMNS: [&str; 6] = ["privileged", "version", "env_options", "agent_options", "choices", "warnings"];
+const PROVENANCE_COLUMNS: [&str; 7] =
+    ["privileged", "version", "env_options", "agent_options", "choices", "warnings", "ceiling_gap"];
 
 fn columns() -> impl Iterator<Item = &'static str> {
     JOB_COLUMNS.into_iter().chain(Metrics::default().columns().map(|column| column.0)).chain(PROVENANCE_COLUMNS)
@@ -92,7 +93,11 @@ fn cells(record: &Record) -> impl Iterator<Item = Value> {
     let metrics = record.metrics.columns().map(|column| json!(column.2));
     let nested = [json!(env.options), json!(agent.options), json!(choices)].map(|value| json!(value.to_string()));
     let warnings = json!((!warnings.is_empty()).then(|| warnings.join(" | ")));
-    job.into_iter().chain(metrics).chain([json!(privileged), json!(version)]).chain(nested).chain([warnings])
+    job.into_iter()
+        .chain(metrics)
+        .chain([json!(privileged), json!(version)])
+        .chain(nested)
+        .chain([warnings, json!(record.ceiling_gap())])
 }
 
 fn results_csv(records: &[Record]) -> Vec<u8> {

@@ -23,7 +23,7 @@ pub fn render(summary: &Summary) -> Result<String> {
     let failed = summary.records.iter().filter(|record| record.error.is_some()).count();
     let mut body = format!("<h1>{}</h1>\n", escape_html(summary.name));
     body += &format!(
-        "<p>{} jobs, of which <a href=\"#problems\">{failed} failed</a>. A score of 0 is the random policy, and 1 the ceiling.</p>\n",
+        "<p>{} jobs, of which <a href=\"#problems\">{failed} failed</a>. A score of 0 is the random policy, and 1 the ceiling: the best plan found in the true model, or else shortest paths.</p>\n",
         summary.records.len()
     );
     body.extend(summary.mixed_releases().map(|warning| list("problems", vec![warning])));

@@ -9,6 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 /// Pairwise comparisons and charts show at most this many agents, the best first.
 pub const MOST_SHOWN: usize = 10;
 
+/// A score is marked if that of the optimum may be more than this above 1.
+const LOOSE_GAP: f64 = 0.02;
+const LOOSE_MARK: char = '†';
+
 pub type Measure = fn(&Metrics) -> Option<f64>;
 
 /// The seeds of one environment, agent and budget.
@@ -26,6 +30,11 @@ impl Cell<'_> {
 
     pub fn estimate(&self, measure: Measure) -> Option<Estimate> {
         mean_estimate(&self.values(measure))
+    }
+
+    /// The largest gap of its ceilings, if that is loose.
+    fn loose_gap(&self) -> Option<f64> {
+        self.records.iter().filter_map(|record| record.ceiling_gap()).reduce(f64::max).filter(|&gap| gap > LOOSE_GAP)
     }
 
     fn failed(&self) -> usize {
@@ -106,19 +115,15 @@ impl<'a> Summary<'a> {
         for cell in &self.cells {
             let shown = |measure: Measure| cell.estimate(measure).map(plus_minus).unwrap_or_default();
             let unscored: Measure = |metrics| metrics.total_reward.filter(|_| metrics.score.or(metrics.spl).is_none());
-            let measures = [
-                SCORE,
-                |metrics| metrics.discounted_return,
-                |metrics| metrics.success_rate,
-                |metrics| metrics.spl,
-                unscored,
-            ];
+            let measures: [Measure; 4] =
+                [|metrics| metrics.discounted_return, |metrics| metrics.success_rate, |metrics| metrics.spl, unscored];
             let mut row = vec![
                 cell.env.to_owned(),
                 cell.agent.clone(),
                 cell.train_steps.to_string(),
                 (cell.records.len() - cell.failed()).to_string(),
             ];
+            row.push(shown(SCORE) + &cell.loose_gap().map(|_| format!(" {LOOSE_MARK}")).unwrap_or_default());
             row.extend(measures.map(shown));
             row.push(cell.estimate(SECONDS).map(|seconds| format!("{:.1}", seconds.value)).unwrap_or_default());
             row.push(count(cell.failed()));
@@ -196,7 +201,18 @@ impl<'a> Summary<'a> {
         ]
         .into_iter()
         .filter_map(|(applies, note)| applies.then_some(note))
+        .chain(self.loose_ceilings())
         .collect()
+    }
+
+    fn loose_ceilings(&self) -> Option<String> {
+        let highest = |cells: &[Cell]| {
+            let gap = cells.iter().filter_map(Cell::loose_gap).reduce(f64::max)?;
+            Some(format!("{:.2} on {}", 1.0 + gap, cells[0].env))
+        };
+        let listed: Vec<String> = self.cells.chunk_by(|a, b| a.env == b.env).filter_map(highest).collect();
+        let meaning = "The ceiling is loose: 1 is the best plan found, and the optimum may score up to";
+        (!listed.is_empty()).then(|| format!("{LOOSE_MARK} {meaning} {}.", listed.join(", ")))
     }
 
     /// A warning if the results do not all come from one release.

@@ -56,6 +56,7 @@ impl Table {
             '\\' => Some("\\textbackslash{}".to_owned()),
             '~' => Some("\\textasciitilde{}".to_owned()),
             '^' => Some("\\textasciicircum{}".to_owned()),
+            '†' => Some("$\\dagger$".to_owned()),
             '±' => Some("$\\pm$".to_owned()),
             '<' | '>' | '|' => Some(format!("${character}$")),
             '[' => Some("{[}".to_owned()),

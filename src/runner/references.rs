@@ -3,11 +3,18 @@
 use crate::evaluation::{Metrics, Trials};
 use crate::store::{self, FORMAT, References};
 use psr_gym_core::{Environment, RandomPolicy, Result, Silent, TabularModel};
+use psr_gym_planning::planners::search_for_bounds;
 use psr_gym_planning::{PlanOptions, plan};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
+
+/// If the discount has fallen below this by the step limit, an episode counts as endless.
+const NEGLIGIBLE_WEIGHT: f64 = 1e-3;
+/// The search for an upper bound stops after this effort, or at this gap in units of the score.
+const BOUND_EFFORT: f64 = 30.0;
+const BOUND_PRECISION: f64 = 1e-3;
 
 #[derive(Serialize, Deserialize)]
 struct Stored {
@@ -38,7 +45,12 @@ impl ReferenceCache {
             return Ok(None);
         }
         let mut random = RandomPolicy::new(spec.problem.actions.len());
-        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References { floor, ceiling: 1.0, blind: None }))
+        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References {
+            floor,
+            ceiling: 1.0,
+            upper: None,
+            blind: None,
+        }))
     }
 
     fn tabular(&self, model: &TabularModel, max_steps: usize) -> Result<References> {
@@ -47,16 +59,29 @@ impl ReferenceCache {
         let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
         let path = self.folder.as_ref().map(|folder| folder.join(format!("{key}.json")));
         let stored = || store::read_json::<Stored>(path.as_ref()?).ok()?.map(|stored| stored.references);
-        if let Some(references) = slot.or_else(stored) {
+        let earlier = slot.or_else(stored);
+        if let Some(references) = earlier.filter(|references| references.upper.is_some()) {
             return Ok(*slot.insert(references));
         }
-        let mut options = PlanOptions::new(model.problem().discount);
-        options.horizon = (options.discount.powf(max_steps as f64) > 1e-3).then_some(max_steps);
-        let (floor, blind) = (model.random_value(options.horizon)?, model.blind_value(options.horizon)?);
-        let references =
-            References { floor, ceiling: plan(model, &options, &mut Silent)?.value().max(blind), blind: Some(blind) };
+        let references = planned_in(model, max_steps, earlier)?;
         // The file only saves time, so the references are good even if it cannot be written.
         path.iter().for_each(|path| drop(store::write_json(path, &Stored { format: FORMAT, references })));
         Ok(*slot.insert(references))
     }
+}
+
+/// `earlier` references, which lack an upper bound, keep their ceiling, since stored scores were measured against it.
+fn planned_in(model: &TabularModel, max_steps: usize, earlier: Option<References>) -> Result<References> {
+    let mut options = PlanOptions::new(model.problem().discount);
+    options.horizon = (options.discount.powf(max_steps as f64) > NEGLIGIBLE_WEIGHT).then_some(max_steps);
+    let (floor, blind) = (model.random_value(options.horizon)?, model.blind_value(options.horizon)?);
+    let planned = match earlier {
+        Some(earlier) => earlier.ceiling,
+        None => plan(model, &options, &mut Silent)?.value().max(blind),
+    };
+
+    (options.effort, options.precision) = (BOUND_EFFORT, Some(BOUND_PRECISION * (planned - floor).abs()));
+    let (lower, upper) = search_for_bounds(model, &options)?;
+    let ceiling = if earlier.is_some() { planned } else { planned.max(lower) };
+    Ok(References { floor, ceiling, upper: Some(upper.max(ceiling)), blind: Some(blind) })
 }

@@ -17,7 +17,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
     pub name: String,
-    /// For a `.pomdp` file, a digest of its model.
+    /// For a model file, a digest of its model.
     pub id: String,
     pub options: Table,
 }
@@ -47,7 +47,11 @@ impl Part {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct References {
     pub floor: f64,
+    /// With a true model, a lower bound on the optimum.
     pub ceiling: f64,
+    /// An upper bound on the optimum. Release 0.1 stored none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upper: Option<f64>,
     /// The return of repeating the best single action.
     pub blind: Option<f64>,
 }
@@ -55,8 +59,17 @@ pub struct References {
 impl References {
     pub fn score(&self, metrics: &Metrics) -> Option<f64> {
         let value = if self.blind.is_some() { metrics.discounted_return } else { metrics.spl }?;
+        self.in_units_of_score(value - self.floor)
+    }
+
+    /// How far above a score of 1 the optimum may be.
+    pub fn ceiling_gap(&self) -> Option<f64> {
+        self.in_units_of_score(self.upper? - self.ceiling)
+    }
+
+    fn in_units_of_score(&self, difference: f64) -> Option<f64> {
         let span = self.ceiling - self.floor;
-        (span > 1e-9 * self.ceiling.abs().max(self.floor.abs())).then(|| (value - self.floor) / span)
+        (span > 1e-9 * self.ceiling.abs().max(self.floor.abs())).then(|| difference / span)
     }
 }
 
@@ -95,7 +108,7 @@ impl Record {
             version: VERSION.to_owned(),
             env: Part {
                 name: env.name.clone(),
-                id: env.setup.identity.clone(),
+                id: env.setup.identity().to_owned(),
                 options: with(&env.setup.options, "eval_episodes", (env.eval_episodes as i64).into()),
             },
             agent: Part {
@@ -122,6 +135,11 @@ impl Record {
 
     pub fn change_from(&self, earlier: &Self) -> Option<String> {
         self.env.change_from(&earlier.env).or_else(|| self.agent.change_from(&earlier.agent))
+    }
+
+    /// How far above 1 the optimum's score may be, if the job has a score.
+    pub fn ceiling_gap(&self) -> Option<f64> {
+        self.metrics.score.and(self.references)?.ceiling_gap()
     }
 
     /// The agent's name as tables show it.

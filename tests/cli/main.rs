@@ -5,6 +5,7 @@ mod input;
 mod logs;
 mod reading;
 mod released;
+mod solving;
 mod suites;
 
 use std::collections::BTreeMap;

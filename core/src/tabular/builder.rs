@@ -1,6 +1,6 @@
 //! Building a tabular model from its rules.
 
-use super::{Rows, TabularModel};
+use super::{Factors, Rows, TabularModel};
 use crate::space::check_names;
 use crate::{Error, Problem, Result, limits};
 
@@ -22,12 +22,13 @@ pub struct TabularBuilder {
     states: Vec<String>,
     problem: Problem,
     start: Vec<(usize, f64)>,
+    factors: Option<Factors>,
 }
 
 impl TabularBuilder {
-    pub(super) fn new(states: Vec<String>, problem: Problem) -> Self {
+    pub(super) fn new(states: Vec<String>, problem: Problem, factors: Option<Factors>) -> Self {
         let start = (0..states.len()).map(|state| (state, 1.0 / states.len() as f64)).collect();
-        Self { states, problem, start }
+        Self { states, problem, start, factors }
     }
 
     /// Sets the distribution of the first state, which is otherwise uniform.
@@ -63,12 +64,14 @@ impl TabularBuilder {
         reward: &dyn Fn(usize, usize, usize, usize) -> f64,
         observed_rewards: bool,
     ) -> Result<TabularModel> {
-        let Self { states, problem, start } = self;
+        let Self { states, problem, start, factors } = self;
         problem.validate()?;
         check_names("states", &states, limits::NAMES)?;
         let Some(symbols) = problem.observations.names().map(<[_]>::len) else {
             return Err(Error::Input("a tabular model needs discrete observations".to_owned()));
         };
+        let signals = factors.as_ref().map_or(symbols, |factors| factors.signals.len());
+        let signal = |symbol: usize| factors.as_ref().map_or(symbol, |factors| factors.signal(symbol));
         let (count, actions) = (states.len(), problem.actions.len());
         limits::check("states × actions", count * actions, limits::ROWS)?;
         let start = normalise(start, count, || "the start distribution".to_owned())?;
@@ -79,7 +82,11 @@ impl TabularBuilder {
             let place =
                 |what| format!("the {what} of action `{}` and state `{}`", problem.actions[action], states[state]);
             transitions.push(&normalise(transition_rule(action, state), count, || place("transitions"))?)?;
-            observations.push(&normalise(observation_rule(action, state), symbols, || place("observations"))?)?;
+            let mut seen = normalise(observation_rule(action, state), signals, || place("observations"))?;
+            if let Some(factors) = &factors {
+                seen.iter_mut().for_each(|entry| entry.0 = factors.observation(state, Some(entry.0)));
+            }
+            observations.push(&seen)?;
         }
         if observed_rewards {
             let outcomes = |(a, s)| transitions.row(a * count + s).iter().map(move |entry| a * count + entry.0);
@@ -95,7 +102,7 @@ impl TabularBuilder {
                 let seen = observations.row(action * count + next);
                 row.clear();
                 let distinct = if observed_rewards { seen.len() } else { 1 };
-                row.extend(seen[..distinct].iter().map(|&(symbol, _)| reward(action, state, next, symbol)));
+                row.extend(seen[..distinct].iter().map(|&(symbol, _)| reward(action, state, next, signal(symbol))));
                 if let Some(bad) = row.iter().find(|value| value.is_nan() || value.abs() > 1e30) {
                     return Err(Error::Input(format!("a reward is {bad:e}; rewards must be finite and within ±1e30")));
                 }
@@ -110,7 +117,18 @@ impl TabularBuilder {
             }
             expected_rewards.push(expected);
         }
-        Ok(TabularModel { problem, states, start, transitions, observations, rewards, expected_rewards, terminal })
+        let factors = factors.map(Box::new);
+        Ok(TabularModel {
+            problem,
+            states,
+            start,
+            transitions,
+            observations,
+            rewards,
+            expected_rewards,
+            terminal,
+            factors,
+        })
     }
 }
 

@@ -2,8 +2,10 @@
 
 mod builder;
 mod values;
+mod visible;
 
 pub use builder::TabularBuilder;
+pub use visible::{Factors, combined_names};
 
 use crate::{Error, Problem, Result, Rng};
 
@@ -28,6 +30,7 @@ pub struct TabularModel {
     /// `[actions, states]`
     expected_rewards: Vec<f64>,
     terminal: Vec<bool>,
+    factors: Option<Box<Factors>>,
 }
 
 /// Rows of different lengths, stored end to end.
@@ -58,7 +61,7 @@ impl<T: Copy> Rows<T> {
 impl TabularModel {
     /// Starts a model with these state names and a problem whose observations are discrete.
     pub fn builder(states: impl IntoIterator<Item = impl ToString>, problem: Problem) -> TabularBuilder {
-        TabularBuilder::new(states.into_iter().map(|name| name.to_string()).collect(), problem)
+        TabularBuilder::new(states.into_iter().map(|name| name.to_string()).collect(), problem, None)
     }
 
     /// The actions, observations and discount.

@@ -18,7 +18,11 @@ pub use writer::write;
 use psr_gym_core::{Result, TabularModel, text};
 use std::path::Path;
 
-/// What a `.pomdp` file holds.
+/// A row of probabilities may miss 1 by this much, and beyond the second number that gets a warning.
+pub(crate) const MOST_ROUNDING: f64 = 0.01 + 1e-9;
+const QUIET_ROUNDING: f64 = 1e-4;
+
+/// What a `.pomdp` or POMDPX file holds.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PomdpFile {
@@ -31,4 +35,27 @@ pub struct PomdpFile {
 /// Reads a file in any common encoding.
 pub fn read(path: &Path) -> Result<PomdpFile> {
     parse(&text::read(path)?, path)
+}
+
+/// How near to 1 a file's row of probabilities summed.
+#[derive(Clone, Copy)]
+pub(crate) enum RowSum {
+    Fine,
+    Rough(f64),
+    Wrong(f64),
+}
+
+impl RowSum {
+    /// Makes `row` sum to 1, unless it is wrong. An error of arithmetic is left alone.
+    pub fn rescale(row: &mut [(usize, f64)]) -> Self {
+        let sum = row.iter().map(|cell| cell.1).sum::<f64>() + 0.0;
+        let miss = (sum - 1.0).abs();
+        if miss > MOST_ROUNDING {
+            return Self::Wrong(sum);
+        }
+        if miss > 1e-12 {
+            row.iter_mut().for_each(|cell| cell.1 /= sum);
+        }
+        if miss > QUIET_ROUNDING { Self::Rough(sum) } else { Self::Fine }
+    }
 }

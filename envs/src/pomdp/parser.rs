@@ -1,8 +1,8 @@
 //! Reading the statements of a `.pomdp` file.
 
-use super::PomdpFile;
 use super::tables::{Item, Rewards, Row};
 use super::tokens::{Tokens, number};
+use super::{PomdpFile, RowSum};
 use psr_gym_core::{Error, Problem, Result, Space, TabularModel, limits, text};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -397,20 +397,17 @@ impl<'a> Parser<'a> {
         line: usize,
         name: impl Fn(&[Axis]) -> String,
     ) -> Result<Vec<(usize, f64)>> {
-        let sum: f64 = row.iter().map(|cell| cell.1).sum::<f64>() + 0.0;
-        let fault = |fix| {
+        let fault = |sum: f64, fix| {
             Error::at(self.path, line, format!("{} sums to {}; {fix}", name(&self.axes), (sum * 1e9).round() / 1e9))
         };
-        match (sum - 1.0).abs() {
-            _ if sum == 0.0 => {
-                return Err(fault("give it probabilities that sum to 1, and check that the file is whole"));
+        match RowSum::rescale(&mut row) {
+            RowSum::Wrong(0.0) => {
+                return Err(fault(0.0, "give it probabilities that sum to 1, and check that the file is whole"));
             }
-            miss if miss > 0.01 + 1e-9 => return Err(fault("it must sum to 1")),
-            miss if miss > 1e-4 => self.warnings.push(fault("it was rescaled to 1").to_string()),
-            miss if miss <= 1e-12 => return Ok(row),
-            _ => {}
+            RowSum::Wrong(sum) => return Err(fault(sum, "it must sum to 1")),
+            RowSum::Rough(sum) => self.warnings.push(fault(sum, "it was rescaled to 1").to_string()),
+            RowSum::Fine => {}
         }
-        row.iter_mut().for_each(|cell| cell.1 /= sum);
         Ok(row)
     }
 

@@ -20,7 +20,14 @@ thread_local! {
 
 impl Hmm {
     pub fn exact(model: TabularModel) -> Self {
-        Self { anchors: model.anchors(), first_beliefs: Vec::new(), model }
+        let mut first_beliefs = Vec::new();
+        for (_, belief) in model.start_beliefs() {
+            if let Some(seen) = model.first_observation(belief.support[0] as usize) {
+                first_beliefs.resize(model.observation_count(), Belief::default());
+                first_beliefs[seen] = belief;
+            }
+        }
+        Self { anchors: model.anchors(), first_beliefs, model }
     }
 
     /// Calls `visit` with each next state and its probability.

@@ -55,6 +55,7 @@ pub fn update_unobserved(model: &dyn Filter, state: &mut Belief, action: Option<
 
 /// Either kind of learned model.
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "a policy holds only a few, and their tables are on the heap")]
 pub enum Model {
     Tpsr(Tpsr),
     Hmm(Hmm),

@@ -43,13 +43,31 @@ pub enum Operators<'a> {
 
 /// A controlled linear system: `b₁`, operators `B_ao` and rewards `η_a`. An ended episode has no
 /// operator, so the outcomes' probabilities may sum to less than 1.
-pub trait OperatorModel {
+pub trait OperatorModel: Sync {
     fn dimension(&self) -> usize;
     fn action_count(&self) -> usize;
     fn observation_count(&self) -> usize;
 
     /// `b₁`
     fn start_belief(&self) -> Belief;
+
+    /// The states that an agent may start in once it has seen what is visible, each after its chance.
+    fn start_beliefs(&self) -> Vec<(f64, Belief)> {
+        let Some(tables) = self.tabular().filter(|tables| tables.factors().is_some()) else {
+            return vec![(1.0, self.start_belief())];
+        };
+        let look_alike = tables.start().chunk_by(|a, b| tables.first_observation(a.0) == tables.first_observation(b.0));
+        let belief = |states: &[(usize, f64)]| {
+            let chance: f64 = states.iter().map(|state| state.1).sum();
+            (chance, Belief::sparse(states.iter().map(|&(state, own)| (state, own / chance))))
+        };
+        look_alike.map(belief).collect()
+    }
+
+    /// The number of states that look the same in their visible part.
+    fn hidden_count(&self) -> usize {
+        self.tabular().map_or(self.dimension(), TabularModel::hidden_count)
+    }
 
     /// `η_a`
     fn reward_vector(&self, action: usize) -> &[f64];

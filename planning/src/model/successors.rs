@@ -2,6 +2,7 @@
 
 use super::Belief;
 use psr_gym_core::TabularModel;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// Outcomes rarer than this are not worth a search of the vectors.
@@ -9,10 +10,14 @@ const RARE_OUTCOME: f64 = 2e-5;
 /// An entry of `B_ao b`, and a probability in a belief, that is too small to keep.
 const NEGLIGIBLE_ENTRY: f64 = 1e-7;
 const NEGLIGIBLE_BELIEF: f64 = 1e-6;
+/// Smaller numbers would slow single precision down.
+const LEAST_ENTRY: f64 = 1e-20;
 
 /// The outcomes of one action from one belief, with the space to compute them in.
 #[derive(Default)]
 pub struct Successors {
+    /// Whether even what is rare or negligible is kept.
+    pub is_exact: bool,
     pub outcomes: Vec<Outcome>,
     /// The entries of each `B_ao b`, not normalised, end to end.
     pub entries: Vec<(u32, f32)>,
@@ -31,12 +36,17 @@ pub struct Outcome {
 }
 
 impl Successors {
+    pub fn exact() -> Self {
+        Self { is_exact: true, ..Self::default() }
+    }
+
     /// Finds `B_ao b` for every observation of positive probability, and gives the work that this took.
     pub fn find(&mut self, model: &TabularModel, belief: &Belief, action: usize) -> usize {
         let (mut outcomes, mut by_observation) =
             (std::mem::take(&mut self.outcomes), std::mem::take(&mut self.by_observation));
         by_observation.resize_with(model.problem().observations.size(), Default::default);
         outcomes.clear();
+        let [negligible, rare] = if self.is_exact { [LEAST_ENTRY; 2] } else { [NEGLIGIBLE_ENTRY, RARE_OUTCOME] };
         let mut work = self.each_next(model, belief, action, |next, mass| {
             for &(observation, shown) in model.observations(action, next) {
                 let (total, list) = &mut by_observation[observation];
@@ -44,7 +54,7 @@ impl Successors {
                     outcomes.push(Outcome { observation, probability: 0.0, entries: 0..0 });
                 }
                 *total += (mass * shown).max(f64::MIN_POSITIVE);
-                if mass * shown > NEGLIGIBLE_ENTRY {
+                if mass * shown > negligible {
                     list.push((next as u32, (mass * shown) as f32));
                 }
             }
@@ -55,7 +65,7 @@ impl Successors {
             let (total, list) = &mut by_observation[outcome.observation];
             outcome.probability = std::mem::take(total);
             work += 16 * list.len() + 40;
-            if outcome.probability > RARE_OUTCOME {
+            if outcome.probability > rare {
                 outcome.entries = self.entries.len()..self.entries.len() + list.len();
                 self.entries.extend_from_slice(list);
             }
@@ -70,6 +80,19 @@ impl Successors {
         let entries = self.entries[outcome.entries.clone()].iter();
         let entries = entries.map(|&(index, value)| (index as usize, f64::from(value) / outcome.probability));
         Belief::sparse(entries.filter(|entry| entry.1 > NEGLIGIBLE_BELIEF))
+    }
+
+    /// `B_ao b` for each observation that can follow, in double precision. This is slower than [`find`](Self::find).
+    pub fn by_observation(&mut self, model: &TabularModel, belief: &Belief, action: usize) -> BTreeMap<usize, Belief> {
+        let mut outcomes = BTreeMap::<usize, Belief>::new();
+        self.each_next(model, belief, action, |next, mass| {
+            for &(observation, shown) in model.observations(action, next) {
+                let outcome = outcomes.entry(observation).or_default();
+                outcome.support.push(next as u32);
+                outcome.values.push((mass * shown).max(f64::MIN_POSITIVE));
+            }
+        });
+        outcomes
     }
 
     /// Calls `visit` with each next state, in order, and its probability. Gives the work that this took.

@@ -24,6 +24,11 @@ impl Budget {
         }
     }
 
+    /// What is left for the rest, once `work` has gone to one part.
+    pub fn less(self, work: usize) -> Self {
+        if let Self::Work(limit) = self { Self::Work(limit - work as f64) } else { self }
+    }
+
     pub fn is_spent(self, work: usize) -> bool {
         let is_spent = match self {
             Self::Work(limit) => work as f64 >= limit,

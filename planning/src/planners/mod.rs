@@ -1,15 +1,21 @@
 //! Planners. Each is written once, and works on true POMDPs, learned HMMs and TPSRs alike.
 
 mod backup;
+mod bounds;
 mod budget;
 mod dense;
 mod exact;
+mod gap;
+mod informed;
+mod lower;
 mod perseus;
 mod points;
 mod trials;
 mod vectors;
+mod workers;
 
 pub(crate) use backup::Backup;
+pub use bounds::{bounds_of, search_for_bounds};
 pub use vectors::Vectors;
 
 use crate::model::{Belief, OperatorModel, Tpsr};
@@ -28,6 +34,8 @@ choice! {
         Exact = "exact",
         /// The action values of the fully observed problem; an upper bound. Tabular models only.
         Qmdp = "qmdp",
+        /// Perseus beside an upper bound, which is tightened where it adds most to the gap. Tabular models only.
+        Gap = "gap",
     }
 }
 
@@ -55,6 +63,10 @@ pub struct PlanOptions {
     /// Stop when doubling the work has raised the mean value of the states planned for by less than this
     /// share of the spread of their values. At 0, go on until no backup gains anything.
     pub plateau: f64,
+    /// For [`Planner::Gap`]: stop when the bounds at the start are this close. By default, a millionth of their size, and at most 0.001.
+    pub precision: Option<f64>,
+    /// For [`Planner::Gap`]: the threads to use. The plan does not depend on them, unless there is a `time`.
+    pub jobs: usize,
     /// The planner's randomness.
     pub seed: Seed,
 }
@@ -70,6 +82,8 @@ impl PlanOptions {
             time: None,
             target: None,
             plateau: 0.0,
+            precision: None,
+            jobs: 1,
             seed: Seed::new(0),
         }
     }
@@ -87,6 +101,10 @@ pub enum Stop {
     Budget,
     /// The value reached the target.
     Target,
+    /// The bounds are as close as was asked for.
+    Precision,
+    /// The plan, or the beliefs behind its upper bound, filled the memory that they may take.
+    Memory,
 }
 
 /// A piecewise linear value function, and the greedy policy that goes with it.
@@ -95,13 +113,19 @@ pub struct Plan {
     #[doc(hidden)]
     pub vectors: Vectors,
     value: f64,
+    upper: Option<f64>,
     stop: Stop,
 }
 
 impl Plan {
-    /// The value at the start. From `perseus` or `pbvi` on a tabular model, a lower bound on the optimum.
+    /// The value at the start. From any planner but `qmdp` on a tabular model, a lower bound on the optimum.
     pub fn value(&self) -> f64 {
         self.value
+    }
+
+    /// From `gap` or `qmdp`, an upper bound on the optimum.
+    pub fn upper(&self) -> Option<f64> {
+        self.upper
     }
 
     /// Why the planner stopped.
@@ -109,18 +133,30 @@ impl Plan {
         self.stop
     }
 
-    /// Each α-vector, after its action.
+    /// Each α-vector, after its action. If the model has fully observed variables, one may cover only the states of one visible value.
     pub fn vectors(&self) -> impl ExactSizeIterator<Item = (usize, &[f64])> {
         self.vectors.iter()
     }
 
     /// The greedy action in a belief or TPSR state.
     pub fn action(&self, state: &[f64]) -> usize {
-        self.vectors.action(self.vectors.best_at(&Belief::dense(state.to_vec()), 0).0)
+        let belief = Belief::sparse(state.iter().copied().enumerate().filter(|entry| entry.1 != 0.0));
+        self.vectors.action(self.vectors.best_at(&belief, 0).0)
+    }
+
+    /// The plan that `vectors` make in `model`.
+    #[doc(hidden)]
+    pub fn of(vectors: Vectors, model: &dyn OperatorModel, stop: Stop) -> Self {
+        let best = |start: &Belief| {
+            let values = vectors.serving(start).iter().map(|&index| vectors.product(start, vectors.vector(index)));
+            values.fold(f64::MIN, f64::max)
+        };
+        let value = model.start_beliefs().iter().map(|(chance, start)| chance * best(start)).sum();
+        Self { vectors, value, upper: None, stop }
     }
 }
 
-/// Plans from the model's start state. Progress goes to `recorder` as `plan/value` and `plan/vectors`.
+/// Plans from the model's start state. Progress goes to `recorder` as `plan/value`, `plan/vectors` and `plan/upper`.
 pub fn plan(model: &impl Plannable, options: &PlanOptions, recorder: &mut dyn Recorder) -> Result<Plan> {
     plan_over(model, Vec::new(), options, recorder)
 }
@@ -160,7 +196,13 @@ pub fn plan_over(
         return plan_over(&tables.clone().with_discount(options.discount)?, seeds, options, recorder);
     }
     let budget = Budget::start(options);
+    let mut upper = None;
     let (vectors, stop) = match options.planner {
+        Planner::Gap => {
+            let (vectors, stop, bound) = gap::solve(model, seeds, options, budget, recorder)?;
+            upper = Some(bound);
+            (vectors, stop)
+        }
         Planner::Qmdp => (qmdp(model, options)?, Stop::Converged),
         Planner::Exact => exact::solve(model, seeds, options, budget, recorder)?,
         Planner::Perseus | Planner::Pbvi => perseus::solve(model, seeds, options, budget, recorder)?,
@@ -168,9 +210,11 @@ pub fn plan_over(
     if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
         return Err(diverged());
     }
-    let start = model.start_belief();
-    let value = vectors.iter().map(|(_, vector)| start.dot(vector)).fold(f64::MIN, f64::max);
-    Ok(Plan { vectors, value, stop })
+    let plan = Plan::of(vectors, model, stop);
+    // Where the bounds meet, rounding may have crossed them.
+    let upper =
+        if options.planner == Planner::Qmdp { Some(plan.value) } else { upper.map(|upper| upper.max(plan.value)) };
+    Ok(Plan { upper, ..plan })
 }
 
 fn diverged() -> Error {

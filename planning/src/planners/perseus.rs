@@ -5,16 +5,14 @@
 //! trajectories, and on a tabular model the value is always a lower bound.
 
 use super::budget::{Budget, Progress};
+use super::lower::LowerBound;
 use super::points::{Point, Points};
 use super::trials::{Guide, Walker};
+use super::workers::Workers;
 use super::{Backup, PlanOptions, Planner, Stop, Vectors, diverged};
 use crate::model::{Belief, OperatorModel};
-use crate::simd::argmax;
 use psr_gym_core::{Recorder, Result, Rng};
-use rustc_hash::FxHashSet;
 
-/// A cap on memory: the entries of all vectors.
-const MOST_VECTOR_ENTRIES: usize = 100_000_000;
 /// With a horizon and no beliefs given, this many are simulated. So few can all be backed up at every stage.
 const SIMULATED_BELIEFS: usize = 500;
 const LONGEST_SIMULATION: usize = 60;
@@ -32,56 +30,55 @@ pub fn solve(
     budget: Budget,
     recorder: &mut dyn Recorder,
 ) -> Result<(Vectors, Stop)> {
-    let mut solver = Solver::new(model, seeds, options, budget)?;
+    let (workers, backups) = (Workers::new(1)?, vec![Backup::new(model, options.discount)]);
+    let mut solver = Perseus::new(model, seeds, options, budget, backups, &workers)?;
     let stop = match options.horizon {
         Some(horizon) => solver.for_horizon(horizon, recorder)?,
         None => solver.for_ever(recorder),
     };
-    Ok((solver.vectors, stop))
+    Ok((solver.lower.vectors, stop))
 }
 
-struct Solver<'a> {
-    model: &'a dyn OperatorModel,
+pub struct Perseus<'a> {
     options: &'a PlanOptions,
-    budget: Budget,
+    pub budget: Budget,
+    /// How close to the optimum the value must come, if that can be known.
+    pub precision: f64,
+    workers: &'a Workers,
     rng: Rng,
-    vectors: Vectors,
-    /// With a horizon, the vectors for one step fewer, which backups read in place of `vectors`.
-    shorter: Option<Vectors>,
-    backup: Backup,
-    walker: Walker<'a>,
+    pub lower: LowerBound<'a>,
+    pub walker: Walker<'a>,
     points: Points,
-    /// The vectors that have followed an observation in a useful backup since the last pruning.
-    used: FxHashSet<usize>,
-    best_reward: f64,
-    largest_gain: f64,
+    /// The work of the last stage, which the next round's trajectories get too.
+    stage_work: usize,
 }
 
-impl<'a> Solver<'a> {
-    fn new(model: &'a dyn OperatorModel, seeds: Vec<Belief>, options: &'a PlanOptions, budget: Budget) -> Result<Self> {
-        let first_vectors = match options.horizon {
-            Some(_) => vec![(0, vec![0.0; model.dimension()])],
-            None => model.floor_vectors(options.discount)?,
-        };
+impl<'a> Perseus<'a> {
+    /// It backs up as many points at once as there are `backups`.
+    pub fn new(
+        model: &'a dyn OperatorModel,
+        seeds: Vec<Belief>,
+        options: &'a PlanOptions,
+        budget: Budget,
+        backups: Vec<Backup>,
+        workers: &'a Workers,
+    ) -> Result<Self> {
         let ceilings = model.tabular().map(|tables| tables.mdp_action_values(options.horizon)).transpose()?;
         Ok(Self {
-            model,
             options,
             budget,
+            precision: f64::INFINITY,
+            workers,
             rng: options.seed.rng(),
-            vectors: Vectors::from_list(model.dimension(), first_vectors),
-            shorter: None,
-            backup: Backup::new(model, options.discount),
+            lower: LowerBound::new(model, options, backups)?,
             walker: Walker::new(model, ceilings.unwrap_or_default()),
-            points: Points::new(model.start_belief(), seeds),
-            used: FxHashSet::default(),
-            best_reward: model.best_reward(),
-            largest_gain: 0.0,
+            points: Points::new(model.start_beliefs(), seeds),
+            stage_work: 0,
         })
     }
 
     fn for_horizon(&mut self, horizon: usize, recorder: &mut dyn Recorder) -> Result<Stop> {
-        let has_seeds = self.points.seeds().len() > 1;
+        let has_seeds = self.points.seeds().len() > self.points.start_chances.len();
         for walk in 0..4 * SIMULATED_BELIEFS {
             if has_seeds || self.points.all.len() > SIMULATED_BELIEFS {
                 break;
@@ -94,7 +91,7 @@ impl<'a> Solver<'a> {
 
         for stage in 1..=horizon {
             self.stage(self.options.planner == Planner::Pbvi || !has_seeds);
-            if self.vectors.is_empty() {
+            if self.lower.vectors.is_empty() {
                 return Err(diverged());
             }
             self.record(stage, recorder);
@@ -102,26 +99,13 @@ impl<'a> Solver<'a> {
         Ok(Stop::Horizon)
     }
 
-    /// Rounds of trajectories and then a stage, each taking about half of the work.
     fn for_ever(&mut self, recorder: &mut dyn Recorder) -> Stop {
         let patience = if self.options.time.is_some() { TIMED_PATIENCE } else { PATIENCE };
-        let (mut progress, mut quiet_trials, mut stage_work) = (Progress::default(), 0, 0);
+        let (mut progress, mut quiet_trials) = (Progress::default(), 0);
         for round in 0.. {
-            self.largest_gain = 0.0;
-            let (enough_work, mut trials) = (self.backup.work + stage_work, 0);
-            while self.stop().is_none() && (trials < 2 || (self.backup.work < enough_work && trials < patience)) {
-                self.trial();
-                trials += 1;
-            }
-
-            // A randomised stage that changes little proves nothing: check every point before stopping.
-            let (began, every_point) = (self.backup.work, self.options.planner == Planner::Pbvi || self.is_quiet());
-            self.stage(every_point);
-            self.prune();
-            stage_work = self.backup.work - began;
-
+            let trials = self.round(patience, Vec::new());
             self.record(round, recorder);
-            progress.add_round(self.points.seeds(), self.backup.work, trials);
+            progress.add_round(self.points.seeds(), self.lower.work, trials);
             quiet_trials = if self.is_quiet() { quiet_trials + trials } else { 0 };
             if let Some(stop) = self.stop() {
                 return stop;
@@ -133,30 +117,73 @@ impl<'a> Solver<'a> {
         Stop::Converged
     }
 
+    /// Trajectories and then a stage, each taking about half of the work. Gives the number of trajectories.
+    /// The vectors that are best at `other_points` are kept too.
+    pub fn round(&mut self, most_trials: usize, other_points: Vec<&mut Point>) -> usize {
+        self.lower.largest_gain = 0.0;
+        let (enough_work, mut trials) = (self.lower.work + self.stage_work, 0);
+        while self.stop().is_none() && (trials < 2 || (self.lower.work < enough_work && trials < most_trials)) {
+            self.trials();
+            trials += self.lower.width();
+        }
+
+        // A randomised stage that changes little proves nothing: check every point before stopping.
+        let (began, every_point) = (self.lower.work, self.options.planner == Planner::Pbvi || self.is_quiet());
+        self.stage(every_point);
+        self.prune(other_points);
+        self.stage_work = self.lower.work - began;
+        trials
+    }
+
+    pub fn prune(&mut self, other_points: Vec<&mut Point>) {
+        if !self.budget.is_spent(self.lower.work) {
+            self.points.drop_oldest();
+            self.lower.prune(
+                self.points.all.iter_mut().chain(other_points.into_iter().map(|point| &mut *point)).collect(),
+                self.workers,
+            );
+        }
+    }
+
     /// Backs up the start, and then the other points in random order, until each has improved or has been backed up itself.
     fn stage(&mut self, every_point: bool) {
         let mut queue: Vec<(usize, f64)> = (0..self.points.all.len()).map(|point| (point, self.value(point))).collect();
         self.rng.shuffle(&mut queue[1..]);
         let tolerance = self.tolerance();
         if self.options.horizon.is_some() {
-            let empty = Vectors::empty(self.model.dimension());
-            self.shorter = Some(std::mem::replace(&mut self.vectors, empty));
-            self.points.all.iter_mut().chain(&mut self.backup.anchors).for_each(Point::forget);
+            self.lower.lengthen_horizon();
+            self.points.all.iter_mut().for_each(Point::forget);
         }
 
+        let mut batch = Vec::new();
         for (point, before) in queue {
             if every_point || self.value(point) <= before + tolerance {
                 // The start is backed up even so. With a horizon that gives a poorer plan, but a whole one.
                 if point > 0 && self.stop().is_some() {
                     break;
                 }
-                self.improve(point, tolerance);
+                batch.push(point);
+            }
+            if batch.len() == self.lower.width() {
+                self.improve(std::mem::take(&mut batch), tolerance);
+            }
+        }
+        self.improve(batch, tolerance);
+    }
+
+    /// Walks forward, then backs up in reverse, so that one walk carries a reward all the way back.
+    fn trials(&mut self) {
+        let paths: Vec<Vec<usize>> = (0..self.lower.width()).map(|_| self.walk()).collect();
+        let tolerance = self.tolerance();
+        for depth in (0..paths.iter().map(Vec::len).max().unwrap_or(0)).rev() {
+            if !self.budget.is_spent(self.lower.work) {
+                self.improve(paths.iter().filter_map(|path| path.get(depth).copied()).collect(), tolerance);
             }
         }
     }
 
-    /// Walks forward from the start or a seed, then backs up in reverse, so that one walk carries a reward all the way back.
-    fn trial(&mut self) {
+    /// The points along a trajectory from the start or a seed.
+    fn walk(&mut self) -> Vec<usize> {
         let guide = match self.rng.uniform() {
             ..0.5 => Guide::Plan,
             ..0.85 => Guide::HiddenState,
@@ -164,109 +191,74 @@ impl<'a> Solver<'a> {
         };
         let straying = [0.02, 0.1, 0.3][self.rng.below(3)];
         let depth = NEGLIGIBLE_WEIGHT.log(self.options.discount).clamp(2.0, LONGEST_TRIAL) as usize;
-        let mut path = vec![if self.rng.chance(0.5) { 0 } else { self.rng.below(self.points.seeds().len()) }];
+        let mut path = vec![self.points.draw_beginning(&mut self.rng)];
         let mut belief = self.points.all[path[0]].belief.clone();
         self.walker.begin(&belief, guide, straying, &mut self.rng);
         while path.len() <= depth {
             let here = path[path.len() - 1];
             self.value(here);
-            let planned = self.vectors.action(self.points.all[here].best);
-            let Some(next) = self.walker.step(&belief, planned, &mut self.backup.work, &mut self.rng) else { break };
-            self.backup.work += 60 * next.values.len() + 1000;
+            let planned = self.lower.vectors.action(self.points.all[here].best);
+            let Some(next) = self.walker.step(&belief, planned, &mut self.lower.work, &mut self.rng) else { break };
+            self.lower.work += 60 * next.values.len() + 1000;
             path.push(self.points.insert(next.clone()));
             belief = next;
         }
-
         path.dedup();
-        let tolerance = self.tolerance();
-        for point in path.into_iter().rev() {
-            if !self.budget.is_spent(self.backup.work) {
-                self.improve(point, tolerance);
-            }
-        }
+        path
     }
 
-    /// Adds the backup of a point to the vectors, if it gains more than `tolerance` there.
-    fn improve(&mut self, point: usize, tolerance: f64) {
-        let to_beat = self.value(point) + tolerance;
-        let belief = &self.points.all[point].belief;
-        let (following, ceilings) = match &self.shorter {
-            Some(shorter) => (shorter, &[][..]),
-            None => (&self.vectors, &self.walker.ceilings[..]),
-        };
-        let estimates = self.backup.action_values(self.model, following, belief, ceilings, to_beat);
-        let action = argmax(estimates.iter().copied());
-        if estimates[action] <= to_beat {
-            return;
+    fn improve(&mut self, mut batch: Vec<usize>, tolerance: f64) {
+        batch.sort_unstable();
+        batch.dedup();
+        for &point in &batch {
+            self.value(point);
         }
-
-        let vector = self.backup.vector(self.model, following, action);
-        let value = belief.dot(&vector);
-        if value > to_beat && self.is_possible(value) {
-            self.largest_gain = self.largest_gain.max(value - self.points.all[point].value);
-            self.used.extend(self.backup.chosen.iter().map(|&(_, index)| index));
-            self.vectors.push(action, &vector);
-        }
-    }
-
-    /// Keeps the vectors that are best at a point or that a kept plan has lately relied on.
-    fn prune(&mut self) {
-        if self.budget.is_spent(self.backup.work) {
-            return;
-        }
-        self.points.drop_oldest();
-        let Backup { anchors, work, .. } = &mut self.backup;
-        for point in self.points.all.iter_mut().chain(anchors.iter_mut()) {
-            *work += point.refresh(&self.vectors);
-            self.used.insert(point.best);
-        }
-
-        let mut kept: Vec<usize> = self.used.drain().collect();
-        kept.sort_unstable();
-        let list = kept.iter().map(|&index| (self.vectors.action(index), self.vectors.vector(index)));
-        self.vectors = Vectors::from_list(self.model.dimension(), list);
-        *work += 10 * kept.len() * self.model.dimension();
-        for point in self.points.all.iter_mut().chain(anchors) {
-            (point.best, point.scored) = (kept.partition_point(|&index| index < point.best), kept.len());
-        }
+        let points: Vec<&Point> = batch.iter().map(|&point| &self.points.all[point]).collect();
+        // They are for the whole horizon, so with one they do not bound a shorter plan.
+        let ceilings = if self.options.horizon.is_some() { &[] } else { &self.walker.ceilings[..] };
+        let ceiling =
+            |at: usize, action| ceilings.get(action).map_or(f64::INFINITY, |own: &Vec<f64>| points[at].belief.dot(own));
+        self.lower.improve(&points, &ceiling, tolerance, self.workers);
     }
 
     fn value(&mut self, point: usize) -> f64 {
-        self.backup.work += self.points.all[point].refresh(&self.vectors);
-        self.points.all[point].value
+        self.lower.value(&mut self.points.all[point])
     }
 
-    fn record(&mut self, step: usize, recorder: &mut dyn Recorder) {
-        recorder.scalar("plan/value", step, self.value(0));
-        recorder.scalar("plan/vectors", step, self.vectors.len() as f64);
+    /// Has every point scored anew against all vectors.
+    pub fn mark_stale(&mut self) {
+        self.points.all.iter_mut().for_each(Point::mark_stale);
+    }
+
+    pub fn start_value(&mut self) -> f64 {
+        (0..self.points.start_chances.len()).map(|start| self.points.start_chances[start] * self.value(start)).sum()
+    }
+
+    pub fn record(&mut self, step: usize, recorder: &mut dyn Recorder) {
+        recorder.scalar("plan/value", step, self.start_value());
+        recorder.scalar("plan/vectors", step, self.lower.vectors.len() as f64);
     }
 
     /// A horizon is planned to its end whatever the work, so only a limit on time applies to it.
-    fn stop(&mut self) -> Option<Stop> {
+    pub fn stop(&mut self) -> Option<Stop> {
         if self.options.horizon.is_some() {
             return self.budget.is_spent(0).then_some(Stop::Budget);
         }
-        if self.options.target.is_some_and(|target| self.value(0) >= target) {
+        if self.options.target.is_some_and(|target| self.start_value() >= target) {
             return Some(Stop::Target);
         }
-        let is_full = self.vectors.len() * self.model.dimension() > MOST_VECTOR_ENTRIES;
-        (is_full || self.budget.is_spent(self.backup.work)).then_some(Stop::Budget)
+        (self.lower.is_full() || self.budget.is_spent(self.lower.work)).then_some(Stop::Budget)
     }
 
-    /// No real value is far above the best reward for ever, so a backup that gives one has fed on a TPSR's errors.
-    fn is_possible(&self, value: f64) -> bool {
-        let best = self.best_reward;
-        let highest = (best.max(0.0) + 0.5 * best.abs()) / (1.0 - self.options.discount) + 1e-9;
-        self.model.tabular().is_some() || self.options.horizon.is_some() || value <= highest
-    }
-
-    /// A gain in one backup below which the value has less than about 10⁻⁵ of its size left to gain.
-    fn tolerance(&mut self) -> f64 {
-        let size = self.value(0).abs().max(0.01 * self.best_reward.abs()).max(1e-9);
-        1e-5 * size * (1.0 - self.options.discount).max(0.03)
+    /// A gain in one backup below which the value has less than about 10⁻⁵ of its size left to gain,
+    /// and less than a tenth of any precision that is asked for.
+    pub fn tolerance(&mut self) -> f64 {
+        let size = self.start_value().abs().max(0.01 * self.lower.best_reward.abs()).max(1e-9);
+        let for_precision = 0.1 * self.precision * (1.0 - self.options.discount);
+        (1e-5 * size * (1.0 - self.options.discount).max(0.03)).min(for_precision)
     }
 
     fn is_quiet(&mut self) -> bool {
-        self.largest_gain < 10.0 * self.tolerance()
+        self.lower.largest_gain < 10.0 * self.tolerance()
     }
 }

@@ -2,10 +2,12 @@
 
 mod file;
 mod fitted;
+mod graph;
 pub(crate) mod loops;
 mod planned;
 
 pub use fitted::Fitted;
+pub use graph::{GraphNode, PolicyGraph};
 pub use planned::{Acting, Member};
 
 use crate::encoder::Encoder;
@@ -58,10 +60,8 @@ impl ModelPolicy {
     /// observation of probability 0, its belief is the one that this observation alone suggests.
     pub fn from_plan(model: &TabularModel, plan: Plan) -> Result<Self> {
         let problem = model.problem().clone();
-        if plan
-            .vectors()
-            .any(|(action, vector)| action >= problem.actions.len() || vector.len() != model.states().len())
-        {
+        let states = plan.vectors.dimension() * plan.vectors.group_count();
+        if states != model.states().len() || plan.vectors().any(|(action, _)| action >= problem.actions.len()) {
             return Err(Error::Input("the plan was made in another model; plan in this one".to_owned()));
         }
         let (encoder, acting) = (

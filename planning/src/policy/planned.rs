@@ -103,7 +103,13 @@ impl PlannedPolicy {
     fn action_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.members[0].model.filter().action_count()];
         for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
-            let own = backup.action_values(member.model.filter(), &member.vectors, state, &[], f64::NEG_INFINITY);
+            let own = backup.action_values(
+                member.model.filter(),
+                &member.vectors,
+                state,
+                &|_| f64::INFINITY,
+                f64::NEG_INFINITY,
+            );
             add_scaled(&mut values, 1.0 / self.members.len() as f64, &own);
         }
         values

@@ -11,6 +11,7 @@ use crate::policies::Model;
 use crate::{models, registry, table};
 use psr_gym_core::{Environment, Error, Result, Seed, Silent, Spec, TabularModel, assign, checked_reset};
 use psr_gym_envs::EnvSetup;
+use psr_gym_planning::planners::bounds_of;
 use psr_gym_planning::{ModelPolicy, PlanOptions, Planner, plan};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -19,6 +20,9 @@ use simulator::Episodes;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+
+/// About a minute. Ctrl-C in Python keeps nothing, so a precision that is out of reach must not be waited for.
+const EFFORT_FOR_A_PRECISION: f64 = 500.0;
 
 /// An id with its options, checked.
 #[pyclass(frozen, module = "psr_gym._native")]
@@ -83,23 +87,24 @@ impl Recipe {
         planner: String,
         precision: Option<f64>,
         seconds: Option<f64>,
+        jobs: usize,
     ) -> PyResult<(Model, f64, f64)> {
-        let fix = "use a classic problem or a .pomdp file, without noise, flicker or sticky actions";
+        let fix = "use a classic problem or a model file, without noise, flicker or sticky actions";
         let refusal = || Error::Input(format!("`{}` has no tabular model; {fix}", self.setup.id));
         let model = guarded(|| self.model.clone().ok_or_else(refusal))?;
         in_background(py, move || {
             let mut options = PlanOptions::new(model.problem().discount);
-            options.planner = Planner::Qmdp;
-            let upper = plan(&*model, &options, &mut Silent)?.value();
-
             assign(&mut options.planner, "planner", &planner.as_str().into(), None)?;
-            if options.planner == Planner::Qmdp {
-                return Err(Error::option("planner", "is \"qmdp\", which gives no lower bound; use \"perseus\""));
+            if precision.is_some() && options.planner != Planner::Gap {
+                return Err(Error::option("precision", "is only for the planner \"gap\"; drop it, or `planner`"));
             }
-            (options.target, options.time) = (precision.map(|gap| upper - gap), seconds.map(Duration::from_secs_f64));
+            (options.precision, options.time, options.jobs) = (precision, seconds.map(Duration::from_secs_f64), jobs);
+            if precision.is_some() {
+                options.effort = EFFORT_FOR_A_PRECISION;
+            }
             let found = plan(&*model, &options, &mut Silent)?;
-            let lower = found.value();
-            Ok((Model::new(ModelPolicy::from_plan(&model, found)?), lower, upper.max(lower)))
+            let (lower, upper) = bounds_of(&found, &model, &options)?;
+            Ok((Model::new(ModelPolicy::from_plan(&model, found)?), lower, upper))
         })
     }
 }

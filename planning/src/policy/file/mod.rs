@@ -42,7 +42,12 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         Learned::Recurrent(network) => recurrent = Some(networks::Recurrent::write(network, &mut out)),
     }
     let (problem, random) = (policy.problem.clone(), policy.is_random);
-    let version = if acting.is_some_and(|acting| !acting.pool_forecasts) && !random { PLAN_VERSION } else { VERSION };
+    let is_plain_plan = policy.member().is_some_and(|member| member.vectors.group_count() == 1);
+    let version = if is_plain_plan && acting.is_some_and(|acting| !acting.pool_forecasts) && !random {
+        PLAN_VERSION
+    } else {
+        VERSION
+    };
     let description = Description { version, problem, acting, members, values, recurrent, random };
     out.finish(KEY, serde_json::to_string(&description).ok()?)
 }

@@ -62,10 +62,18 @@ pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
         });
         out.put(
             "plan.vectors",
-            &[model.filter().dimension()],
+            &[vectors.dimension()],
             &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>(),
         );
         out.put("plan.actions", &[], &vectors.iter().map(|(action, _)| action as f64).collect::<Vec<_>>());
+        if vectors.group_count() > 1 {
+            out.put("plan.hidden", &[], &[vectors.dimension() as f64]);
+            out.put(
+                "plan.visible",
+                &[],
+                &(0..vectors.len()).map(|index| vectors.group(index) as f64).collect::<Vec<_>>(),
+            );
+        }
         if !twins.is_empty() {
             out.put_rows("plan.twins", twins.iter().cloned());
         }
@@ -141,12 +149,26 @@ impl Reader<'_> {
                 })
             }
         };
-        let vectors = self.filled("plan.vectors", &[size])?;
-        let chosen =
-            self.get("plan.actions", Some(vectors.len() / size), &[])?.into_iter().map(|action| index(action, actions));
-        let vectors =
-            Vectors::from_list(size, chosen.collect::<Result<Vec<_>>>()?.into_iter().zip(vectors.chunks(size)));
+        let vectors = self.plan(size, actions, matches!(kind, Kind::Hmm) && self.has("plan.hidden"))?;
         let twins = if self.has("plan.twins") { self.rows("plan.twins", actions, actions)? } else { Vec::new() };
         Ok(Member { encoder, model, vectors, twins })
+    }
+
+    fn plan(&self, states: usize, actions: usize, is_grouped: bool) -> Result<Vectors> {
+        let size = if is_grouped { index(self.get("plan.hidden", Some(1), &[])?[0], states + 1)? } else { states };
+        if !states.is_multiple_of(size) {
+            return Err(damaged("`plan.hidden` does not divide the states"));
+        }
+        let entries = self.filled("plan.vectors", &[size])?;
+        let count = entries.len() / size;
+        let groups = if is_grouped { self.get("plan.visible", Some(count), &[])? } else { vec![0.0; count] };
+
+        let mut vectors = Vectors::in_groups(states / size, size);
+        for ((vector, action), group) in
+            entries.chunks(size).zip(self.get("plan.actions", Some(count), &[])?).zip(groups)
+        {
+            vectors.push_to(index(group, states / size)?, index(action, actions)?, vector);
+        }
+        if vectors.covers_all_groups() { Ok(vectors) } else { Err(damaged("a visible value has no vector")) }
     }
 }
