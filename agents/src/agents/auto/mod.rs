@@ -77,7 +77,10 @@ impl AutoAgent {
 
         // An exact model is the favourite, unless values have clearly beaten it.
         let is_beaten = trial.evidence.beats(&plan.evidence, CLEAR);
-        let is_trusted = model.is_exact() && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY);
+        // With little data, the cells of a continuum can merge and pass for exact. Such a model is then short of states.
+        let is_exact =
+            if random.problem().observations.names().is_some() { model.is_exact() } else { model.is_adequate() };
+        let is_trusted = is_exact && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY);
         // Further learning can lose a rare cue, so the plan of the trial stays in the running.
         let earlier = |plan: Entrant| Entrant { name: format!("earlier {}", plan.name), ..plan };
         let finalists = if model_goes_on {
