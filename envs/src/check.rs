@@ -1,10 +1,16 @@
 //! Testing an environment against its contract.
 
-use psr_gym_core::{Dataset, Environment, Error, RandomPolicy, Result, Seed, TabularModel, Transition, collect};
+use psr_gym_core::{
+    Dataset, Distribution, Environment, Error, RandomPolicy, Result, Seed, TabularModel, Tally, Transition, collect,
+};
 use std::collections::BTreeMap;
 
 const STEPS: usize = 2_000;
 const MODEL_STEPS: usize = 50_000;
+/// A large model is compared with the simulator on fewer steps: until so many entries of its tables have been visited.
+const MOST_WORK: usize = 400_000_000;
+const WORK_PER_STATE: usize = 6;
+const WORK_PER_SYMBOL: usize = 20;
 
 /// Runs environments from `make` with random actions, and gives the first breach of the contract,
 /// with its fix: a bad spec, an observation outside the space, a reward that is not finite, a seed
@@ -40,7 +46,7 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
             "the model's actions, observations or discount differ from the spec's; build both from one `Problem`",
         ),
         Some(model) => {
-            let data = sample(&mut env, MODEL_STEPS.min(200_000_000 / model.states().len()), 9)?;
+            let data = sample(&mut env, MODEL_STEPS, 9)?;
             compare(&model, &data, Rewards::Exact).or_else(|_| compare(&model, &data, Rewards::OnAverage))
         }
         None => Ok(()),
@@ -84,36 +90,72 @@ impl Surprise {
 type Occasion = (usize, Option<usize>, Option<usize>);
 
 /// What a belief expects of an action, and what it believes after the step that followed.
+#[derive(Default)]
 struct Forecast {
-    odds: BTreeMap<usize, f64>,
+    odds: Vec<(usize, f64)>,
     mean_reward: f64,
     mean_square: f64,
     largest_reward: f64,
     /// Not normalised.
-    posterior: Vec<f64>,
+    posterior: Vec<(usize, f64)>,
 }
 
-impl Forecast {
-    /// `ends_show` says whether the simulator ends episodes, so that going on is evidence too.
-    fn new(model: &TabularModel, belief: &[f64], step: &Transition, rewards: Rewards, ends_show: bool) -> Self {
-        let posterior = vec![0.0; belief.len()];
-        let mut forecast =
-            Self { odds: BTreeMap::new(), mean_reward: 0.0, mean_square: 0.0, largest_reward: 0.0, posterior };
-        for (state, &mass) in belief.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
-            for &(next, moved) in model.transitions(step.action, state) {
-                for &(symbol, shown) in model.observations(step.action, next) {
-                    let (p, reward) = (mass * moved * shown, model.reward(step.action, state, next, symbol));
-                    *forecast.odds.entry(symbol).or_insert(0.0) += p;
-                    forecast.mean_reward += p * reward;
-                    forecast.mean_square += p * reward * reward;
+struct Forecaster<'a> {
+    model: &'a TabularModel,
+    rewards: Rewards,
+    /// Whether the simulator ends episodes, so that going on is evidence too.
+    ends_show: bool,
+    /// The chance of each next state; that of arriving there with the reward that was paid; and that of each symbol.
+    arrivals: Tally,
+    as_paid: Tally,
+    odds: Tally,
+    /// The table entries that have been visited, roughly.
+    work: usize,
+}
+
+impl<'a> Forecaster<'a> {
+    fn new(model: &'a TabularModel, rewards: Rewards, ends_show: bool) -> Self {
+        let (states, symbols) = (model.states().len(), model.problem().observations.size());
+        let [arrivals, as_paid, odds] = [states, states, symbols].map(Tally::new);
+        Self { model, rewards, ends_show, arrivals, as_paid, odds, work: 0 }
+    }
+
+    fn forecast(&mut self, belief: &Distribution, step: &Transition) -> Forecast {
+        let (model, seen, mut forecast) = (self.model, step.observation.symbol().unwrap_or(0), Forecast::default());
+        for &(state, mass) in belief {
+            for (&(next, moved), paid) in
+                model.transitions(step.action, state).iter().zip(model.outcome_rewards(step.action, state))
+            {
+                self.arrivals.add(next, mass * moved);
+                self.work += paid.len();
+                let outcomes = if paid.len() == 1 { &[(seen, 1.0)] } else { model.observations(step.action, next) };
+                for (&(symbol, shown), &reward) in outcomes.iter().zip(paid) {
+                    forecast.mean_reward += mass * moved * shown * reward;
+                    forecast.mean_square += mass * moved * shown * reward * reward;
                     forecast.largest_reward = forecast.largest_reward.max(reward.abs());
-                    let fits = Some(symbol) == step.observation.symbol()
-                        && (!ends_show || step.terminated == model.is_terminal(next))
-                        && (rewards == Rewards::OnAverage || reward == step.reward);
-                    forecast.posterior[next] += if fits { p } else { 0.0 };
+                    if symbol == seen && (self.rewards == Rewards::OnAverage || reward == step.reward) {
+                        self.as_paid.add(next, mass * moved);
+                    }
                 }
             }
         }
+
+        for (next, mass) in self.arrivals.take() {
+            model
+                .observations(step.action, next)
+                .iter()
+                .for_each(|&(symbol, shown)| self.odds.add(symbol, mass * shown));
+            self.work += WORK_PER_STATE + model.observations(step.action, next).len();
+        }
+        forecast.odds = self.odds.take();
+        self.work += WORK_PER_SYMBOL * forecast.odds.len();
+
+        let weighed = |(next, mass): (usize, f64)| {
+            let row = model.observations(step.action, next);
+            let shown = row[row.binary_search_by_key(&seen, |entry| entry.0).ok()?].1;
+            (!self.ends_show || step.terminated == model.is_terminal(next)).then_some((next, mass * shown))
+        };
+        forecast.posterior = self.as_paid.take().into_iter().filter_map(weighed).collect();
         forecast
     }
 }
@@ -126,21 +168,28 @@ fn compare(model: &TabularModel, data: &Dataset, rewards: Rewards) -> Result<()>
     };
     let ends_show = data.episodes().flat_map(|episode| episode.transitions()).any(|step| step.terminated);
     let mut surprises: BTreeMap<Occasion, Surprise> = BTreeMap::new();
+    let mut forecaster = Forecaster::new(model, rewards, ends_show);
     for episode in data.episodes() {
+        if forecaster.work > MOST_WORK {
+            break;
+        }
+        forecaster.work += model.start().len();
         let first = episode.first_observation().and_then(|first| first.symbol());
         let starts = || model.start().iter().filter(|start| model.first_observation(start.0) == first);
         let total: f64 = starts().map(|start| start.1).sum();
         if total == 0.0 {
             return disagree("`reset` gives an observation, which this tabular model cannot".to_owned());
         }
-        let (mut belief, mut previous) = (vec![0.0; model.states().len()], None);
-        starts().for_each(|&(state, p)| belief[state] = p / total);
+        let (mut belief, mut previous): (Vec<_>, _) = (starts().map(|&(state, p)| (state, p / total)).collect(), None);
         let mut reward_surprises: BTreeMap<Occasion, f64> = BTreeMap::new();
         for step in episode.transitions() {
+            if forecaster.work > MOST_WORK {
+                break;
+            }
             let (action, seen) = (step.action, step.observation.symbol().unwrap_or(0));
             let Forecast { odds, mean_reward, mean_square, largest_reward, posterior } =
-                Forecast::new(model, &belief, &step, rewards, ends_show);
-            let total: f64 = posterior.iter().sum();
+                forecaster.forecast(&belief, &step);
+            let total: f64 = posterior.iter().map(|entry| entry.1).sum();
             if total == 0.0 {
                 let what = if step.terminated { "an end of the episode with observation" } else { "observation" };
                 return disagree(format!("after action `{}` it calls {what} {seen} impossible", actions[action]));
@@ -152,7 +201,8 @@ fn compare(model: &TabularModel, data: &Dataset, rewards: Rewards) -> Result<()>
             let (surprise, variance) = (step.reward - mean_reward, (mean_square - mean_reward * mean_reward).max(0.0));
             surprises.entry((action, previous, None)).or_default().add(surprise, variance, 2.0 * largest_reward);
             *reward_surprises.entry((action, previous, None)).or_default() += surprise;
-            (belief, previous) = (posterior.into_iter().map(|mass| mass / total).collect(), Some(seen));
+            (belief, previous) =
+                (posterior.into_iter().map(|(state, mass)| (state, mass / total)).collect(), Some(seen));
         }
         // A filter that is blind to rewards may miss them in the same direction for a whole episode.
         for (occasion, sum) in reward_surprises.into_iter().filter(|_| rewards == Rewards::OnAverage) {

@@ -1,10 +1,12 @@
 //! A POMDP written out as sparse tables.
 
 mod builder;
+mod tally;
 mod values;
 mod visible;
 
 pub use builder::TabularBuilder;
+pub use tally::Tally;
 pub use visible::{Factors, combined_names};
 
 use crate::{Error, Problem, Result, Rng};
@@ -110,6 +112,13 @@ impl TabularModel {
         let places =
             place(self.transitions(action, state), next).zip(place(self.observations(action, next), observation));
         places.map_or(0.0, |(moved, seen)| self.reward_at(action, state, moved, seen))
+    }
+
+    /// For each of the [`transitions`](Self::transitions): one reward, or one for each of the next state's observations.
+    #[doc(hidden)]
+    pub fn outcome_rewards(&self, action: usize, state: usize) -> impl Iterator<Item = &[f64]> {
+        let entries = &self.transitions.offsets[action * self.states.len() + state..];
+        (entries[0]..entries[1]).map(|entry| self.rewards.row(entry as usize))
     }
 
     /// Whether no action leaves `state` or earns anything in it.
