@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 import torch
+from rows import REPEATS, Rows, compared, side_by_side
 from sb3_contrib import RecurrentPPO
 
 import psr_gym
 
 COPIES = 256
-REPEATS = 5
-POLICIES = [("tiger", "tpsr-em"), ("cheese", "tpsr-em"), ("4x3", "tpsr-em"), ("4x3", "tpsr")]
+POLICIES = [("cheese", "tpsr-em"), ("4x3", "tpsr")]
 
 
 def seconds_each(work: Callable[[int], object], count: int) -> float:
-    """The median over repeats. `work` does its job so many times."""
-    times = []
-    for _ in range(REPEATS):
-        began = time.perf_counter()
-        work(count)
-        times.append(time.perf_counter() - began)
-    return float(np.median(times)) / count
+    """`work` does its job so many times."""
+    began = time.perf_counter()
+    work(count)
+    return (time.perf_counter() - began) / count
 
 
 def vector_arena_rate() -> float:
@@ -74,25 +72,12 @@ def acting_seconds(name: str, agent: str) -> tuple[float, float]:
     return seconds_each(act, len(observations)), seconds_each(predict, 500)
 
 
-def rows(rust_arena_rate: float) -> Iterator[tuple[str, str, str, str]]:
+def rows(rust_arena_rate: Callable[[], float]) -> Rows:
     torch.set_num_threads(1)
-    rate = vector_arena_rate()
-    cells = (
-        f"{rate / 1e6:.2f} M/s",
-        f"Rust {rust_arena_rate / 1e6:.2f} M/s",
-        f"{rate / rust_arena_rate:.0%} of its rate",
-    )
-    yield f"{COPIES} arenas from Python, with images", *cells
-
-    ours, theirs = step_seconds("psr_gym/4x3-v0"), step_seconds("FrozenLake-v1")
-    yield (
-        "One step of `4x3` from Python",
-        f"{ours * 1e6:.2f} µs",
-        f"FrozenLake {theirs * 1e6:.1f} µs",
-        f"{theirs / ours:.0f}×",
-    )
-
+    work = f"A million steps of {COPIES} arenas, with images"
+    yield side_by_side(work, "Rust", lambda: 1e6 / vector_arena_rate(), lambda: 1e6 / rust_arena_rate())
+    ours, theirs = (partial(step_seconds, name) for name in ("psr_gym/4x3-v0", "FrozenLake-v1"))
+    yield side_by_side("One step of `4x3`", "FrozenLake", ours, theirs)
     for name, agent in POLICIES:
-        ours, theirs = acting_seconds(name, agent)
-        cells = f"{ours * 1e6:.1f} µs", f"`RecurrentPPO.predict` {theirs * 1e6:.0f} µs", f"{theirs / ours:.0f}×"
-        yield f"`act` and `observe`, `{agent}` on `{name}`", *cells
+        times = [acting_seconds(name, agent) for _ in range(REPEATS)]
+        yield compared(f"`act` and `observe`, `{agent}` on `{name}`", "`RecurrentPPO.predict`", times)

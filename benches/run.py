@@ -1,10 +1,9 @@
 #!/usr/bin/env python3
-"""Measures psr-gym beside its peers, one thread each, and prints the table of docs/performance.md."""
+"""Measures psr-gym beside its peers, one thread each, and prints the rows of docs/performance.md."""
 
 from __future__ import annotations
 
 import argparse
-import csv
 import json
 import math
 import os
@@ -13,112 +12,75 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import growth
+import solvers
 import tomllib
+from program import ARENA_STEPS, BINARY, ROOT, as_toml, in_arena, output, rank5, seconds, suite, timings
+from rows import REPEATS, Rows, compared, duration, side_by_side, spread
 
-ROOT = Path(__file__).resolve().parents[1]
-BINARY = str(ROOT / "target/release/psr-gym")
 LEARNED = [env["id"] for env in tomllib.loads((ROOT / "configs/classic.toml").read_text())["env"]]
 RECURRENT = ["RepeatPreviousEasy", "RepeatFirstEasy", "PositionOnlyCartPoleEasy", "NoisyPositionOnlyCartPoleEasy"]
 RECURRENT_SEEDS = 3
 RECURRENT_STEPS = 100_000
-Rows = Iterator[tuple[str, str, str, str]]
+# How far, relatively, the NumPy peer's model may be from ours, and its plan's values.
+SAME_MODEL, SAME_VALUE = 1e-3, 0.02
+EM_ITERATIONS = 10
 
 
-def output(*command: Any) -> str:
-    return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
-
-
-def timings(*arguments: Any) -> Any:
-    manifest = ROOT / "Cargo.toml"
-    command = ["cargo", "bench", "-q", "--manifest-path", manifest, "--bench", "timings", "--", *arguments]
-    return json.loads(subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, cwd=ROOT).stdout)
-
-
-def suite(config: str, jobs: int = 1) -> tuple[list[dict[str, str]], float, float]:
-    """The results of a config, its wall seconds and its peak gigabytes."""
-    folder = Path(tempfile.mkdtemp(dir="."))
-    (folder / "s.toml").write_text(f"figures = false\n{config}")
+def clocked(work: Callable[[], object]) -> float:
     began = time.perf_counter()
-    command = [BINARY, "run", str(folder / "s.toml"), "--out", str(folder / "out"), "--jobs", str(jobs)]
-    # A process that is forked from this one would start with this one's peak, so a fresh one measures.
-    meter = (
-        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
-    )
-    peak = int(output(sys.executable, "-c", meter, *command).split()[-1]) / 1e6
-    with (folder / "out/results.csv").open() as file:
-        return list(csv.DictReader(file)), time.perf_counter() - began, peak
-
-
-def seconds(rows: list[dict[str, str]], *columns: str) -> float:
-    return sum(float(row[f"{column}_seconds"]) for row in rows for column in columns)
-
-
-def rank5() -> dict[str, Any]:
-    agents: list[dict[str, Any]] = tomllib.loads((ROOT / "configs/paper.toml").read_text())["agent"]
-    return next(agent for agent in agents if agent.get("name") == "tpsr-rank5")
-
-
-def in_arena(budget: int, agent: dict[str, Any]) -> tuple[list[dict[str, str]], float, float]:
-    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in agent.items())
-    sizes = f"seeds = 1\ntrain_steps = {budget}\neval_episodes = 1\n"
-    return suite(f"{sizes}[[env]]\nid = 'arena'\n[[agent]]\n{keys}")
+    work()
+    return time.perf_counter() - began
 
 
 def paper(_: argparse.Namespace) -> Rows:
+    """The peer is first checked to give our model, and then timed with random draws of its own."""
     import numpy as np
-    import numpy_tpsr
+    import numpy_tpsr as peer
+    from safetensors.numpy import load_file
 
-    rows, _wall, peak = in_arena(70_000, rank5())
-    output(BINARY, "collect", "arena", "--steps", 70_000, "--out", "arena.npz")
-    data = np.load("arena.npz")
-    columns = [data[name].reshape(10_000, 8, -1)[:, 1:] for name in ("observation", "action", "reward")]
-    began = time.perf_counter()
-    options = json.loads(rows[0]["agent_options"])
-    numpy_tpsr.perseus(*numpy_tpsr.learn(columns[0], columns[1][..., 0], columns[2][..., 0], options))
-    ours, theirs = seconds(rows, "fit", "plan"), time.perf_counter() - began
-    yield (
-        "`tpsr-rank5`, data to policy",
-        f"{ours:.2f} s, {peak:.2f} GB",
-        f"NumPy {theirs:.1f} s",
-        f"{theirs / ours:.1f}×",
+    output(BINARY, "collect", "arena", "--steps", ARENA_STEPS, "--out", "arena.npz")
+    data, run, rng = np.load("arena.npz"), in_arena(rank5()), np.random.default_rng(0)
+    options, trajectories = json.loads(run.rows[0]["agent_options"]), ARENA_STEPS // 7
+    images, actions, rewards = (
+        data[name].reshape(trajectories, 8, -1)[:, 1:] for name in ("observation", "action", "reward")
+    )
+    early = int(options["centre_share"] * trajectories)
+
+    def learn(draws: peer.Draws) -> tuple[peer.Model, Any]:
+        model = peer.estimate(draws, images[early:], actions[early:, :, 0], rewards[early:, :, 0], options)
+        return model, peer.perseus(model, options, rng)
+
+    timings("draws", Path("arena.npz").resolve(), as_toml(rank5()), Path("draws.npz").resolve())
+    ours = dict(np.load("draws.npz"))
+    sides = [
+        peer.Kernels(*(ours[f"{side}_{part}"] for part in ("basis", "offset", "centres")))
+        for side in ("history", "test", "observation")
+    ]
+    stored = {name[2:]: array for name, array in load_file(next(run.folder.rglob("model.safetensors"))).items()}
+    found = learn(peer.Draws(sides[0], sides[1], sides[2], ours["history_directions"], ours["test_directions"]))
+    in_model, in_value = peer.disagreement(*found, {**stored, "histories": ours["histories"]}, stored["plan.vectors"])
+    if in_model > SAME_MODEL or in_value > SAME_VALUE:
+        raise RuntimeError(f"the peer's model differs from ours by {in_model:.2g}, and its values by {in_value:.2g}")
+
+    yield side_by_side(
+        f"`tpsr-rank5`, data to policy; the models agree to {in_model:.0e}",
+        "NumPy",
+        lambda: seconds(in_arena(rank5()).rows, "fit", "plan"),
+        lambda: clocked(lambda: learn(peer.draw(images[:early], images[early:], options, rng))),
     )
 
 
 def steps(_: argparse.Namespace) -> Rows:
-    import gymnasium
     import numpy_arena
 
-    ours, theirs = timings(), numpy_arena.steps_per_second()
-    yield (
-        "Streamed products of the spectral fit",
-        "",
-        "libtorch's matrix product",
-        f"{ours['products']:.0%} of its rate",
-    )
-    rate = ours["arena"]
-    yield (
-        "Arena steps with the image",
-        f"{rate / 1e6:.2f} M/s",
-        f"NumPy {theirs / 1e6:.2f} M/s",
-        f"{rate / theirs:.1f}×",
-    )
-    lake = gymnasium.make("FrozenLake-v1")
-    lake.reset(seed=0)
-    began = time.perf_counter()
-    for step in range(100_000):
-        if any(lake.step(step % 4)[2:4]):
-            lake.reset()
-    rate, theirs = ours["tabular"], 100_000 / (time.perf_counter() - began)
-    yield (
-        "Tabular steps (`4x3`)",
-        f"{rate / 1e6:.0f} M/s",
-        f"FrozenLake {theirs / 1e6:.3f} M/s",
-        f"{rate / theirs:.0f}×",
-    )
+    times = [(1e6 / timings("arena"), 1e6 / numpy_arena.steps_per_second()) for _ in range(REPEATS)]
+    yield compared("A million arena steps with the image", "NumPy", times)
 
 
 def em(_: argparse.Namespace) -> Rows:
@@ -126,94 +88,82 @@ def em(_: argparse.Namespace) -> Rows:
     from hmmlearn.hmm import CategoricalHMM
 
     symbols = np.random.default_rng(0).integers(3, size=50_000).cumsum() % 10
+
+    def theirs(states: int, length: int) -> float:
+        peer = CategoricalHMM(states, n_iter=EM_ITERATIONS, tol=-math.inf, implementation="scaling", random_state=0)
+        return clocked(lambda: peer.fit(symbols[:, None], [length] * (len(symbols) // length))) / EM_ITERATIONS
+
     for length in (20, 50_000):
         np.savez("em.npz", action=0 * symbols, observation=symbols, episode=np.arange(len(symbols)) // length)
-        for states in (8, 16, 32, 64):
-            peer = CategoricalHMM(states, n_iter=3, tol=-math.inf, implementation="scaling", random_state=0)
-            began = time.perf_counter()
-            peer.fit(symbols[:, None], [length] * (len(symbols) // length))
-            theirs, ours = (time.perf_counter() - began) / 3, timings(Path("em.npz").resolve(), states)
-            work = f"EM iteration, {states} states, episodes of {length:,}"
-            yield work, f"{ours * 1e3:.1f} ms", f"hmmlearn {theirs * 1e3:.0f} ms", f"{theirs / ours:.1f}×"
+        for states in (8, 32):
+            work, ours = (
+                f"An EM iteration, {states} states, episodes of {length:,}",
+                partial(timings, "em", Path("em.npz").resolve(), states),
+            )
+            yield side_by_side(work, "hmmlearn", ours, partial(theirs, states, length))
 
 
 def solving(arguments: argparse.Namespace) -> Rows:
-    import solvers
-
     if arguments.sarsop and arguments.pomdp:
         yield from solvers.gaps(BINARY, arguments.sarsop, arguments.pomdp)
         yield from solvers.milestones(BINARY, arguments.sarsop, arguments.pomdp)
 
 
 def fitting(_: argparse.Namespace) -> Rows:
-    """From data to policy with default options, planning included."""
-    agents = "".join(f"[[agent]]\nid = '{agent}'\n" for agent in ("tpsr", "em-hmm"))
-    ratios = []
+    """From data to policy with default options, planning included. Each repeat is another seed."""
+    agents, ratios = "".join(f"[[agent]]\nid = '{agent}'\n" for agent in ("tpsr", "em-hmm")), []
     for env in LEARNED:
-        rows = suite(f"seeds = 2\ntrain_steps = 100_000\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}")[0]
-        own_rows = ([row for row in rows if row["agent"] == agent] for agent in ("tpsr", "em-hmm"))
-        ours, theirs = (seconds(own, "fit", "plan") / len(own) for own in own_rows)
-        ratios.append(theirs / ours)
-        yield f"`tpsr`, data to policy, `{env}`", f"{ours:.2f} s", f"`em-hmm` {theirs:.1f} s", f"{ratios[-1]:.1f}×"
-    yield "`tpsr`, data to policy, geometric mean", "", "`em-hmm`", f"{statistics.geometric_mean(ratios):.1f}×"
+        rows = suite(
+            f"seeds = {REPEATS}\ntrain_steps = 100_000\neval_episodes = 1\n[[env]]\nid = '{env}'\n{agents}"
+        ).rows
+        sides = (
+            [seconds([row], "fit", "plan") for row in rows if row["agent"] == agent] for agent in ("tpsr", "em-hmm")
+        )
+        times = list(zip(*sides, strict=True))
+        ratios.append([theirs / ours for ours, theirs in times])
+        yield compared(f"`tpsr`, data to policy, `{env}`", "`em-hmm`", times)
+    means = [statistics.geometric_mean(of_seed) for of_seed in zip(*ratios, strict=True)]
+    yield "`tpsr`, data to policy, geometric mean", "", "`em-hmm`", spread(means)
 
 
-def scaling(_: argparse.Namespace) -> Rows:
-    config = "seeds = {}\ntrain_steps = {}\neval_episodes = 100\n[[env]]\nid = '{}'\n[[agent]]\nid = 'tpsr'\n"
-    one, two = (suite(config.format(16, 100_000, "cheese"), jobs)[1] for jobs in (1, 2))
-    yield "A suite on two cores", f"{two:.1f} s", f"one core {one:.1f} s", f"{one / two:.2f}×"
-    for env, budget in [("arena", 70_000), ("cheese", 1_000_000)]:
-        (_rows, usual, _peak), (_rows, large, peak) = (suite(config.format(1, n, env)) for n in (budget, 10 * budget))
-        work = f"`tpsr` on `{env}` at {10 * budget:,} steps"
-        yield work, f"{large:.0f} s, {peak:.2f} GB", f"a tenth: {usual:.0f} s", f"{large / usual:.1f}× the time"
-
-
-def growth(_: argparse.Namespace) -> Rows:
-    """One size at a time is multiplied by 4."""
-    cases: list[tuple[str, dict[str, Any], str, int]] = [
-        ("tpsr", {"id": "tpsr"}, "train_steps", 70_000),
-        ("tpsr", {"id": "tpsr"}, "rank", 20),
-        ("tpsr", {"id": "tpsr"}, "observation_kernels", 150),
-        ("tpsr-rank5", rank5(), "kernels", 500),
-        ("tpsr-rank5", rank5(), "beliefs", 2000),
-    ]
-    for name, entry, key, size in cases:
-        cells, totals = [], []
-        for value in (size, 4 * size):
-            options = {**entry, key: value}
-            rows, _wall, peak = in_arena(options.pop("train_steps", 70_000), options)
-            cells.append(f"{seconds(rows, 'fit'):.2f} + {seconds(rows, 'plan'):.2f} s, {peak:.2f} GB")
-            totals.append(seconds(rows, "fit", "plan"))
-        work = f"`{name}` fit + plan, `{key}` {4 * size:,}"
-        yield work, cells[1], f"at {size:,}: {cells[0]}", f"{totals[1] / totals[0]:.1f}× the time"
+def cores(_: argparse.Namespace) -> Rows:
+    config = "seeds = 16\ntrain_steps = 100_000\neval_episodes = 100\n[[env]]\nid = 'cheese'\n[[agent]]\nid = 'tpsr'\n"
+    yield side_by_side(
+        "A suite on two cores", "one core", lambda: suite(config, 2).wall_seconds, lambda: suite(config).wall_seconds
+    )
 
 
 def bridge(_: argparse.Namespace) -> Rows:
     """The time in the environment, for random actions and for an agent that steps 8 copies."""
     import gymnasium
 
-    count = 100_000
-    for name in ("CartPole-v1", "FrozenLake-v1"):
+    count = 50_000
+
+    def loop(name: str) -> None:
         env = gymnasium.make(name)
         env.reset(seed=0)
-        began = time.perf_counter()
         for _step in range(count):
             if any(env.step(env.action_space.sample())[2:4]):
                 env.reset()
-        theirs = time.perf_counter() - began
-        entry = f"[[env]]\nid = 'gym:{name}'\npython = {json.dumps(sys.executable)}\n"
+
+    for name in ("CartPole-v1", "FrozenLake-v1"):
+        entry = f"seeds = 1\ntrain_steps = {count}\neval_episodes = 1\n[[env]]\n"
+        entry += as_toml({"id": f"gym:{name}", "python": sys.executable})
         for how, agent in [("random actions", "id = 'memoryless'"), ("8 copies", "id = 'ppo-gru'\nepochs = 1")]:
-            rows = suite(f"seeds = 1\ntrain_steps = {count}\neval_episodes = 1\n{entry}[[agent]]\n{agent}")[0]
-            ours = seconds(rows, "collect")
-            cells = f"{ours:.2f} s", f"a Python loop {theirs:.2f} s", f"{ours / theirs:.2f}× the time"
-            yield f"`{name}` through the bridge, {how}", *cells
+            times = [
+                (seconds(suite(f"{entry}[[agent]]\n{agent}").rows, "collect"), clocked(partial(loop, name)))
+                for _ in range(REPEATS)
+            ]
+            ours, theirs = (duration(statistics.median(side)) for side in zip(*times, strict=True))
+            ratio = f"{spread([own / other for own, other in times])} the time"
+            yield f"{count:,} steps of `{name}`, {how}", ours, f"a Python loop {theirs}", ratio
 
 
 def package(_: argparse.Namespace) -> Rows:
     output(ROOT / "scripts/install-wheel.sh", sys.executable)
     import python_package
 
-    yield from python_package.rows(timings()["arena"])
+    yield from python_package.rows(lambda: timings("arena"))
 
 
 def time_and_reward(times: list[float], rewards: list[float]) -> str:
@@ -233,23 +183,19 @@ def recurrent(_: argparse.Namespace) -> Rows:
         sizes = f"seeds = {RECURRENT_SEEDS}\ntrain_steps = {RECURRENT_STEPS}\neval_episodes = 100\n"
         entry = f"[[env]]\nid = 'gym:{env}'\npython = {json.dumps(sys.executable)}\n"
         for agent in ("ppo-gru", "psr-q"):
-            rows = suite(f"{sizes}{entry}[[agent]]\nid = '{agent}'")[0]
+            rows = suite(f"{sizes}{entry}[[agent]]\nid = '{agent}'").rows
             ours, rewards = ([float(row[column]) for row in rows] for column in ("fit_seconds", "total_reward"))
             yield f"`{agent}` on `{name}`", time_and_reward(ours, rewards), beside, f"{sum(theirs) / sum(ours):.1f}×"
 
 
-def memory(_: argparse.Namespace) -> Rows:
-    for agent in ("auto", "psr-q", "ppo-gru"):
-        _rows, wall, peak = in_arena(1_000_000, {"id": agent})
-        yield f"`{agent}` on `arena` at 1,000,000 steps", f"{wall:.0f} s, {peak:.2f} GB", "", ""
-
-
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    part.__name__: part
-    for part in (paper, steps, em, solving, fitting, scaling, growth, bridge, package, recurrent, memory)
+    **{part.__name__: part for part in (paper, steps, em, solving, fitting, cores, bridge, package, recurrent)},
+    "sizes": lambda _: growth.sizes(),
+    "checking": lambda _: growth.checking(),
+    "growth": lambda _: growth.data(),
 }
-# The other two take hours.
-QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "memory")]
+# The other two take an hour or more.
+QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "growth")]
 
 
 def main() -> None:

@@ -12,11 +12,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from rows import REPEATS, Rows
+
 SEARCH_SECONDS = 60
 PRECISION = 0.001
 # A file that both finish sooner than this is left out.
 SHORTEST_SECONDS = 0.1
-REPEATS = 3
 # SARSOP prints six digits.
 PRINTED_ERROR = 1e-5
 # A file, a lower bound that is known to be good, and how long SARSOP may search for it.
@@ -80,7 +81,7 @@ def timed(runs: list[Bounds]) -> str:
     return f"{runs[REPEATS // 2].seconds:.3f} s ({runs[0].seconds:.3f} to {runs[-1].seconds:.3f})"
 
 
-def gaps(binary: str, program: Path, folders: list[Path]) -> Iterator[tuple[str, str, str, str]]:
+def gaps(binary: str, program: Path, folders: list[Path]) -> Rows:
     """The time to reach the gap that SARSOP ends with."""
     ratios, left_out = [], []
     for file in (file for folder in folders for file in files(binary, program, folder)):
@@ -104,7 +105,7 @@ def gaps(binary: str, program: Path, folders: list[Path]) -> Iterator[tuple[str,
     yield work, "", "SARSOP", f"{statistics.geometric_mean(ratios):.0f}×"
 
 
-def milestones(binary: str, program: Path, folders: list[Path]) -> Iterator[tuple[str, str, str, str]]:
+def milestones(binary: str, program: Path, folders: list[Path]) -> Rows:
     """The time to reach a lower bound."""
     for name, value, limit in MILESTONES:
         for file in (folder / name for folder in folders if (folder / name).exists()):

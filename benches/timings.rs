@@ -1,9 +1,10 @@
 //! The timings that cannot be taken from outside the program. `benches/run.py` calls this and puts them beside the peers'.
 //!
-//! With no argument it times steps and products; with `DATASET STATES`, one EM iteration.
+//! `arena` gives steps per second, and `em DATASET STATES` the seconds of one iteration. `draws DATASET OPTIONS OUT`
+//! writes what a kernel TPSR draws at random, so that a peer can be checked to give the same model.
 
 use psr_gym::spectral::Sequences;
-use psr_gym::{Result, Seed, Table};
+use psr_gym::{Error, Result, Seed, Table};
 use psr_gym_agents::timings;
 use std::hint::black_box;
 use std::time::Instant;
@@ -22,13 +23,18 @@ fn steps_per_second(id: &str, steps: usize) -> Result<f64> {
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    let timings = if let [dataset, states] = &arguments[..] {
-        let sequences = Sequences::new(&psr_gym::data::read(dataset.as_ref())?)?;
-        serde_json::json!(timings::em_iteration_seconds(&sequences, states.parse().unwrap_or(8)))
-    } else {
-        let (arena, tabular) = (steps_per_second("arena", 2_000_000)?, steps_per_second("4x3", 20_000_000)?);
-        serde_json::json!({ "arena": arena, "tabular": tabular, "products": timings::product_rate()? })
+    let read = |path: &str| psr_gym::data::read(path.as_ref());
+    let figure = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["em", dataset, states] => {
+            timings::em_iteration_seconds(&Sequences::new(&read(dataset)?)?, states.parse().unwrap_or(8))
+        }
+        ["draws", dataset, options, out] => {
+            let options: Table =
+                options.parse().map_err(|error| Error::Input(format!("the options are not TOML: {error}")))?;
+            timings::write_draws(&read(dataset)?, &options, out.as_ref()).map(|()| 0.0)?
+        }
+        _ => steps_per_second("arena", 2_000_000)?,
     };
-    println!("{timings}");
+    println!("{figure}");
     Ok(())
 }

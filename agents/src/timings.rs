@@ -1,12 +1,14 @@
-//! Timings of inner loops, for the benchmarks. Not part of the public interface.
+//! What the benchmarks need from inside the learners. Not part of the public interface.
 
+use crate::agents::tpsr::TpsrOptions;
 use crate::em::{Engine, Fitter, Parameters};
 use crate::sequences::Sequences;
-use crate::spectral::products::Products;
+use crate::spectral::kernel_draws;
 use crate::{limits, tensor};
-use psr_gym_core::{Result, Seed, Silent};
+use psr_gym_core::{Dataset, Error, Options, Result, Seed, Silent, Table, Training};
+use std::path::Path;
 use std::time::Instant;
-use tch::Device;
+use tch::Tensor;
 
 /// One iteration of exact Baum-Welch from a random start, with each episode whole.
 pub fn em_iteration_seconds(sequences: &Sequences, states: usize) -> f64 {
@@ -17,18 +19,13 @@ pub fn em_iteration_seconds(sequences: &Sequences, states: usize) -> f64 {
     clock.elapsed().as_secs_f64() / 10.0
 }
 
-/// The rate of the spectral fit's streamed products at rank 64, as a share of libtorch's on the same numbers in one matrix.
-pub fn product_rate() -> Result<f64> {
-    const SIDE: usize = 65;
-    let mut rng = Seed::new(0).rng();
-    let rows: Vec<f64> = (0..200_000 * 2 * SIDE).map(|_| rng.uniform()).collect();
-    tensor::guarded(|| {
-        let (matrix, clock) = (tensor::matrix(&rows, 2 * SIDE, Device::Cpu), Instant::now());
-        let mut products = Products::new(6, SIDE, SIDE);
-        rows.chunks(2 * SIDE).enumerate().for_each(|(at, row)| products.add(at % 6, &[&row[..SIDE]], &row[SIDE..]));
-        drop(products.totals(Device::Cpu));
-        let (ours, clock) = (clock.elapsed(), Instant::now());
-        drop(matrix.narrow(1, 0, SIDE as i64).tr().matmul(&matrix.narrow(1, SIDE as i64, SIDE as i64)));
-        Ok(clock.elapsed().div_duration_f64(ours))
-    })
+/// Writes, as `.npz`, the random draws and embedded histories of the `tpsr` with kernels that a job of seed 0 would learn.
+/// Keys of `given` that are not options, such as its name, are passed over.
+pub fn write_draws(data: &Dataset, given: &Table, path: &Path) -> Result<()> {
+    let mut options = TpsrOptions::default();
+    given.iter().try_for_each(|(key, value)| options.set(key, value).map(drop))?;
+    let seed = Training::logged(data.clone().into(), Seed::new(0), &mut Silent).seed();
+    let spectral = options.spectral.for_fit(0, 0.0, None, seed);
+    let arrays = tensor::guarded(|| kernel_draws(data, &options.kernels, &options.encoding, &spectral))?;
+    Tensor::write_npz(&arrays, path).map_err(|error| Error::file(path, error))
 }

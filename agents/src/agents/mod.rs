@@ -7,7 +7,7 @@ mod oracle;
 mod ppo_gru;
 mod psr_q;
 mod random;
-mod tpsr;
+pub mod tpsr;
 mod tpsr_em;
 
 use psr_gym_core::{NoOptions, Registry};

@@ -91,6 +91,33 @@ pub fn learn_kernels(
     })
 }
 
+/// All that [`learn_kernels`] draws at random, and the histories as it embeds them, by name. A peer's arithmetic is checked with these.
+pub fn kernel_draws(
+    data: &Dataset,
+    sizes: &KernelOptions,
+    encoding: &EncodingOptions,
+    options: &SpectralOptions,
+) -> Result<Vec<(String, Tensor)>> {
+    let windows = KernelWindows::new(data, sizes, encoding, options)?;
+    Estimates::learn(&windows, options, Ranks::WithSpare(sizes.spare_directions))?;
+    let (book, device) = (&windows.codebook, windows.device);
+    let matrix = |values: &[f32]| tensor::matrix(values, book.width(), device);
+
+    let mut arrays = vec![(
+        "histories".to_owned(),
+        tensor::matrix(&windows.embedded_histories.take().concat(), options.rank, device),
+    )];
+    let mut add = |side: &str, parts: [Tensor; 3]| {
+        arrays.extend(["basis", "offset", "centres"].map(|part| format!("{side}_{part}")).into_iter().zip(parts));
+    };
+    add("history", windows.indicative.kernels.parts());
+    add("test", windows.characteristic.kernels.parts());
+    add("observation", [&book.basis, &book.offset, &book.centres].map(|values| matrix(values)));
+    arrays.push(("history_directions".to_owned(), windows.indicative.basis.contiguous()));
+    arrays.push(("test_directions".to_owned(), windows.characteristic.basis.contiguous()));
+    Ok(arrays)
+}
+
 struct KernelWindows<'a> {
     windows: Vec<Steps<'a>>,
     sizes: &'a KernelOptions,

@@ -32,6 +32,7 @@ pub use crate::encoding::{Centres, EncodingOptions, Merge};
 pub use crate::sequences::{Event, Sequences, Track};
 pub use features::Features;
 pub use features::events::Events;
+pub(crate) use kernel_windows::kernel_draws;
 pub use kernel_windows::{KernelOptions, KernelTpsr, learn_kernels};
 pub use psr_gym_planning::model::Tpsr;
 

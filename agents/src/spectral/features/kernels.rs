@@ -47,6 +47,11 @@ impl WindowKernels {
         Self { pca, centres, steps: steps.len(), bandwidth }
     }
 
+    /// The projection's basis and offset, and the centres.
+    pub fn parts(&self) -> [Tensor; 3] {
+        [&self.pca.basis, &self.pca.offset, &self.centres].map(Tensor::contiguous)
+    }
+
     /// The features of the steps that start at `from`: `[windows, kernels]`
     pub fn features(&self, windows: &[Steps], from: usize) -> Tensor {
         self.map_chunks(windows, from, |features| features)
