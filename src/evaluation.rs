@@ -105,13 +105,42 @@ impl Trials<'_> {
     pub fn measure(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
         let mut metrics = self.returns(env, policy)?;
         if policy.predict(0).is_some() {
-            let steps =
-                PREDICTION_STEPS.min(100 * self.episodes).min(100_000_000 / env.spec().problem.observations.size());
-            let mut random = RandomPolicy::new(env.spec().problem.actions.len());
-            let data = collect(env, &mut random, steps, self.seed.child("prediction"))?;
-            (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, &data);
+            (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, &self.random_steps(env)?);
         }
         Ok(metrics)
+    }
+
+    /// The steps that predictions are judged on.
+    pub fn random_steps(self, env: &mut dyn Environment) -> Result<Dataset> {
+        let steps = PREDICTION_STEPS.min(100 * self.episodes).min(100_000_000 / env.spec().problem.observations.size());
+        let mut random = RandomPolicy::new(env.spec().problem.actions.len());
+        collect(env, &mut random, steps, self.seed.child("prediction"))
+    }
+
+    /// The first so many `episodes`, with their warm-up, each for at most so many `steps`.
+    pub fn record(
+        self,
+        env: &mut dyn Environment,
+        policy: &mut dyn Policy,
+        episodes: usize,
+        steps: usize,
+    ) -> Result<Dataset> {
+        let (spec, mut data) = (env.spec().clone(), Dataset::new(env.spec().problem.clone())?);
+        for index in 0..episodes {
+            let [world, choices] = evaluation_streams(self.seed, index as u64);
+            let (mut rollout, first) = Rollout::begin(env, policy, world, choices)?;
+            data.begin_episode(first.as_ref().map(Observation::view))?;
+            for time in 0..steps.min(spec.warmup_steps + self.max_steps) {
+                let is_warm = time >= spec.warmup_steps;
+                let (action, step) =
+                    if is_warm { rollout.step(env, policy)? } else { rollout.step_at_random(env, policy)? };
+                data.push(action, step.observation.view(), step.reward, step.terminated)?;
+                if step.terminated || step.truncated || (is_warm && spec.goal && step.success) {
+                    break;
+                }
+            }
+        }
+        Ok(data)
     }
 
     pub fn returns(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
@@ -153,7 +182,7 @@ impl Trials<'_> {
         let (mut rollout, mut seen) = Rollout::begin(env, policy, world, choices)?;
         let mut outcome = Outcome::default();
         for _ in 0..warmup_steps {
-            let step = rollout.step_at_random(env, policy)?;
+            let (_, step) = rollout.step_at_random(env, policy)?;
             if step.terminated || step.truncated {
                 return Ok(outcome);
             }

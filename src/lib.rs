@@ -22,11 +22,13 @@ pub mod data;
 mod evaluation;
 mod figures;
 mod files;
+mod pages;
 mod plan_files;
 mod python_agents;
 mod report;
 mod runner;
 mod store;
+mod view;
 
 pub use cli::main;
 pub use evaluation::{Metrics, evaluate};

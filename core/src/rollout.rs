@@ -37,10 +37,10 @@ impl Rollout {
         Ok((action, self.take(action, env, policy)?))
     }
 
-    /// Takes a random action, which the policy only watches.
-    pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
+    /// Takes a random action, which the policy only watches, and gives it with what followed.
+    pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(usize, Step)> {
         let action = random_action(env.spec().problem.actions.len(), checked_mask(env)?, &mut self.choices);
-        self.take(action, env, policy)
+        Ok((action, self.take(action, env, policy)?))
     }
 
     /// Tells `env` of the next so many actions, if they can be known already.

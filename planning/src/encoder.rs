@@ -52,6 +52,11 @@ impl Encoder {
         }
     }
 
+    /// The symbol with the greatest weight.
+    pub fn nearest(&self, observation: ObservationRef) -> usize {
+        self.encode(observation).into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(symbol, _)| symbol as usize)
+    }
+
     /// The forecast that these probabilities of the symbols make, given that the episode goes on.
     pub fn decode(&self, probabilities: &[f64]) -> Prediction {
         let probabilities = &probabilities[..self.symbols()];

@@ -58,6 +58,9 @@ pub enum Command {
     /// Filter logged data: state, prediction and advised action per step
     #[command(after_help = "Example:\n  psr-gym predict cheese.safetensors cheese.csv --out steps.csv")]
     Predict(Predict),
+    /// Write a page that shows what a model has learned
+    #[command(after_help = "Example:\n  psr-gym show cheese.safetensors held-out.csv --out cheese.html")]
+    Show(Show),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  psr-gym completions bash > ~/.local/share/bash-completion/completions/psr-gym")]
     Completions {
@@ -217,6 +220,12 @@ pub struct Collect {
 pub struct LogChoice {
     /// A .csv, .csv.gz or .npz file, or a Minari dataset as its folder or minari:ID
     pub data: PathBuf,
+    #[command(flatten)]
+    pub reading: LogReading,
+}
+
+#[derive(Args, Clone)]
+pub struct LogReading {
     /// Give columns roles: episode, step, action, observation, next_observation, reward, terminated, truncated or episode_start
     #[arg(long, value_name = "ROLE=NAME[+NAME]…[,…]")]
     pub columns: Vec<String>,
@@ -317,9 +326,25 @@ pub struct Predict {
     /// Write one row per step
     #[arg(long, value_name = "FILE.csv")]
     pub out: Option<PathBuf>,
+    /// For an HMM, add each state's probability given the whole episode, and the likeliest path
+    #[arg(long, requires = "out")]
+    pub smooth: bool,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Show {
+    /// A model file
+    pub model: PathBuf,
+    /// A log to step through and to judge forecasts on. Best is one that the model was not fitted to
+    pub data: Option<PathBuf>,
+    #[command(flatten)]
+    pub reading: LogReading,
+    /// The page to write
+    #[arg(long, value_name = "FILE.html")]
+    pub out: PathBuf,
 }
 
 fn shard(text: &str) -> Result<(usize, usize), String> {

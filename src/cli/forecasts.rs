@@ -1,5 +1,6 @@
 //! The table that `predict` writes: one row for each step of a log.
 
+use super::hindsight::Hindsight;
 use crate::data::{Log, spreadsheet_text};
 use psr_gym_core::{Policy, Prediction, Seed, Transition};
 
@@ -7,14 +8,16 @@ const EPISODE: usize = 0;
 const STEP: usize = 1;
 
 /// A row holds what the model knew before its step: the state, the forecast for the action taken, and its own advice.
-pub fn table(policy: &mut dyn Policy, log: &Log) -> std::io::Result<Vec<u8>> {
+pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) -> std::io::Result<Vec<u8>> {
     let (problem, mut writer, mut rng) = (log.data.problem(), csv::Writer::from_writer(Vec::new()), Seed::new(0).rng());
     let (header, key_places) = header(policy, log);
-    writer.write_record(header.iter().map(|name| spreadsheet_text(name)))?;
+    let smoothed_header = hindsight.into_iter().flat_map(Hindsight::header);
+    writer.write_record(header.iter().map(|name| spreadsheet_text(name)).chain(smoothed_header))?;
 
     let mut index = 0;
     for (number, episode) in log.data.episodes().enumerate() {
         policy.reset(episode.first_observation());
+        let mut smoothed = hindsight.into_iter().flat_map(|hindsight| hindsight.rows(episode));
         for (time, step) in episode.transitions().enumerate() {
             step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
             let known =
@@ -30,7 +33,7 @@ pub fn table(policy: &mut dyn Policy, log: &Log) -> std::io::Result<Vec<u8>> {
             for (cell, places) in log.key_cells(index).zip(&key_places) {
                 places.iter().for_each(|&place| row[place] = spreadsheet_text(cell));
             }
-            writer.write_record(row)?;
+            writer.write_record(row.into_iter().chain(smoothed.next().unwrap_or_default()))?;
 
             policy.observe(step.action, step.observation);
             index += 1;

@@ -1,6 +1,6 @@
 //! `inspect`, and the account of a log that `fit` and `predict` give too.
 
-use super::arguments::{Inspect, LogChoice};
+use super::arguments::{Inspect, LogChoice, LogReading};
 use super::terminal::{report, say, tell, warn};
 use crate::data::{Layout, Log, Purpose, ReadOptions};
 use psr_gym_core::{Result, Space};
@@ -11,7 +11,8 @@ const NAMES_SHOWN: usize = 8;
 
 impl LogChoice {
     fn open(&self, purpose: Purpose) -> Result<Log> {
-        let options = ReadOptions { columns: self.columns.join(","), layout: self.layout, names: self.names.join(",") };
+        let LogReading { columns, layout, names } = &self.reading;
+        let options = ReadOptions { columns: columns.join(","), layout: *layout, names: names.join(",") };
         Log::read(&self.data, &options, purpose)
     }
 

@@ -5,8 +5,10 @@ use super::terminal::{TrainingBar, note, report, tell, warn};
 use super::{refuse_overwriting, settings};
 use crate::data::Purpose;
 use crate::files;
-use psr_gym_core::{Environment, Error, Log, Policy, Registry, Result, Seed, Training};
+use psr_gym_core::{Dataset, Environment, Episode, Error, Log, Policy, Registry, Result, Seed, Training};
+use psr_gym_planning::policy::Notes;
 use serde_json::json;
+use sha2::{Digest, Sha256};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -21,11 +23,28 @@ pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     let (steps, discount) = (data.steps(), data.problem().discount);
     require_discounting(discount, "--discount 0.95")?;
 
-    let mut log = Log::default();
+    let (mut log, log_digest) = (Log::default(), Some(log_digest(&data)));
     let policy = agent.train(&mut Training::logged(Arc::new(data), Seed::new(arguments.seed as u64), &mut log))?;
-    save(&*policy, &arguments.agent, &arguments.out)?;
+    save(&*policy, &Notes { log_digest, ..Notes::new(&arguments.agent, steps, &log) }, &arguments.out)?;
     conclude(&log, steps, discount, &arguments.out, arguments.json);
     Ok(())
+}
+
+/// Enough to know a log again, however its file is saved.
+pub fn log_digest(data: &Dataset) -> String {
+    let mut hasher = Sha256::new();
+    for step in data.episodes().flat_map(Episode::transitions) {
+        hasher.update(
+            [step.action as u64, step.observation.symbol().unwrap_or(0) as u64].map(u64::to_le_bytes).as_flattened(),
+        );
+    }
+    let mut first_values = Vec::new();
+    data.observations()
+        .filter(|seen| seen.known().is_some() && seen.symbol().is_none())
+        .take(1)
+        .for_each(|seen| seen.append_to(&mut first_values));
+    first_values.iter().for_each(|value| hasher.update(value.to_le_bytes()));
+    format!("{:x}", hasher.finalize())
 }
 
 pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
@@ -41,7 +60,7 @@ pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
     let (policy, steps) = (agent.train(&mut training)?, training.spent());
     let log = bar.finish();
     note(&env.notes());
-    save(&*policy, &arguments.agent, &arguments.out)?;
+    save(&*policy, &Notes::new(&arguments.agent, steps, &log), &arguments.out)?;
     conclude(&log, steps, discount, &arguments.out, arguments.json);
     Ok(())
 }
@@ -55,10 +74,10 @@ fn require_discounting(discount: f64, fix: &str) -> Result<()> {
     Ok(())
 }
 
-fn save(policy: &dyn Policy, agent: &str, path: &Path) -> Result<()> {
+fn save(policy: &dyn Policy, notes: &Notes, path: &Path) -> Result<()> {
     let fix = "use auto, tpsr, tpsr-em, psr-q, em-hmm or memoryless";
-    let refusal = || Error::Input(format!("agent `{agent}` has no model to save; {fix}"));
-    files::write(path, &policy.to_bytes().ok_or_else(refusal)?)
+    let refusal = || Error::Input(format!("agent `{}` has no model to save; {fix}", notes.agent));
+    files::write(path, &notes.added_to(policy.to_bytes().ok_or_else(refusal)?))
 }
 
 fn conclude(log: &Log, steps: usize, discount: f64, path: &Path, json: bool) {

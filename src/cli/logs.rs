@@ -1,6 +1,7 @@
 //! `collect`, `eval` and `predict`.
 
 use super::arguments::{Collect, Eval, Predict};
+use super::hindsight::Hindsight;
 use super::terminal::{note, report, tell, warn};
 use super::{forecasts, refuse_overwriting};
 use crate::data::{self, Purpose};
@@ -85,10 +86,14 @@ pub fn predict(arguments: &Predict) -> Result<()> {
             files::require_extension(path, &[".csv", ".csv.gz"])?;
         }
     }
+    let hindsight = arguments
+        .smooth
+        .then(|| Hindsight::new(&policy).map_err(|error| Error::file(&arguments.model, error)))
+        .transpose()?;
     let log = arguments.log.read(Purpose::Predicting(policy.problem()))?;
     if let Some(path) = &arguments.out {
-        let table =
-            forecasts::table(&mut policy, &log).map_err(|source| Error::Write { path: path.clone(), source })?;
+        let table = forecasts::table(&mut policy, &log, hindsight.as_ref())
+            .map_err(|source| Error::Write { path: path.clone(), source })?;
         files::write_packed(path, &table)?;
     }
     let (log_likelihood, rmse) = prediction_errors(&mut policy, &log.data);

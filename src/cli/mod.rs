@@ -3,10 +3,12 @@
 mod arguments;
 mod catalogue;
 mod forecasts;
+mod hindsight;
 mod inspection;
 mod learning;
 mod logs;
 mod models;
+mod showing;
 mod signals;
 mod slurm;
 mod solving;
@@ -65,6 +67,7 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Train(arguments) => learning::train(&arguments, registry)?,
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,
+        Command::Show(arguments) => showing::show(&arguments)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Command::command(), "psr-gym", &mut script);

@@ -1,5 +1,6 @@
 //! What the program says. A closed pipe is no error: the reader has seen enough.
 
+use crate::pages::fixed;
 use crate::runner::Progress;
 use crate::store::Record;
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
@@ -91,6 +92,10 @@ impl TrainingBar {
 }
 
 impl Recorder for TrainingBar {
+    fn scalar(&mut self, tag: &str, step: usize, value: f64) {
+        self.log.scalar(tag, step, value);
+    }
+
     fn choice(&mut self, name: &str, value: &str) {
         self.log.choice(name, value);
     }
@@ -184,8 +189,8 @@ impl Progress for Bars {
         }
         let outcome = match (failure, job.metrics.score) {
             (Some(_), _) => "failed".to_owned(),
-            (None, Some(score)) => format!("score {score:.3}"),
-            (None, None) => format!("return {:.3}", job.metrics.discounted_return.unwrap_or_default()),
+            (None, Some(score)) => format!("score {}", fixed(score, 3)),
+            (None, None) => format!("return {}", fixed(job.metrics.discounted_return.unwrap_or_default(), 3)),
         };
         tell(format!(
             "[{}/{}] {}: {outcome}",

@@ -1,5 +1,7 @@
 //! One kind of chart for every figure, drawn as pixels or as SVG. The font is compiled in.
 
+use super::axis::Axis;
+use crate::pages::shortened;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use psr_gym_core::{Error, Image, Result};
@@ -22,6 +24,9 @@ pub const PALETTE: [Colour; 10] = [
     [51, 34, 136],
 ];
 pub const GREY: Colour = [110, 110, 110];
+/// The characters of a name on an axis, and of an entry in a legend.
+const LONGEST_NAME: usize = 26;
+const LONGEST_ENTRY: usize = 75;
 
 pub enum Mark {
     /// A line of this width.
@@ -45,6 +50,8 @@ pub struct Chart {
     pub log_x: bool,
     /// Names for x = 0, 1, 2, ….
     pub categories: Vec<String>,
+    /// Names for y = 0, 1, 2, ….
+    pub rows: Vec<String>,
     pub no_axes: bool,
     pub marks: Vec<(Mark, Colour)>,
     pub legend: Vec<(String, Colour)>,
@@ -56,6 +63,11 @@ pub fn failed(error: impl std::fmt::Display) -> Error {
 
 pub fn rgb([red, green, blue]: Colour) -> RGBColor {
     RGBColor(red, green, blue)
+}
+
+/// In pixels, at the size of labels.
+fn text_width(text: &str) -> i32 {
+    (FONT, 15).into_font().box_size(text).map_or(9 * text.chars().count() as i32, |size| size.0 as i32)
 }
 
 pub fn load_font() {
@@ -125,31 +137,42 @@ impl Chart {
     pub fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Result<()> {
         area.fill(&WHITE).map_err(failed)?;
         let area = &self.draw_legend(area)?;
-        let (x_range, y_range) = (self.range(|point| point.0), self.range(|point| point.1));
+        let x_range = Axis { line: self.range(|point| point.0).into(), is_logarithmic: self.log_x };
+        let y_range =
+            if self.rows.is_empty() { self.range(|point| point.1) } else { -0.5..self.rows.len() as f64 - 0.5 };
+        let rows: Vec<String> = self.rows.iter().map(|name| shortened(name, LONGEST_NAME)).collect();
         let mut builder = ChartBuilder::on(area);
         builder.caption(&self.title, (FONT, 20)).margin(12).margin_right(20);
         if !self.no_axes {
-            builder.x_label_area_size(44).y_label_area_size(62);
+            builder
+                .x_label_area_size(44)
+                .y_label_area_size(rows.iter().map(|name| text_width(name) + 14).fold(62, i32::max));
         }
         let mut chart = builder.build_cartesian_2d(x_range, y_range).map_err(failed)?;
         let short = |value: f64| {
             format!("{value:.2e}").parse::<f64>().map_or(String::new(), |rounded| (rounded + 0.0).to_string())
         };
-        let x_text = |&x: &f64| match self.categories.get(x.round() as usize) {
-            _ if self.categories.is_empty() => short(if self.log_x { 10f64.powf(x) } else { x }),
-            name => name.filter(|_| (x - x.round()).abs() < 1e-6 && x > -0.5).cloned().unwrap_or_default(),
+        let name_at = |names: &[String], place: f64| {
+            let is_whole = (place - place.round()).abs() < 1e-6 && place > -0.5;
+            names.get(place.round() as usize).filter(|_| is_whole).cloned().unwrap_or_default()
         };
+        let x_text = |&x: &f64| match self.categories.is_empty() {
+            true => short(if self.log_x { 10f64.powf(x) } else { x }),
+            false => name_at(&self.categories, x),
+        };
+        let y_text =
+            |&y: &f64| if rows.is_empty() { ((y * 1e6).round() / 1e6 + 0.0).to_string() } else { name_at(&rows, y) };
         if !self.no_axes {
             let mut mesh = chart.configure_mesh();
             mesh.x_desc(&self.x_label)
                 .y_desc(&self.y_label)
                 .label_style((FONT, 15))
                 .x_labels(7)
-                .y_labels(8)
+                .y_labels(if rows.is_empty() { 8 } else { rows.len() + 1 })
                 .max_light_lines(0);
             mesh.bold_line_style(rgb([232; 3]))
                 .x_label_formatter(&x_text)
-                .y_label_formatter(&|&y| ((y * 1e6).round() / 1e6 + 0.0).to_string())
+                .y_label_formatter(&y_text)
                 .draw()
                 .map_err(failed)?;
         }
@@ -184,8 +207,9 @@ impl Chart {
     fn draw_legend<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Result<DrawingArea<B, Shift>> {
         let (width, height) = area.dim_in_pixel();
         let (mut x, mut row, mut places) = (20, 0, Vec::new());
-        for (name, _) in &self.legend {
-            let length = 30 + 7 * name.chars().count() as i32;
+        let names: Vec<String> = self.legend.iter().map(|entry| shortened(&entry.0, LONGEST_ENTRY)).collect();
+        for name in &names {
+            let length = 34 + text_width(name);
             if x > 20 && x + length > width as i32 {
                 (x, row) = (20, row + 1);
             }
@@ -193,7 +217,7 @@ impl Chart {
             x += length;
         }
         let (rest, strip) = area.split_vertically(height as i32 - places.last().map_or(0, |place| place.1 + 24));
-        for ((name, colour), (x, y)) in self.legend.iter().zip(places) {
+        for ((name, (_, colour)), (x, y)) in names.iter().zip(&self.legend).zip(places) {
             strip.draw(&Rectangle::new([(x, y + 2), (x + 12, y + 14)], rgb(*colour).filled())).map_err(failed)?;
             strip.draw(&Text::new(name.as_str(), (x + 17, y + 2), (FONT, 15))).map_err(failed)?;
         }

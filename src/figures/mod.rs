@@ -1,12 +1,14 @@
-//! The paper's figures, for any policy with an embedding, and an animation of any policy.
+//! The paper's figures, for any policy that embeds real or byte observations, and an animation of any policy.
 
 mod animation;
+mod axis;
 pub mod chart;
 mod room;
 
 pub use animation::animate;
 
 use crate::evaluation::{Metrics, Trials};
+use crate::pages::fixed;
 use chart::{Chart, Colour, GREY, Mark, PALETTE, Point};
 use psr_gym_core::{
     Environment, FloorPlan, Image, Observation, Policy, Pose, Prediction, RandomPolicy, Result, Rollout, Space,
@@ -81,7 +83,9 @@ pub fn draw(
     trials: Trials,
     metrics: &Metrics,
 ) -> Result<Vec<(&'static str, Image)>> {
-    if policy.embedding().is_none_or(|embedding| embedding.len() < 2) {
+    // With discrete observations, the first dimensions are not a map of anything.
+    let is_discrete = env.spec().problem.observations.names().is_some();
+    if is_discrete || policy.embedding().is_none_or(|embedding| embedding.len() < 2) {
         return Ok(Vec::new());
     }
     let histories = sample_histories(env, policy, trials)?;
@@ -138,7 +142,7 @@ fn sample_histories(env: &mut dyn Environment, policy: &mut dyn Policy, trials: 
         let (mut rollout, mut seen) = Rollout::begin(env, policy, world, choices)?;
         // Without a room, the same few steps would give only a few points.
         for _ in 0..if env.position().is_some() { HISTORY_STEPS } else { 1 + index % 16 } {
-            let step = rollout.step_at_random(env, policy)?;
+            let (_, step) = rollout.step_at_random(env, policy)?;
             if step.terminated || step.truncated {
                 break;
             }
@@ -163,7 +167,7 @@ fn value_function(mut chart: Chart, histories: &[Moment]) -> Chart {
     let decimals = if high - low > 50.0 { 0 } else { 2 };
     chart.legend = (0..5)
         .map(|step| low + (high - low) * f64::from(step) / 4.0)
-        .map(|value| (format!("V = {value:.decimals$}"), shade(value)))
+        .map(|value| (format!("V = {}", fixed(value, decimals)), shade(value)))
         .collect();
     chart
 }

@@ -1,12 +1,12 @@
 //! From finished jobs to `results.csv`, `report.html` and the table in the terminal.
 
+mod charts;
+mod contests;
 mod page;
 mod statistics;
 mod summary;
-mod table;
 
 pub use summary::Summary;
-pub use table::Table;
 
 use crate::data::spreadsheet_text;
 use crate::evaluation::Metrics;
@@ -62,7 +62,7 @@ impl Gathered {
     pub fn write(&self, out: &RunFolder) -> Result<Summary<'_>> {
         let summary = Summary::new(&self.name, &self.records, self.unfinished);
         files::write(&out.path.join("results.csv"), &results_csv(&self.records))?;
-        files::write(&out.path.join("report.html"), page::render(&summary)?.as_bytes())?;
+        files::write(&out.path.join("report.html"), page::render(&summary, &out.path)?.as_bytes())?;
         Ok(summary)
     }
 }

@@ -1,6 +1,7 @@
 //! Intervals over seeds, and the aggregates of Agarwal et al. (2021) across environments.
 
 use crate::evaluation::mean;
+use crate::pages::{decimals_for, fixed};
 use psr_gym_core::Seed;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -19,6 +20,25 @@ pub fn mean_estimate(values: &[f64]) -> Option<Estimate> {
     let error = (values.iter().map(|sample| (sample - value).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt();
     let half_width = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|t| t.inverse_cdf(0.975) * error);
     Some(Estimate { value, interval: half_width.map(|half| (value - half, value + half)) })
+}
+
+/// The two-sided p-value of a t-test that the mean of `differences` is 0. It takes two or more.
+pub fn paired_p_value(differences: &[f64]) -> Option<f64> {
+    let (lead, count) = (mean(differences.iter().copied())?, differences.len() as f64);
+    let t = StudentsT::new(0.0, 1.0, count - 1.0).ok()?;
+    let error = (differences.iter().map(|own| (own - lead).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt();
+    Some(match (error > 0.0, lead == 0.0) {
+        (true, _) => 2.0 * t.sf(lead.abs() / error),
+        (false, is_tie) => is_tie.into(),
+    })
+}
+
+/// Which p-values count, if the chance of any false one is to stay within `level` (Holm 1979).
+pub fn holm(p_values: &[f64], level: f64) -> Vec<bool> {
+    let mut sorted = p_values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let first_to_fail = sorted.iter().enumerate().find(|&(rank, p)| p * (sorted.len() - rank) as f64 > level);
+    p_values.iter().map(|p| first_to_fail.is_none_or(|(_, limit)| p < limit)).collect()
 }
 
 /// The mean of the middle half of all scores. `strata` holds each environment's scores, one per seed.
@@ -68,4 +88,33 @@ fn bootstrap(strata: &[Vec<f64>], statistic: impl Fn(&[Vec<f64>]) -> f64) -> Est
         (0..count).map(|_| statistic(&strata.iter().map(&mut resample).collect::<Vec<_>>())).collect();
     values.sort_unstable_by(f64::total_cmp);
     Estimate { value, interval: Some((values[count / 40], values[count - 1 - count / 40])) }
+}
+
+/// The mean, and half the width of its interval, to a precision that suits its size.
+pub fn plus_minus(estimate: Estimate) -> String {
+    let decimals = decimals_for(estimate.value);
+    let half = estimate.interval.map(|(low, high)| format!(" ± {}", fixed((high - low) / 2.0, decimals)));
+    fixed(estimate.value, decimals) + &half.unwrap_or_default()
+}
+
+pub fn bracketed(estimate: Estimate) -> String {
+    let ends = estimate.interval.map(|(low, high)| format!(" [{}, {}]", fixed(low, 3), fixed(high, 3)));
+    fixed(estimate.value, 3) + &ends.unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn holm_stops_at_the_first_p_value_that_fails() {
+        // The limits are 0.05 divided by 4, 3, 2 and 1.
+        assert_eq!(holm(&[0.04, 0.012, 0.03, 0.016], 0.05), [false, true, false, true]);
+    }
+
+    #[test]
+    fn what_rounds_to_zero_has_no_sign() {
+        let tiny = Estimate { value: -0.0004, interval: Some((-0.0006, -0.0002)) };
+        assert_eq!([plus_minus(tiny), bracketed(tiny)], ["0.000 ± 0.000", "0.000 [-0.001, 0.000]"]);
+    }
 }

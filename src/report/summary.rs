@@ -1,8 +1,10 @@
 //! Records, grouped and compared.
 
-use super::statistics::{Estimate, interquartile_mean, mean_estimate, probability_of_improvement};
-use super::table::{Table, bracketed, plus_minus};
+use super::statistics::{
+    Estimate, bracketed, interquartile_mean, mean_estimate, plus_minus, probability_of_improvement,
+};
 use crate::evaluation::Metrics;
+use crate::pages::Table;
 use crate::store::Record;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -37,13 +39,19 @@ impl Cell<'_> {
         self.records.iter().filter_map(|record| record.ceiling_gap()).reduce(f64::max).filter(|&gap| gap > LOOSE_GAP)
     }
 
+    /// What follows its score.
+    pub fn loose_mark(&self) -> String {
+        self.loose_gap().map(|_| format!(" {LOOSE_MARK}")).unwrap_or_default()
+    }
+
     fn failed(&self) -> usize {
         self.records.iter().filter(|record| record.error.is_some()).count()
     }
 }
 
 pub const SCORE: Measure = |metrics| metrics.score;
-pub const SECONDS: Measure = |metrics| Some(metrics.fit_seconds? + metrics.plan_seconds?);
+const SECONDS: Measure = |metrics| Some(metrics.fit_seconds? + metrics.plan_seconds?);
+pub const WALL_SECONDS: Measure = |metrics| Some(metrics.collect_seconds? + SECONDS(metrics)?);
 
 /// An agent's scores at each environment's largest budget.
 pub struct Standing<'a> {
@@ -123,7 +131,7 @@ impl<'a> Summary<'a> {
                 cell.train_steps.to_string(),
                 (cell.records.len() - cell.failed()).to_string(),
             ];
-            row.push(shown(SCORE) + &cell.loose_gap().map(|_| format!(" {LOOSE_MARK}")).unwrap_or_default());
+            row.push(shown(SCORE) + &cell.loose_mark());
             row.extend(measures.map(shown));
             row.push(cell.estimate(SECONDS).map(|seconds| format!("{:.1}", seconds.value)).unwrap_or_default());
             row.push(count(cell.failed()));

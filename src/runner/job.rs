@@ -6,8 +6,11 @@ use crate::config::Series;
 use crate::evaluation::Trials;
 use crate::figures;
 use crate::store::tensorboard::Events;
-use crate::store::{MODEL, Record};
+use crate::store::{MODEL, Record, VIEW};
+use crate::view::{self, SHOWN_EPISODES, SHOWN_STEPS, Sample};
 use psr_gym_core::{Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
+use psr_gym_planning::ModelPolicy;
+use psr_gym_planning::policy::Notes;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
@@ -66,7 +69,7 @@ impl<'a> Job<'a> {
         (metrics.collect_seconds, metrics.plan_seconds) = (Some(collect_seconds), Some(self.log.plan_seconds));
         metrics.fit_seconds = Some((train_seconds - collect_seconds - self.log.plan_seconds).max(0.0));
         env.notes().iter().for_each(|note| self.log.warning(note));
-        self.files.extend(policy.to_bytes().map(|bytes| (MODEL.to_owned(), bytes)));
+        let model = policy.to_bytes().map(|bytes| Notes::new(&agent.setup.entry.id, steps, &self.log).added_to(bytes));
 
         // The results are in hand, so from here on a failure costs only its own part.
         let references = without_panics(|| {
@@ -85,7 +88,14 @@ impl<'a> Job<'a> {
                 self.files.push((format!("{name}.png"), png));
                 self.record.figures.push(name.to_owned());
             }
+            // An agent from outside may store a file of its own kind.
+            if let Some(learned) = model.as_deref().and_then(|bytes| ModelPolicy::from_bytes(bytes).ok()) {
+                let page = without_panics(|| page_of(&self.record.title(), &learned, &mut env, trials).map(Some));
+                let page = self.or_warn(page, "there is no page for the model, because making it failed");
+                self.files.extend(page.map(|page| (VIEW.to_owned(), page.into_bytes())));
+            }
         }
+        self.files.extend(model.map(|bytes| (MODEL.to_owned(), bytes)));
         self.record.metrics = metrics;
         Ok(())
     }
@@ -133,6 +143,16 @@ impl<'a> Job<'a> {
     }
 }
 
+/// The view of a model, with episodes that it plays and fresh ones to judge its forecasts on.
+fn page_of(title: &str, policy: &ModelPolicy, env: &mut dyn Environment, trials: Trials) -> Result<String> {
+    let (played, fresh) =
+        (trials.record(env, &mut policy.clone(), SHOWN_EPISODES, SHOWN_STEPS)?, trials.random_steps(env)?);
+    let played = Sample { data: &played, source: "These are the first episodes of the job's evaluation." };
+    let fresh =
+        Sample { data: &fresh, source: "The steps are fresh ones with random actions, which the agent never saw." };
+    view::render(title, policy, Some(played), Some(fresh))
+}
+
 fn without_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         Err(Error::Learning(format!("the environment or agent panicked: {}", panic_message(&*panic))))
@@ -160,12 +180,11 @@ mod tests {
 
         fn step(&mut self, _: usize, _: &mut Rng) -> Result<Step> {
             self.1 = !self.1;
-            Ok(Step::new(Observation::Discrete(self.1.into()), 1.0))
+            Ok(Step::new(Observation::Real(vec![self.1.into()]), 1.0))
         }
 
         fn model(&self) -> Option<std::sync::Arc<TabularModel>> {
-            let (mut problem, stay) = (self.0.problem.clone(), |_, _| vec![(0, 1.0)]);
-            problem.discount = 1.0;
+            let (problem, stay) = (Problem::new(["go"], Space::named(0..2), 1.0), |_, _| vec![(0, 1.0)]);
             TabularModel::builder(["only"], problem).build(stay, stay, |_, _, _| 1.0).ok().map(Into::into)
         }
 
@@ -183,7 +202,7 @@ mod tests {
     fn results_outlive_a_failed_ceiling_and_failed_figures() {
         let (scratch, mut registry) = (tempfile::tempdir().unwrap(), crate::registry());
         let spec = || {
-            let mut spec = Spec::new(Problem::new(["go"], Space::named(0..2), 0.5));
+            let mut spec = Spec::new(Problem::new(["go"], Space::Real(vec![1]), 0.5));
             spec.max_steps = 200_000;
             spec
         };

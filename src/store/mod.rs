@@ -21,6 +21,7 @@ use std::path::{Path, PathBuf};
 const MARKER: &str = "run.json";
 const RESULT: &str = "result.json";
 pub const MODEL: &str = "model.safetensors";
+pub const VIEW: &str = "model.html";
 
 #[derive(Clone, Debug)]
 pub struct RunFolder {
@@ -229,7 +230,7 @@ impl RunFolder {
         let folder = self.job(record);
         let _lock = lock(&self.series_of(record), true)?;
         let figures = record.figures.iter().map(|name| folder.join(format!("{name}.png")));
-        [folder.join(RESULT), folder.join(MODEL)]
+        [folder.join(RESULT), folder.join(MODEL), folder.join(VIEW)]
             .into_iter()
             .chain(figures)
             .try_for_each(|path| files::remove(&path))?;

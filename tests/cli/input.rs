@@ -66,7 +66,8 @@ fn a_file_is_an_environment_however_it_was_saved() {
 fn every_help_has_an_example_and_a_closed_pipe_is_no_error() {
     let desk = Desk::new();
     for command in
-        "run report submit list init check solve export collect inspect fit train eval predict completions".split(' ')
+        "run report submit list init check solve export collect inspect fit train eval predict show completions"
+            .split(' ')
     {
         assert!(desk.expect(0, &format!("{command} --help")).0.contains(&format!("Example:\n  psr-gym {command}")));
     }

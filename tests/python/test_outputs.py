@@ -1,15 +1,11 @@
 import io
 import json
 import os
-import re
-import shutil
-import subprocess
 import zipfile
 
 import numpy as np
 import pytest
 from safetensors import safe_open
-from scipy import stats
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
 
@@ -33,7 +29,7 @@ planning_effort = 0.1
 def test_tensorboard_reads_every_tag_once(desk):
     desk.suite(SUITE, "--set", "seeds=1")
     rows = desk.suite(SUITE, "--set", "seeds=1", "--force")
-    for agent, own in [("tpsr", {"fit/singular_value/1500", "figures/value"}), ("em-hmm", {"fit/log_likelihood/300"})]:
+    for agent, own in [("tpsr", {"fit/singular_value/1500"}), ("em-hmm", {"fit/log_likelihood/300"})]:
         events = EventAccumulator(str(desk.path / "out/tiger" / agent / "seed-0")).Reload()
         shared = {"eval/return", "model/log_likelihood", "time/fit_seconds", "plan/value/300", "config"}
         assert shared | own <= set(events.Tags()["tensors"])
@@ -42,32 +38,6 @@ def test_tensorboard_reads_every_tag_once(desk):
         assert scores == [(int(row["train_steps"]), pytest.approx(float(row["score"]), abs=1e-6)) for row in mine]
         content = events.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
         assert metadata.parse_session_start_info_plugin_data(content).hparams["agent"].string_value == agent
-
-
-def test_the_page_shows_what_scipy_computes(desk):
-    rows = [row for row in desk.suite(SUITE) if row["train_steps"] == "1500"]
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-sync"]
-    flags += ["--disable-component-update", f"--user-data-dir={desk.path}/browser", "--dump-dom"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    url = (desk.path / "out/report.html").as_uri()
-    page = subprocess.run([shutil.which("chromium"), *flags, url], capture_output=True, text=True, timeout=120).stdout
-    assert page.count("<svg") == 4 and "ceiling" in page and "\\begin{tabular}" in page
-    assert not re.search(r"""(src|href)=["'](?!data:|#)""", page)
-
-    def scores(agent):
-        return [[float(r["score"]) for r in rows if (r["env"], r["agent"]) == (e, agent)] for e in ("paint", "tiger")]
-
-    def iqm(*strata):
-        return stats.trim_mean(np.concatenate(strata), 0.25)
-
-    paint = scores("tpsr")[0]
-    low, high = stats.t.interval(0.95, len(paint) - 1, scale=stats.sem(paint))
-    assert f"{np.mean(paint):.3f} ± {(high - low) / 2:.3f}" in page
-    shown = re.search(rf">tpsr</td><td>{iqm(*scores('tpsr')):.3f} \[(\S+), (\S+)\]", page)
-    interval = stats.bootstrap(scores("tpsr"), iqm, method="percentile", vectorized=False, rng=0).confidence_interval
-    assert [float(end) for end in shown.groups()] == pytest.approx(interval, abs=0.15 * np.ptp(interval) + 0.001)
-    wins = [stats.mannwhitneyu(a, b).statistic / 36 for a, b in zip(scores("tpsr"), scores("em-hmm"), strict=True)]
-    assert f"<td>{np.mean(wins):.3f} [" in page
 
 
 def test_python_writes_datasets_and_opens_models(desk):

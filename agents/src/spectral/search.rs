@@ -7,6 +7,7 @@ use crate::choices::record;
 use crate::limits;
 use crate::selection::{self, Patience, Scored, Selector};
 use psr_gym_core::{Recorder, Result, Seed};
+use psr_gym_planning::policy::Notes;
 use tch::Device;
 
 /// Between models that predict alike the smaller plans better, so each dimension costs this much score.
@@ -165,5 +166,5 @@ fn fitted_tracks<'a>(selector: &Selector<'a>) -> Vec<Track<'a>> {
 }
 
 pub fn record_spectrum(singular_values: &[f64], recorder: &mut dyn Recorder) {
-    singular_values.iter().zip(1..).for_each(|(&value, index)| recorder.scalar("fit/singular_value", index, value));
+    singular_values.iter().zip(1..).for_each(|(&value, index)| recorder.scalar(Notes::SPECTRUM_TAG, index, value));
 }

@@ -3,12 +3,14 @@
 
 mod hmm;
 mod operator;
+mod smoothing;
 mod successors;
 mod tabular;
 mod tpsr;
 
 pub use hmm::Hmm;
 pub use operator::{Belief, OperatorModel, Operators};
+pub use smoothing::{Sighting, Smoothed};
 pub use successors::Successors;
 pub use tpsr::Tpsr;
 

@@ -83,8 +83,12 @@ impl RecurrentPolicy {
         self.network.critic.step(&mut self.critic_state, &inputs);
     }
 
+    pub fn chances(&self, allowed: Option<&[bool]>) -> Vec<f64> {
+        softmax(&self.network.actor.head.apply(&self.actor_state), allowed)
+    }
+
     fn choose(&self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
-        let chances = softmax(&self.network.actor.head.apply(&self.actor_state), allowed);
+        let chances = self.chances(allowed);
         if self.greedy { argmax_among(chances, allowed) } else { rng.weighted(chances.into_iter()) }
     }
 }

@@ -70,6 +70,13 @@ pub struct ValueNetwork {
     pub behaviour: Option<Arc<Perceptron>>,
 }
 
+impl Head {
+    /// The value that a standardised output stands for.
+    fn value(&self, output: f32) -> f64 {
+        f64::from(self.mean) + f64::from(self.spread * output)
+    }
+}
+
 impl ValueNetwork {
     /// The standardised values: `[rows, actions, heads]`
     pub fn outputs(&self, inputs: &[f32], records: &[f32]) -> Vec<f32> {
@@ -130,16 +137,27 @@ impl ValuePolicy {
         self.network.behaviour.as_ref().map_or(1.0 / self.network.layout.actions.count() as f64, chance)
     }
 
+    /// Each action's value, by the head that acts.
+    pub fn action_values(&self) -> Vec<f64> {
+        let heads = &self.network.heads;
+        self.outputs().chunks_exact(heads.len()).map(|of_heads| heads[self.head].value(of_heads[self.head])).collect()
+    }
+
+    /// `[actions, heads]`
+    fn outputs(&self) -> Vec<f32> {
+        let mut records = Vec::new();
+        self.memory.append_records(&self.network.layout, &mut records);
+        self.network.outputs(&self.inputs, &records)
+    }
+
     /// The best action, and each head's value of it.
     fn best(&self, allowed: Option<&[bool]>) -> (usize, Vec<f64>) {
-        let (network, mut records) = (&*self.network, Vec::new());
-        self.memory.append_records(&network.layout, &mut records);
-        let (outputs, heads) = (network.outputs(&self.inputs, &records), &network.heads);
+        let (network, outputs, heads) = (&*self.network, self.outputs(), &self.network.heads);
         let supported =
             network.behaviour.as_ref().map(|behaviour| supported_actions(&behaviour.apply(&self.inputs), allowed));
         let own = outputs.chunks_exact(heads.len()).map(|of_heads| of_heads[self.head].into());
         let action = argmax_among(own, supported.as_deref().or(allowed));
-        let value = |(head, output): (&Head, &f32)| f64::from(head.mean) + f64::from(head.spread * output);
+        let value = |(head, &output): (&Head, &f32)| head.value(output);
         (action, heads.iter().zip(&outputs[action * heads.len()..]).map(value).collect())
     }
 

@@ -52,7 +52,7 @@ impl PolicyGraph {
     }
 
     /// Merges the nodes that act alike after every history, by refining a partition (Moore 1956).
-    fn without_twins(self) -> Self {
+    pub(super) fn without_twins(self) -> Self {
         let mut classes = vec![0; self.nodes.len()];
         loop {
             let (mut merged, mut numbers) = (Vec::new(), FxHashMap::default());

@@ -5,7 +5,9 @@ mod fitted;
 mod graph;
 pub(crate) mod loops;
 mod planned;
+pub mod small_graph;
 
+pub use file::Notes;
 pub use fitted::Fitted;
 pub use graph::{GraphNode, PolicyGraph};
 pub use planned::{Acting, Member};
@@ -16,6 +18,7 @@ use crate::network::{RecurrentPolicy, ValuePolicy};
 use crate::planners::Plan;
 use planned::PlannedPolicy;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action};
+use std::sync::Arc;
 
 /// The policy of every built-in agent but `random`, and the content of a model file.
 ///
@@ -26,6 +29,14 @@ pub struct ModelPolicy {
     learned: Learned,
     /// Whether it acts at random, and uses what it learned only to predict.
     is_random: bool,
+    notes: Option<Arc<Notes>>,
+}
+
+/// What a policy thinks of each action at the present.
+pub enum Preferences {
+    /// The discounted return that it expects from each.
+    Values(Vec<f64>),
+    Chances(Vec<f64>),
 }
 
 #[derive(Clone)]
@@ -38,17 +49,17 @@ enum Learned {
 impl ModelPolicy {
     #[doc(hidden)]
     pub fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
-        Self { problem, learned: Learned::Plan(PlannedPolicy::new(members, acting)), is_random: false }
+        Self { problem, learned: Learned::Plan(PlannedPolicy::new(members, acting)), is_random: false, notes: None }
     }
 
     #[doc(hidden)]
     pub fn of_values(problem: Problem, policy: ValuePolicy) -> Self {
-        Self { problem, learned: Learned::Values(policy), is_random: false }
+        Self { problem, learned: Learned::Values(policy), is_random: false, notes: None }
     }
 
     #[doc(hidden)]
     pub fn of_recurrent(problem: Problem, policy: RecurrentPolicy) -> Self {
-        Self { problem, learned: Learned::Recurrent(policy), is_random: false }
+        Self { problem, learned: Learned::Recurrent(policy), is_random: false, notes: None }
     }
 
     #[doc(hidden)]
@@ -90,7 +101,35 @@ impl ModelPolicy {
     /// The first model with its plan, unless this is a network.
     #[doc(hidden)]
     pub fn member(&self) -> Option<&Member> {
-        if let Learned::Plan(planned) = &self.learned { planned.members.first() } else { None }
+        self.members().first()
+    }
+
+    /// All the models that act together. A network has none.
+    #[doc(hidden)]
+    pub fn members(&self) -> &[Member] {
+        if let Learned::Plan(planned) = &self.learned { &planned.members } else { &[] }
+    }
+
+    /// The discount of the plan that it follows, if it follows one.
+    #[doc(hidden)]
+    pub fn planning_discount(&self) -> Option<f64> {
+        let Learned::Plan(planned) = &self.learned else { return None };
+        Some(planned.acting.discount).filter(|_| !self.is_random)
+    }
+
+    /// What its file says of how it was learned.
+    #[doc(hidden)]
+    pub fn notes(&self) -> Option<&Notes> {
+        self.notes.as_deref()
+    }
+
+    #[doc(hidden)]
+    pub fn preferences(&mut self) -> Preferences {
+        match &mut self.learned {
+            Learned::Plan(policy) => Preferences::Values(policy.action_values()),
+            Learned::Values(policy) => Preferences::Values(policy.action_values()),
+            Learned::Recurrent(policy) => Preferences::Chances(policy.chances(None)),
+        }
     }
 
     fn inner(&self) -> &dyn Policy {

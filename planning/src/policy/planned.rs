@@ -100,7 +100,7 @@ impl PlannedPolicy {
     }
 
     /// The mean over members of `Q(b, a)`, by one step of lookahead (Eq. 12).
-    fn action_values(&mut self) -> Vec<f64> {
+    pub fn action_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.members[0].model.filter().action_count()];
         for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
             let own = backup.action_values(
@@ -159,8 +159,7 @@ impl Policy for PlannedPolicy {
 
     fn observe_gap(&mut self, observation: ObservationRef) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
-            let weights = observation.known().map(|seen| member.encoder.encode(seen)).unwrap_or_default();
-            let nearest = weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(symbol, _)| symbol as usize);
+            let nearest = observation.known().map(|seen| member.encoder.nearest(seen));
             let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
             update_unobserved(member.model.filter(), state, None, symbols);
         }

@@ -1,8 +1,11 @@
 //! Model files: safetensors, with a JSON description in the metadata. `docs/formats.md` lists the tensors.
 
 mod networks;
+mod notes;
 mod planned;
 mod tensors;
+
+pub use notes::Notes;
 
 use super::{Acting, Learned, ModelPolicy};
 use psr_gym_core::{Error, Problem, Result, text};
@@ -31,6 +34,8 @@ struct Description {
     recurrent: Option<networks::Recurrent>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     random: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notes: Option<Notes>,
 }
 
 pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
@@ -48,7 +53,8 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
     } else {
         VERSION
     };
-    let description = Description { version, problem, acting, members, values, recurrent, random };
+    let notes = policy.notes().cloned();
+    let description = Description { version, problem, acting, members, values, recurrent, random, notes };
     out.finish(KEY, serde_json::to_string(&description).ok()?)
 }
 
@@ -60,7 +66,7 @@ impl ModelPolicy {
 
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let Description { problem, acting, members, values, recurrent, random, .. } = description(bytes)?;
+        let Description { problem, acting, members, values, recurrent, random, notes, .. } = description(bytes)?;
         problem.validate()?;
         let tensors = &SafeTensors::deserialize(bytes).map_err(damaged)?;
         let reader = |prefix: String| Reader { prefix, tensors };
@@ -79,7 +85,7 @@ impl ModelPolicy {
             }
             _ => return Err(damaged("it has no model, or its discount is outside 0…1")),
         };
-        Ok(Self { is_random: random, ..policy })
+        Ok(Self { is_random: random, notes: notes.map(Into::into), ..policy })
     }
 }
 

@@ -1,18 +1,27 @@
 //! A table of text, in each form that it is shown or pasted in. Its cells stay text in all of them.
 
-use super::statistics::Estimate;
-
 #[derive(Default)]
 pub struct Table {
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
     /// The first so many columns hold names, and are set flush left.
     pub names: usize,
+    /// Whether the last column holds prose, which a page may wrap.
+    wraps_last: bool,
 }
 
 impl Table {
     pub fn new(header: &[&str], names: usize) -> Self {
-        Self { header: header.iter().map(|&title| title.to_owned()).collect(), rows: Vec::new(), names }
+        Self {
+            header: header.iter().map(|&title| title.to_owned()).collect(),
+            rows: Vec::new(),
+            names,
+            wraps_last: false,
+        }
+    }
+
+    pub fn wrapping_last(self) -> Self {
+        Self { wraps_last: true, ..self }
     }
 
     /// Drops the columns that apply to no row.
@@ -73,7 +82,11 @@ impl Table {
 
     pub fn html(&self) -> String {
         let line = |row: &Vec<String>, tag: &str| {
-            let class = |column| if column < self.names { " class=\"name\"" } else { "" };
+            let class = |column| match column < self.names {
+                _ if self.wraps_last && column + 1 == row.len() => " class=\"prose\"",
+                true => " class=\"name\"",
+                false => "",
+            };
             let cells = row
                 .iter()
                 .enumerate()
@@ -94,23 +107,4 @@ pub fn escape_html(text: &str) -> String {
 
 fn substitute(text: &str, replacement: impl Fn(char) -> Option<String>) -> String {
     text.chars().map(|character| replacement(character).unwrap_or_else(|| character.to_string())).collect()
-}
-
-/// The mean, and half the width of its interval, to a precision that suits its size.
-pub fn plus_minus(estimate: Estimate) -> String {
-    let decimals = match estimate.value.abs() {
-        ..10.0 => 3,
-        ..100.0 => 2,
-        _ => 1,
-    };
-    let half = estimate.interval.map(|(low, high)| format!(" ± {:.decimals$}", (high - low) / 2.0));
-    format!("{:.decimals$}{}", estimate.value, half.unwrap_or_default())
-}
-
-pub fn bracketed(estimate: Estimate) -> String {
-    format!(
-        "{:.3}{}",
-        estimate.value,
-        estimate.interval.map(|(low, high)| format!(" [{low:.3}, {high:.3}]")).unwrap_or_default()
-    )
 }

@@ -1,0 +1,38 @@
+//! `show`: a page of what a model has learned.
+
+use super::arguments::{LogChoice, Show};
+use super::learning::log_digest;
+use super::refuse_overwriting;
+use super::terminal::{tell, warn};
+use crate::data::Purpose;
+use crate::files;
+use crate::view::{self, Sample};
+use psr_gym_core::Result;
+use psr_gym_planning::ModelPolicy;
+use std::path::Path;
+
+const NOT_HELD_OUT: &str = "this is the log that the model was fitted to, so its calibration looks better than it would on new data; give another log";
+
+pub fn show(arguments: &Show) -> Result<()> {
+    let policy = ModelPolicy::load(&arguments.model)?;
+    let inputs: Vec<&Path> = [&arguments.model].into_iter().chain(&arguments.data).map(AsRef::as_ref).collect();
+    files::refuse_other_formats(&arguments.out, ".html")?;
+    refuse_overwriting(&arguments.out, &inputs)?;
+    let choice = arguments.data.clone().map(|data| LogChoice { data, reading: arguments.reading.clone() });
+    let log = choice.map(|choice| choice.read(Purpose::Predicting(policy.problem()))).transpose()?;
+
+    let name = |path: &Path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
+    let from_log = format!("The episodes are from {}.", arguments.data.as_deref().map(name).unwrap_or_default());
+    let mut judged_on = from_log.clone();
+    let fitted_to = policy.notes().and_then(|notes| notes.log_digest.as_ref());
+    if log.as_ref().zip(fitted_to).is_some_and(|(log, digest)| log_digest(&log.data) == *digest) {
+        warn(&[NOT_HELD_OUT.to_owned()]);
+        judged_on += &format!(" Warning: {NOT_HELD_OUT}.");
+    }
+
+    let [episodes, held_out] =
+        [&from_log, &judged_on].map(|source| log.as_ref().map(|log| Sample { data: &log.data, source }));
+    files::write(&arguments.out, view::render(&name(&arguments.model), &policy, episodes, held_out)?.as_bytes())?;
+    tell(format!("wrote {}", arguments.out.display()));
+    Ok(())
+}

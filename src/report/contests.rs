@@ -1,0 +1,57 @@
+//! The agents of one environment side by side, with the differences that are too large to be chance.
+
+use super::statistics::{holm, paired_p_value, plus_minus};
+use super::summary::{Cell, Measure, SCORE};
+use crate::pages::Table;
+
+/// The chance that a table marks any difference which is not real.
+const SIGNIFICANCE: f64 = 0.05;
+const MOST_RIVALS: usize = 30;
+
+/// What an environment's agents are compared on: the score if all have one, or else what they do have.
+pub fn measure(cells: &[Cell]) -> (&'static str, Measure) {
+    let choices: [(&str, Measure); 3] =
+        [("score", SCORE), ("SPL", |metrics| metrics.spl), ("total reward", |metrics| metrics.total_reward)];
+    // An agent with a step limit of its own has no score, and is not compared.
+    let applies = |choice: &(&str, Measure)| cells.iter().any(|cell| cell.estimate(choice.1).is_some());
+    choices.into_iter().find(applies).unwrap_or(choices[0])
+}
+
+/// The best agents at the environment's largest budget, and whether there were more. `cells` are those of one environment.
+pub fn table(cells: &[Cell]) -> (Table, bool) {
+    let ((name, measure), budget) = (measure(cells), cells.iter().map(|cell| cell.train_steps).max());
+    let at_budget = cells.iter().filter(|cell| Some(cell.train_steps) == budget);
+    let mut rivals: Vec<_> = at_budget.filter_map(|cell| Some((cell, cell.estimate(measure)?))).collect();
+    rivals.sort_by(|a, b| b.1.value.total_cmp(&a.1.value));
+    let has_more = rivals.len() > MOST_RIVALS;
+    rivals.truncate(MOST_RIVALS);
+
+    let pairs = (0..rivals.len()).flat_map(|better| (better + 1..rivals.len()).map(move |worse| (better, worse)));
+    let tested = |(better, worse): (usize, usize)| {
+        let leads = leads(rivals[better].0, rivals[worse].0, measure);
+        Some(((better, worse, leads.iter().sum::<f64>() > 0.0), paired_p_value(&leads)?))
+    };
+    let (pairs, p_values): (Vec<_>, Vec<f64>) = pairs.filter_map(tested).unzip();
+    let are_real = holm(&p_values, SIGNIFICANCE);
+
+    let mut table = Table::new(&["agent", name, "clearly ahead of"], 1).wrapping_last();
+    for (own, (cell, estimate)) in rivals.iter().enumerate() {
+        let beaten = pairs.iter().zip(&are_real).filter(|(pair, is_real)| pair.0 == own && pair.2 && **is_real);
+        let beaten: Vec<&str> = beaten.map(|(pair, _)| rivals[pair.1].0.agent.as_str()).collect();
+        table.rows.push(vec![
+            cell.agent.clone(),
+            plus_minus(*estimate) + &cell.loose_mark(),
+            if beaten.is_empty() { "–".to_owned() } else { beaten.join(", ") },
+        ]);
+    }
+    (table, has_more)
+}
+
+/// On each seed that both ran, how far `ours` is ahead. A seed gives both the same data and starts, so this cancels its luck.
+fn leads(ours: &Cell, theirs: &Cell, measure: Measure) -> Vec<f64> {
+    let lead = |own: &&crate::store::Record| {
+        let other = theirs.records.binary_search_by_key(&own.seed, |record| record.seed).ok()?;
+        Some(measure(&own.metrics)? - measure(&theirs.records[other].metrics)?)
+    };
+    ours.records.iter().filter_map(lead).collect()
+}

@@ -1,0 +1,149 @@
+//! Episodes to step through. Their data goes into the page as JSON, which `stepper.js` shows as text.
+
+use super::Sample;
+use super::sights::picture;
+use crate::pages::{paragraph, rounded};
+use psr_gym_core::{Episode, ObservationRef, Policy, Prediction, Seed, Space};
+use psr_gym_planning::ModelPolicy;
+use psr_gym_planning::model::Model;
+use psr_gym_planning::policy::Preferences;
+use serde_json::{Value, json};
+
+pub const SHOWN_EPISODES: usize = 3;
+pub const SHOWN_STEPS: usize = 100;
+/// Large images make for fewer steps: an episode holds at most this many of their values.
+const MOST_VALUES: usize = 400_000;
+const MOST_BARS: usize = 8;
+/// A chance below this gets no bar.
+const FAINTEST: f64 = 0.005;
+
+const CONTROLS: &str = r#"<div id="stepper"><div class="controls">
+<select aria-label="Episode"></select><button id="back">Back</button><button id="on">Next</button>
+<input type="range" min="0" value="0" aria-label="Step"><output></output></div>
+<p id="story" aria-live="polite"></p><div class="panels"></div></div>
+<noscript>Stepping through an episode needs JavaScript.</noscript>
+"#;
+
+pub fn section(policy: &ModelPolicy, Sample { data, source }: Sample) -> String {
+    let with_steps = data.episodes().filter(|episode| episode.transitions().len() > 0);
+    let episodes: Vec<Value> =
+        with_steps.take(SHOWN_EPISODES).map(|episode| steps(&mut policy.clone(), episode)).collect();
+    // With no `<` in it, nothing in the data can close its element.
+    let json = json!(episodes).to_string().replace('<', "\\u003c");
+    let script = include_str!("stepper.js");
+    paragraph(source)
+        + CONTROLS
+        + &format!("<script type=\"application/json\" id=\"episodes\">{json}</script>\n<script>{script}</script>\n")
+}
+
+/// For each step: a sentence, and panels of what was known before it and what came of it.
+fn steps(policy: &mut ModelPolicy, episode: Episode) -> Value {
+    let (problem, rng) = (policy.problem().clone(), &mut Seed::new(0).rng());
+    let space = &problem.observations;
+    let most =
+        if matches!(space, Space::Bytes(_)) { (MOST_VALUES / space.size()).clamp(1, SHOWN_STEPS) } else { SHOWN_STEPS };
+    let (mut seen, mut steps) = (episode.first_observation(), Vec::new());
+    policy.reset(seen);
+    for step in episode.transitions().take(most) {
+        if let Some(after_gap) = step.after_gap {
+            policy.observe_gap(after_gap);
+            seen = Some(after_gap);
+        }
+        let (taken, advised) = (&problem.actions[step.action], &problem.actions[policy.act(rng)]);
+        let mut story = format!("The action was {taken}, and the reward {}.", rounded(step.reward));
+        story.extend((taken != advised).then(|| format!(" The policy would choose {advised}.")));
+        story.extend(step.after_gap.map(|_| " Steps before this one are missing."));
+        story.extend(step.terminated.then_some(" The episode ended."));
+
+        let panels = [
+            sight("Last seen", seen, space),
+            state(policy),
+            preferences(policy, taken),
+            forecast(policy, step.action, step.observation),
+            sight("Seen next", Some(step.observation), space),
+        ];
+        steps.push(json!({ "story": story, "panels": panels }));
+        policy.observe(step.action, step.observation);
+        seen = Some(step.observation);
+    }
+    json!(steps)
+}
+
+fn sight(title: &str, seen: Option<ObservationRef>, space: &Space) -> Value {
+    let mut values = Vec::new();
+    match (seen.and_then(ObservationRef::known), space.names()) {
+        (None, _) => return json!({ "title": title, "text": "nothing" }),
+        (Some(ObservationRef::Discrete(symbol)), Some(names)) => {
+            return json!({ "title": title, "text": names[symbol] });
+        }
+        (Some(seen), _) => seen.append_to(&mut values),
+    }
+    array(title, &values, space)
+}
+
+fn array(title: &str, values: &[f32], space: &Space) -> Value {
+    match picture(space, values) {
+        Some(address) => json!({ "title": title, "image": address }),
+        None => coordinates(title, values.iter().map(|&value| value.into())),
+    }
+}
+
+fn state(policy: &ModelPolicy) -> Value {
+    let state = policy.state().unwrap_or_default();
+    match policy.member().map(|member| &member.model) {
+        Some(Model::Hmm(_)) => chances("Belief", &state, |state| format!("s{state}"), None),
+        _ => coordinates("State", state.into_iter()),
+    }
+}
+
+fn preferences(policy: &mut ModelPolicy, taken: &str) -> Value {
+    let (title, values) = match policy.preferences() {
+        Preferences::Values(values) => ("Action values", values),
+        Preferences::Chances(chances) => ("Chance of each action", chances),
+    };
+    let mut rows: Vec<(String, f64)> = policy.problem().actions.iter().cloned().zip(values).collect();
+    if rows.len() > MOST_BARS {
+        rows.sort_by(|a, b| (b.0 == taken).cmp(&(a.0 == taken)).then(b.1.total_cmp(&a.1)));
+    }
+    bars(title, rows, Some(taken), false)
+}
+
+fn forecast(policy: &ModelPolicy, action: usize, actual: ObservationRef) -> Value {
+    let space = &policy.problem().observations;
+    match (policy.predict(action), space.names()) {
+        (Some(Prediction::Probabilities(odds)), Some(names)) => {
+            chances("Forecast", &odds, |at| names[at].clone(), actual.symbol())
+        }
+        (Some(Prediction::Mean(values)), _) => array("Forecast", &values, space),
+        _ => json!({ "title": "Forecast", "text": "none" }),
+    }
+}
+
+/// The likeliest first, with the `marked` one among them however unlikely it is.
+fn chances(title: &str, chances: &[f64], name: impl Fn(usize) -> String, marked: Option<usize>) -> Value {
+    let mut order: Vec<usize> = (0..chances.len()).collect();
+    order.sort_by(|&a, &b| chances[b].total_cmp(&chances[a]));
+    order.truncate(order.iter().take(MOST_BARS).filter(|&&at| chances[at] >= FAINTEST).count().max(1));
+    if let Some(marked) = marked.filter(|marked| !order.contains(marked)) {
+        order.truncate(MOST_BARS - 1);
+        order.push(marked);
+    }
+    bars(title, order.into_iter().map(|at| (name(at), chances[at])).collect(), marked.map(&name).as_deref(), true)
+}
+
+fn coordinates(title: &str, values: impl ExactSizeIterator<Item = f64>) -> Value {
+    let title =
+        if values.len() > MOST_BARS { format!("{title}: {MOST_BARS} of {}", values.len()) } else { title.to_owned() };
+    bars(&title, (0..MOST_BARS).map(|at| at.to_string()).zip(values).collect(), None, false)
+}
+
+/// Each row as its name, its number and the length of its bar in percent. That is from the least to the most, unless they are chances.
+fn bars(title: &str, mut rows: Vec<(String, f64)>, marked: Option<&str>, are_chances: bool) -> Value {
+    rows.truncate(MOST_BARS);
+    let extremes = rows.iter().fold((f64::MAX, f64::MIN), |(low, high), row| (low.min(row.1), high.max(row.1)));
+    let (low, high) = if are_chances { (0.0, 1.0) } else { extremes };
+    let bar = |(name, value): &(String, f64)| {
+        json!([name, rounded(*value), (100.0 * (value - low) / (high - low).max(1e-12)) as u8])
+    };
+    json!({ "title": title, "bars": rows.iter().map(bar).collect::<Vec<_>>(), "marked": rows.iter().position(|row| Some(&*row.0) == marked) })
+}
