@@ -45,6 +45,8 @@ impl<'a> Element<'a> {
 
 /// The outermost element of `text`. `path` is for errors.
 pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Element<'a>> {
+    // The reader would skip a byte-order mark without counting it, and every position would be off.
+    let text = text.trim_start_matches('\u{feff}');
     let mut reader = quick_xml::Reader::from_str(text);
     // The first of the open elements stands for the document.
     let (mut open, mut elements) = (vec![Element::default()], 0);

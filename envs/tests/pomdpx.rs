@@ -97,6 +97,11 @@ fn a_row_that_misses_by_rounding_reads_with_a_warning() {
 }
 
 #[test]
+fn a_byte_order_mark_is_passed_over() {
+    assert!(model(&format!("\u{feff}{LAMP}")) == model(LAMP) && read("\u{feff}>\n").is_err());
+}
+
+#[test]
 fn export_keeps_every_model() {
     let mut registry = Registry::default();
     psr_gym_envs::register(&mut registry);

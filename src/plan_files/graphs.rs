@@ -4,7 +4,8 @@ use psr_gym_core::Problem;
 use psr_gym_planning::policy::PolicyGraph;
 use std::collections::BTreeMap;
 
-/// A line for each node: its number, its action, and the next node for each observation, or `X` if that cannot follow.
+/// A line for each node: its number, its action, and the next node for each observation, or its own if that
+/// cannot follow, since pomdp-solve wants every edge.
 ///
 /// Node 0 is the start. Where that depends on what a reset shows, it has the action `-`, and its edges are for that observation.
 pub fn table(graph: &PolicyGraph, problem: &Problem) -> String {
@@ -12,7 +13,7 @@ pub fn table(graph: &PolicyGraph, problem: &Problem) -> String {
     let has_entrance = graph.starts.iter().any(|start| start.1 != 0);
     let first = usize::from(has_entrance);
     let line = |number: usize, action: String, edges: &BTreeMap<usize, usize>| {
-        let next = |observation| edges.get(&observation).map_or("X".to_owned(), |next| (first + next).to_string());
+        let next = |observation| edges.get(&observation).map_or(number, |next| first + next).to_string();
         format!("{number} {action}  {}\n", (0..problem.observations.size()).map(next).collect::<Vec<_>>().join(" "))
     };
     let nodes = (first..).zip(&graph.nodes).map(|(number, node)| line(number, node.action.to_string(), &node.edges));
