@@ -26,3 +26,10 @@ fn a_rare_reward_is_pursued_in_training_but_hope_does_not_reach_the_final_plan()
     // The first round has 8,000 steps. With its noise, a plan that buys takes 90% of the tickets, and one that does not 10%.
     assert!((6_000..6_800).contains(&(hopeful - sober)), "{hopeful} and {sober}");
 }
+
+#[test]
+fn a_reward_that_hope_never_finds_again_gives_seeking_a_turn() {
+    let (mut policy, report) = train("tpsr-em", "rounds = 3", &mut toys::fluke(), 10_000);
+    assert!(report.choices["novelty_reason"].contains("never earned it"), "{:?}", report.choices);
+    assert_eq!(toys::fluke().total(policy.as_mut()), 0.0);
+}

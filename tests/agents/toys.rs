@@ -116,3 +116,36 @@ pub fn lottery() -> Toy {
         Step::new(Observation::Discrete(rng.below(2)), action as f64 * (prize - 1.0))
     })
 }
+
+thread_local! {
+    /// The steps that have been taken in a [`fluke`] or a [`devalued`] game.
+    pub static AGE: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+/// The second action buys a ticket for 1, and no ticket wins. Only the hundredth step of all pays 10, whatever is done.
+pub fn fluke() -> Toy {
+    Toy::new(2, Space::named(0..2), 20, |_, action, rng| {
+        TICKETS.set(TICKETS.get() + action);
+        let reward = if AGE.replace(AGE.get() + 1) == 100 { 10.0 } else { -(action as f64) };
+        Step::new(Observation::Discrete(rng.below(2)), reward)
+    })
+}
+
+/// Like [`recall`] with four cards and a lag of 3, but after `STEPS` steps in all it pays only half.
+pub fn devalued<const STEPS: usize>() -> Toy {
+    Toy::new(4, Space::named(0..4), 50, |cards, action, rng| {
+        let prize = if AGE.replace(AGE.get() + 1) < STEPS { 1.0 } else { 0.5 };
+        let is_right = cards.iter().rev().nth(3) == Some(&action);
+        cards.push(rng.below(4));
+        Step::new(Observation::Discrete(cards[cards.len() - 1]), prize * f64::from(is_right))
+    })
+}
+
+/// Shows a point at each step, and pays 1 for saying whether it lies to the right. After five steps, the episode `ENDS` or is cut.
+pub fn sides<const ENDS: bool>() -> Toy {
+    Toy::new(2, Space::Real(vec![2]), 5, |sides, action, rng| {
+        let (is_right, point) = (sides.last() == Some(&action), [rng.normal() as f32, rng.normal() as f32]);
+        sides.push(usize::from(point[0] > 0.0));
+        Step::new(Observation::Real(point.to_vec()), is_right.into()).terminated(ENDS && sides.len() == 5)
+    })
+}

@@ -16,10 +16,17 @@ const STRESSED_SHARE: f64 = 0.05;
 
 /// The class of the best reward, if that is rare.
 pub fn rare_best_reward(sequences: &Sequences) -> Option<u16> {
-    let best = argmax(sequences.classes.iter().map(|&reward| reward.into())) as u16;
-    let outcomes = sequences.outcomes.iter().zip(&sequences.outcome_counts);
-    let times: f64 = outcomes.filter(|(outcome, _)| outcome.class == best).map(|(_, count)| count).sum();
-    (times < RARE_SHARE * sequences.events.len() as f64).then_some(best)
+    (times_of_best_reward(sequences) < RARE_SHARE * sequences.events.len() as f64).then(|| best_class(sequences))
+}
+
+/// How often the best reward has been earned.
+pub fn times_of_best_reward(sequences: &Sequences) -> f64 {
+    let (best, outcomes) = (best_class(sequences), sequences.outcomes.iter().zip(&sequences.outcome_counts));
+    outcomes.filter(|(outcome, _)| outcome.class == best).map(|(_, count)| count).sum()
+}
+
+fn best_class(sequences: &Sequences) -> u16 {
+    argmax(sequences.classes.iter().map(|&reward| reward.into())) as u16
 }
 
 /// Copies of the tracks that earned a reward of this `class`. Without them a model spends no states on the way there.

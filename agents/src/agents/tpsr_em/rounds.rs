@@ -37,12 +37,20 @@ impl TpsrEmAgent {
     ) -> Result<(Vec<Dataset>, Log)> {
         let (end, noise) = (training.spent() + steps, self.options.exploration.exploration_noise);
         let (mut explored, mut warnings) = (Vec::new(), Log::default());
+        let mut hope_has_failed = false;
         for rounds_left in (1..=rounds).rev() {
             // The last round always follows the sober plan, so that the one which will be handed back has been tried.
             let is_last = rounds_left == 1;
             let round_end = training.spent() + (end - training.spent()) / rounds_left;
-            if self.options.exploration.hope && !is_last {
-                explored.extend(self.pursue_rare_reward(learner, round_end, training)?);
+            let may_seek = self.options.exploration.novelty != Some(false) && !is_last;
+            // A model that cannot find the way back to a reward needs to see more of the world, so seeking has a turn.
+            let must_seek = std::mem::take(&mut hope_has_failed) && may_seek;
+            if self.options.exploration.hope && !is_last && !must_seek {
+                let earned_before = hope::times_of_best_reward(&learner.sequences);
+                let attempts = self.pursue_rare_reward(learner, round_end, training)?;
+                hope_has_failed =
+                    !attempts.is_empty() && hope::times_of_best_reward(&learner.sequences) == earned_before;
+                explored.extend(attempts);
             }
             let steps_left = round_end - training.spent();
             if steps_left == 0 {
@@ -50,9 +58,12 @@ impl TpsrEmAgent {
             }
 
             let (planned, policy) = self.quick_plan(&learner.hmm.model, learner, training)?;
-            let may_seek = self.options.exploration.novelty != Some(false) && !is_last;
-            let round = if may_seek && is_sated(&policy, learner) {
-                record(training.recorder(), "novelty", true, "a plan earned the best known reward at every step");
+            let round = if must_seek || (may_seek && is_sated(&policy, learner)) {
+                let reason = match must_seek {
+                    true => "a round that headed for the best reward never earned it",
+                    false => "a plan earned the best known reward at every step",
+                };
+                record(training.recorder(), "novelty", true, reason);
                 training.explore(&mut Seeker::new(policy), steps_left)?
             } else {
                 training.explore(&mut Explorer { policy, noise }, steps_left)?
