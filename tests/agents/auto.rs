@@ -58,3 +58,23 @@ fn where_random_actions_earned_clearly_more_it_hands_back_random_actions() {
     let ones: usize = (0..1000).map(|_| loaded.act(rng)).sum();
     assert!((450..550).contains(&ones) && loaded.predict(0).is_some() && loaded.value().is_none());
 }
+
+#[test]
+fn tpsrs_that_earn_far_less_than_they_promised_lose_the_route() {
+    // The first fifth of the budget goes to random actions, which is all that TPSRs learn from.
+    for (mut game, route) in [(toys::devalued::<{ usize::MAX }>(), "model"), (toys::devalued::<8000>(), "values")] {
+        toys::AGE.set(0);
+        let choices = train("auto", "", &mut game, 40_000).1.choices;
+        assert_eq!(choices["route"], route, "{}", choices["route_reason"]);
+        assert_eq!(choices["route_reason"].contains("promised"), route == "values");
+    }
+}
+
+#[test]
+fn a_draw_goes_to_the_model_only_where_episodes_are_cut_short() {
+    for (mut game, route) in [(toys::sides::<false>(), "model"), (toys::sides::<true>(), "values")] {
+        let (mut policy, report) = train("auto", "", &mut game, 3000);
+        assert_eq!(report.choices["route"], route, "{}", report.choices["route_reason"]);
+        assert!(game.total(policy.as_mut()) > 3.6, "four of the five steps can pay");
+    }
+}

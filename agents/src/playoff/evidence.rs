@@ -11,12 +11,16 @@ pub struct Evidence {
     squares: f64,
 }
 
+/// The returns of the episodes of `data` but the last, which the budget may have cut short.
+pub fn returns(data: &Dataset) -> impl Iterator<Item = f64> {
+    let rewards = |episode: Episode| episode.transitions().map(|step| step.reward).collect::<Vec<_>>();
+    let whole = data.episodes().take(data.episodes().len().saturating_sub(1));
+    whole.map(move |episode| discounted_return(&rewards(episode), data.problem().discount))
+}
+
 impl Evidence {
-    /// The returns of the episodes of `data` but the last, which the budget may have cut short.
     pub fn of_episodes(data: &Dataset) -> Self {
-        let rewards = |episode: Episode| episode.transitions().map(|step| step.reward).collect::<Vec<_>>();
-        let whole = data.episodes().take(data.episodes().len().saturating_sub(1));
-        whole.map(|episode| discounted_return(&rewards(episode), data.problem().discount)).collect()
+        returns(data).collect()
     }
 
     pub fn add(&mut self, value: f64) {

@@ -3,7 +3,7 @@
 mod evidence;
 pub mod logged;
 
-pub use evidence::Evidence;
+pub use evidence::{Evidence, returns};
 
 use crate::choices::record;
 use psr_gym_core::{Copies, Dataset, Log, Observation, Policy, Recorder, Result, Rng, Training, discounted_return};

@@ -2,6 +2,7 @@
 
 mod logs;
 mod model_route;
+mod route;
 
 use super::memoryless::{MemorylessAgent, MemorylessOptions};
 use crate::choices::{given_or, record};
@@ -11,6 +12,7 @@ use crate::{datasets, diagnosis, tensor};
 use model_route::ModelRoute;
 use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
 use psr_gym_planning::ModelPolicy;
+use route::Route;
 
 /// A lead of this many standard errors is clear, and one of this many is likely.
 const CLEAR: f64 = 2.0;
@@ -21,8 +23,6 @@ const TRIAL_SHARE: f64 = 0.36;
 const LARGE_BUDGET: f64 = 125_000.0;
 /// The share of the trial in which a model follows its own plan.
 const MODEL_SHARE: f64 = 1.0 / 3.0;
-/// Values are slow to start, so an inexact model goes on only if they have less than this share of its gain over random actions.
-const SLOW_START: f64 = 0.5;
 
 options! {
     /// The options of `auto`.
@@ -70,9 +70,9 @@ impl AutoAgent {
         let mut routes = [plan, values.leader()];
         values.add(playoff::play(&mut routes, playoff_steps, training)?);
         model.check_promise(&routes[0], &random_evidence, &random);
-        let (model_goes_on, reason) = better_route(&routes, &random_evidence, &model);
+        let (route, reason) = route::choose(&routes, &random, &model);
         let reason = format!("{reason}: {}; random {random_evidence}", playoff::table(&routes));
-        record(training.recorder(), "route", &routes[usize::from(!model_goes_on)].name, reason);
+        record(training.recorder(), "route", &routes[usize::from(route == Route::Values)].name, reason);
         let ([plan, trial], rest) = (routes, training.remaining() - playoff_steps);
 
         // An exact model is the favourite, unless values have clearly beaten it.
@@ -80,21 +80,32 @@ impl AutoAgent {
         // With little data, the cells of a continuum can merge and pass for exact. Such a model is then short of states.
         let is_exact =
             if random.problem().observations.names().is_some() { model.is_exact() } else { model.is_adequate() };
-        let is_trusted = is_exact && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY);
+        let is_trusted = route == Route::ModelOfRandomSteps
+            || (is_exact && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY));
         // Further learning can lose a rare cue, so the plan of the trial stays in the running.
         let earlier = |plan: Entrant| Entrant { name: format!("earlier {}", plan.name), ..plan };
-        let finalists = if model_goes_on {
-            let leader = Entrant { evidence: trial.evidence, ..values.finalists()?.remove(0) };
-            vec![model.go_on(&mut values, rest, training)?, earlier(plan), leader]
-        } else {
-            values.learn_online(rest, training)?;
-            // Where values were not clearly ahead, what they have found since may be all that the model lacked.
-            let plans = match model.learns_from_values() && !is_beaten {
-                true => vec![model.catch_up(&values, training.recorder())?, earlier(plan)],
-                false => vec![plan],
-            };
-            let (first, second) = if is_trusted { (plans, values.finalists()?) } else { (values.finalists()?, plans) };
-            first.into_iter().chain(second).collect()
+        let tried_values = |values: &mut Values| {
+            values.finalists().map(|mut finalists| Entrant { evidence: trial.evidence, ..finalists.remove(0) })
+        };
+        let finalists = match route {
+            Route::Model => {
+                let leader = tried_values(&mut values)?;
+                vec![model.go_on(&mut values, rest, training)?, earlier(plan), leader]
+            }
+            Route::ModelOfRandomSteps => {
+                vec![ModelRoute::start_again(random.steps() + rest, training)?, tried_values(&mut values)?]
+            }
+            Route::Values => {
+                values.learn_online(rest, training)?;
+                // Where values were not clearly ahead, what they have found since may be all that the model lacked.
+                let plans = match model.learns_from_values() && !is_beaten {
+                    true => vec![model.catch_up(&values, training.recorder())?, earlier(plan)],
+                    false => vec![plan],
+                };
+                let (first, second) =
+                    if is_trusted { (plans, values.finalists()?) } else { (values.finalists()?, plans) };
+                first.into_iter().chain(second).collect()
+            }
         };
         finish(finalists, is_trusted, values.data(), random_evidence, training)
     }
@@ -110,29 +121,10 @@ impl AutoAgent {
     }
 }
 
-/// Whether the model rather than the values should get the rest of the budget, and why.
-fn better_route([model, values]: &[Entrant; 2], random: &Evidence, route: &ModelRoute) -> (bool, &'static str) {
-    let (model, values) = (&model.evidence, &values.evidence);
-    if values.beats(model, CLEAR) {
-        (false, "values have done clearly better")
-    } else if !model.beats(random, LIKELY) {
-        (false, "the model has done no better than random actions")
-    } else if route.is_adequate() {
-        (true, "the model can be exact, and values have not clearly beaten it")
-    } else if model.beats(values, LIKELY) && values.mean() - random.mean() < SLOW_START * (model.mean() - random.mean())
-    {
-        (true, "the model is far ahead")
-    } else if route.is_refuted() {
-        (false, "the model earned far less than it promised, and is not far ahead")
-    } else {
-        (false, "the model only approximates the observations or is short of states, and is not far ahead")
-    }
-}
-
 /// Spends what is left on a playoff among `finalists`, the favourite first, and a policy without memory.
 fn finish<'a>(
     mut finalists: Vec<Entrant>,
-    favourite_is_exact: bool,
+    favourite_is_trusted: bool,
     data: impl Iterator<Item = &'a Dataset> + Clone,
     random: Evidence,
     training: &mut Training,
@@ -140,7 +132,7 @@ fn finish<'a>(
     diagnosis::check_data(&data.clone().collect::<Vec<_>>(), training.recorder());
     finalists.extend(memoryless(data, training.seed(), training.recorder())?);
     playoff::play(&mut finalists, training.remaining(), training)?;
-    let upset = if favourite_is_exact { CLEAR } else { LIKELY };
+    let upset = if favourite_is_trusted { CLEAR } else { LIKELY };
     let winner = playoff::winner(finalists, upset, "policy", training.recorder());
     Ok(unless_random_is_better(winner, &random, training.recorder()))
 }

@@ -54,6 +54,12 @@ impl ModelRoute {
         Ok((route, plan))
     }
 
+    /// The plan of a new model, learned from the first so many `steps` of random actions.
+    pub fn start_again(steps: usize, training: &mut Training) -> Result<Entrant> {
+        let random = training.first_steps(steps)?;
+        Self::start(&random, false, training.seed())?.plan(&random, false, training.recorder())
+    }
+
     fn start(data: &Dataset, is_log: bool, seed: Seed) -> Result<Self> {
         let (agent, mut log) = (TpsrEmAgent::new(TpsrEmOptions::default())?, Log::default());
         let start = agent.first_model(data, is_log, seed, &mut log)?;
