@@ -82,6 +82,6 @@ fn planned_in(model: &TabularModel, max_steps: usize, earlier: Option<References
 
     (options.effort, options.precision) = (BOUND_EFFORT, Some(BOUND_PRECISION * (planned - floor).abs()));
     let (lower, upper) = search_for_bounds(model, &options)?;
-    let ceiling = if earlier.is_some() { planned } else { planned.max(lower) };
+    let ceiling = if earlier.is_some() { planned } else { planned.max(lower.unwrap_or(planned)) };
     Ok(References { floor, ceiling, upper: Some(upper.max(ceiling)), blind: Some(blind) })
 }

@@ -26,6 +26,8 @@ pub struct Successors {
     touched: Vec<usize>,
     /// Each observation's probability and entries, as they are gathered.
     by_observation: Vec<(f64, Vec<(u32, f32)>)>,
+    /// For each observation, its place in the list that is being split. It is all `None` between calls.
+    places: Vec<Option<usize>>,
 }
 
 pub struct Outcome {
@@ -84,15 +86,33 @@ impl Successors {
 
     /// `B_ao b` for each observation that can follow, in double precision. This is slower than [`find`](Self::find).
     pub fn by_observation(&mut self, model: &TabularModel, belief: &Belief, action: usize) -> BTreeMap<usize, Belief> {
-        let mut outcomes = BTreeMap::<usize, Belief>::new();
-        self.each_next(model, belief, action, |next, mass| {
-            for &(observation, shown) in model.observations(action, next) {
-                let outcome = outcomes.entry(observation).or_default();
-                outcome.support.push(next as u32);
-                outcome.values.push((mass * shown).max(f64::MIN_POSITIVE));
+        self.split(model, belief, action, |_, _| true).0.into_iter().collect()
+    }
+
+    /// The same in the order met, with only the entries that are `wanted(observation, mass)`. Gives the work too.
+    pub fn split(
+        &mut self,
+        model: &TabularModel,
+        belief: &Belief,
+        action: usize,
+        wanted: impl Fn(usize, f64) -> bool,
+    ) -> (Vec<(usize, Belief)>, usize) {
+        let (mut outcomes, mut places) = (Vec::<(usize, Belief)>::new(), std::mem::take(&mut self.places));
+        places.resize(model.problem().observations.size(), None);
+        let work = self.each_next(model, belief, action, |next, mass| {
+            let entries = model.observations(action, next).iter().map(|&(seen, shown)| (seen, mass * shown));
+            for (seen, mass) in entries.filter(|&(seen, mass)| wanted(seen, mass)) {
+                let place = *places[seen].get_or_insert_with(|| {
+                    outcomes.push((seen, Belief::default()));
+                    outcomes.len() - 1
+                });
+                outcomes[place].1.support.push(next as u32);
+                outcomes[place].1.values.push(mass.max(f64::MIN_POSITIVE));
             }
         });
-        outcomes
+        outcomes.iter().for_each(|outcome| places[outcome.0] = None);
+        self.places = places;
+        (outcomes, work)
     }
 
     /// Calls `visit` with each next state, in order, and its probability. Gives the work that this took.

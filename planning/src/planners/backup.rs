@@ -7,6 +7,9 @@ use super::points::Point;
 use crate::model::{Belief, OperatorModel, Operators, Successors};
 use psr_gym_core::TabularModel;
 
+/// The error of a backup in single precision, as a share of the values.
+pub const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+
 pub struct Backup {
     discount: f64,
     /// One per observation. Its best vector stands in where a successor is impossible or very rare.
@@ -78,7 +81,7 @@ impl Backup {
 
     /// How far an action value of about `size` may be off. Only an exact backup allows for that.
     pub fn error(&self, size: f64) -> f64 {
-        if self.successors.is_exact { 4.0 * f64::from(f32::EPSILON) * size.abs() } else { 0.0 }
+        if self.successors.is_exact { SINGLE_ROUNDING * size.abs() } else { 0.0 }
     }
 
     /// The vector of `action`, which was the best in the last call of [`action_values`](Self::action_values).

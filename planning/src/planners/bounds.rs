@@ -17,10 +17,13 @@ pub fn bounds_of(found: &Plan, model: &TabularModel, options: &PlanOptions) -> R
 }
 
 /// A lower and an upper bound on the optimum over the horizon of `options`, if it has one, from a search with its effort.
-pub fn search_for_bounds(model: &TabularModel, options: &PlanOptions) -> Result<(f64, f64)> {
+/// That search is for ever, so with a horizon there is no lower bound.
+pub fn search_for_bounds(model: &TabularModel, options: &PlanOptions) -> Result<(Option<f64>, f64)> {
     let discount = model.problem().discount;
     let search = || plan(model, &PlanOptions { planner: Planner::Gap, horizon: None, ..options.clone() }, &mut Silent);
-    let Some(horizon) = options.horizon else { return bounds_of(&search()?, model, options) };
+    let Some(horizon) = options.horizon else {
+        return bounds_of(&search()?, model, options).map(|(lower, upper)| (Some(lower), upper));
+    };
 
     let mut upper = without_search(model, options.horizon)?;
     if discount < 1.0 {
@@ -31,7 +34,7 @@ pub fn search_for_bounds(model: &TabularModel, options: &PlanOptions) -> Result<
         }
         upper = upper.min(bounds_of(&search()?, model, options)?.1 - discount.powf(horizon as f64) * afterwards);
     }
-    Ok((model.blind_value(options.horizon)?, upper))
+    Ok((None, upper))
 }
 
 /// The fast informed bound, or with a horizon that of QMDP.

@@ -40,8 +40,6 @@ pub struct Successor {
 pub struct Expander {
     successors: Successors,
     interpolator: Interpolator,
-    /// For each observation, its place in the list that is being made. It is all `None` between calls.
-    places: Vec<Option<usize>>,
 }
 
 impl Successor {
@@ -110,23 +108,10 @@ impl Expander {
         observation: Option<usize>,
         bounds: Bounds,
     ) -> Vec<Successor> {
-        let (model, mut found) = (bounds.model, Vec::<(usize, Belief)>::new());
-        self.places.resize(model.problem().observations.size(), None);
-        let mut work = self.successors.each_next(model, belief, action, |next, mass| {
-            let wanted =
-                model.observations(action, next).iter().filter(|seen| observation.is_none_or(|only| only == seen.0));
-            for &(seen, shown) in wanted.filter(|seen| mass * seen.1 > 0.0) {
-                let place = *self.places[seen].get_or_insert_with(|| {
-                    found.push((seen, Belief::default()));
-                    found.len() - 1
-                });
-                found[place].1.support.push(next as u32);
-                found[place].1.values.push(mass * shown);
-            }
-        });
+        let wanted = |seen: usize, mass: f64| mass > 0.0 && observation.is_none_or(|only| only == seen);
+        let (found, mut work) = self.successors.split(bounds.model, belief, action, wanted);
 
         let mut successor = |(observation, masses): (usize, Belief)| {
-            self.places[observation] = None;
             let chance: f64 = masses.values.iter().sum();
             let least = chance * bounds.negligible.min(HEAVIEST_TAIL / masses.values.len() as f64);
             let kept: f64 = masses.values.iter().filter(|&&mass| mass >= least).sum();

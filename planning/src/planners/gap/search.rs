@@ -2,6 +2,7 @@
 
 use super::refinement::Refiner;
 use crate::model::Belief;
+use crate::planners::backup::SINGLE_ROUNDING;
 use crate::planners::budget::Budget;
 use crate::planners::informed::{InformedBound, greatest};
 use crate::planners::perseus::Perseus;
@@ -15,8 +16,6 @@ const RELATIVE_PRECISION: f64 = 1e-6;
 const COARSEST_PRECISION: f64 = 1e-3;
 /// Rounding keeps the gap from falling far below this share of the values' range, for each step that counts.
 const FINEST_PRECISION: f64 = 1e-12;
-/// The error of a backup in single precision, as a share of the values.
-const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
 /// A cap on the memory of the graph.
 const MOST_BYTES: usize = 1_500_000_000;
 
