@@ -105,8 +105,8 @@ def em(_: argparse.Namespace) -> Rows:
 
 def solving(arguments: argparse.Namespace) -> Rows:
     if arguments.sarsop and arguments.pomdp:
-        yield from solvers.gaps(BINARY, arguments.sarsop, arguments.pomdp)
-        yield from solvers.milestones(BINARY, arguments.sarsop, arguments.pomdp)
+        yield from solvers.gaps(arguments.sarsop, arguments.pomdp)
+        yield from solvers.milestones(arguments.sarsop, arguments.pomdp)
 
 
 def fitting(_: argparse.Namespace) -> Rows:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from program import BINARY, output
 from rows import REPEATS, Rows
 
 SEARCH_SECONDS = 60
@@ -48,11 +49,11 @@ def sarsop(program: Path, file: Path, limit: int, target: float = math.inf) -> B
     return found
 
 
-def solve(binary: str, file: Path, *goal: object) -> list[Bounds]:
-    command = [binary, "solve", file, *goal, "--time", 10 * SEARCH_SECONDS, "--jobs", 1, "--json"]
+def solve(file: Path, *goal: object) -> list[Bounds]:
+    command = [BINARY, "solve", file, *goal, "--time", 10 * SEARCH_SECONDS, "--jobs", 1, "--json"]
     runs = []
     for _ in range(REPEATS):
-        facts = json.loads(subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout)
+        facts = json.loads(output(*command))
         if facts["stopped"] not in ("at the precision", "at the target"):
             raise RuntimeError(f"{file}: {facts['stopped']}")
         runs.append(Bounds(facts["lower"], facts["upper"], facts["read_seconds"] + facts["seconds"]))
@@ -64,15 +65,14 @@ def is_readable(program: Path, file: Path) -> bool:
     return trial.returncode == 0
 
 
-def files(binary: str, program: Path, folder: Path) -> Iterator[Path]:
+def files(program: Path, folder: Path) -> Iterator[Path]:
     """A file that lacks a usable discount, or that SARSOP cannot read, is written again for both to read."""
     with (folder / "reference.tsv").open() as table:
         rows = [row for row in csv.DictReader(table, delimiter="\t") if row["lower"]]
     for row in rows:
         file = next(folder.glob(f"{row['name']}.pomdp*"))
         if row.get("discount") != row.get("solved_at") or (file.suffix == ".pomdp" and not is_readable(program, file)):
-            command = [binary, "export", str(file), "--set", f"discount={row['solved_at']}", "--out", file.name]
-            subprocess.run(command, check=True, capture_output=True)
+            output(BINARY, "export", file, "--set", f"discount={row['solved_at']}", "--out", file.name)
             file = Path(file.name)
         yield file
 
@@ -81,13 +81,13 @@ def timed(runs: list[Bounds]) -> str:
     return f"{runs[REPEATS // 2].seconds:.3f} s ({runs[0].seconds:.3f} to {runs[-1].seconds:.3f})"
 
 
-def gaps(binary: str, program: Path, folders: list[Path]) -> Rows:
+def gaps(program: Path, folders: list[Path]) -> Rows:
     """The time to reach the gap that SARSOP ends with."""
     ratios, left_out = [], []
-    for file in (file for folder in folders for file in files(binary, program, folder)):
+    for file in (file for folder in folders for file in files(program, folder)):
         theirs = sarsop(program, file, SEARCH_SECONDS)
         gap = max(theirs.upper - theirs.lower, PRECISION)
-        runs = solve(binary, file, "--precision", gap)
+        runs = solve(file, "--precision", gap)
         ours = runs[REPEATS // 2]
         if max(ours.lower, theirs.lower) > min(ours.upper, theirs.upper) + PRINTED_ERROR * abs(ours.upper):
             raise RuntimeError(f"{file}: {ours} and {theirs} do not overlap")
@@ -105,11 +105,11 @@ def gaps(binary: str, program: Path, folders: list[Path]) -> Rows:
     yield work, "", "SARSOP", f"{statistics.geometric_mean(ratios):.0f}×"
 
 
-def milestones(binary: str, program: Path, folders: list[Path]) -> Rows:
+def milestones(program: Path, folders: list[Path]) -> Rows:
     """The time to reach a lower bound."""
     for name, value, limit in MILESTONES:
         for file in (folder / name for folder in folders if (folder / name).exists()):
-            runs = solve(binary, file, "--target", value)
+            runs = solve(file, "--target", value)
             theirs = sarsop(program, file, limit, value)
             over = "" if theirs.lower >= value else "over "
             ratio = f"{over}{theirs.seconds / runs[REPEATS // 2].seconds:.0f}×"

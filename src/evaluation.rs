@@ -1,14 +1,16 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed,
-    collect, evaluation_streams,
+    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed, Step,
+    Transition, collect, evaluation_streams,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
 
 /// The fresh random-action steps on which predictions are judged.
 const PREDICTION_STEPS: usize = 10_000;
+/// A forecast gives what came at least this chance, so that one surprise does not make a log-likelihood infinite.
+pub(crate) const LEAST_CHANCE: f64 = 1e-12;
 
 /// The measured columns of `results.csv`. Each is `None` where it does not apply.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -98,16 +100,34 @@ pub(crate) struct Outcome {
     shortest: Option<usize>,
 }
 
-/// Called after the warm-up, and after every step.
-pub(crate) type Watcher<'a> = dyn FnMut(&dyn Environment, &dyn Policy, Option<&Observation>) + 'a;
+/// Where an episode stands, at its start or after a step.
+pub(crate) struct Sight<'a> {
+    pub seen: Option<&'a Observation>,
+    /// The action that led here, and its result.
+    pub step: Option<(usize, &'a Step)>,
+    /// Whether the warm-up is over.
+    pub is_warm: bool,
+}
+
+pub(crate) type Watcher<'a> = dyn FnMut(&dyn Environment, &dyn Policy, Sight) -> Result<()> + 'a;
 
 impl Trials<'_> {
     pub fn measure(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
+        Ok(self.measure_with_steps(env, policy)?.0)
+    }
+
+    /// The same, with the steps that its predictions were judged on, if it makes any.
+    pub fn measure_with_steps(
+        self,
+        env: &mut dyn Environment,
+        policy: &mut dyn Policy,
+    ) -> Result<(Metrics, Option<Dataset>)> {
         let mut metrics = self.returns(env, policy)?;
-        if policy.predict(0).is_some() {
-            (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, &self.random_steps(env)?);
+        let fresh = policy.predict(0).map(|_| self.random_steps(env)).transpose()?;
+        if let Some(fresh) = &fresh {
+            (metrics.log_likelihood, metrics.prediction_rmse) = prediction_errors(policy, fresh);
         }
-        Ok(metrics)
+        Ok((metrics, fresh))
     }
 
     /// The steps that predictions are judged on.
@@ -125,27 +145,20 @@ impl Trials<'_> {
         episodes: usize,
         steps: usize,
     ) -> Result<Dataset> {
-        let (spec, mut data) = (env.spec().clone(), Dataset::new(env.spec().problem.clone())?);
+        let mut data = Dataset::new(env.spec().problem.clone())?;
+        let short = Self { max_steps: self.max_steps.min(steps.saturating_sub(env.spec().warmup_steps)), ..self };
         for index in 0..episodes {
-            let [world, choices] = evaluation_streams(self.seed, index as u64);
-            let (mut rollout, first) = Rollout::begin(env, policy, world, choices)?;
-            data.begin_episode(first.as_ref().map(Observation::view))?;
-            for time in 0..steps.min(spec.warmup_steps + self.max_steps) {
-                let is_warm = time >= spec.warmup_steps;
-                let (action, step) =
-                    if is_warm { rollout.step(env, policy)? } else { rollout.step_at_random(env, policy)? };
-                data.push(action, step.observation.view(), step.reward, step.terminated)?;
-                if step.terminated || step.truncated || (is_warm && spec.goal && step.success) {
-                    break;
-                }
-            }
+            short.episode(env, policy, index, &mut |_, _, Sight { seen, step, .. }| match step {
+                Some((action, step)) => data.push(action, step.observation.view(), step.reward, step.terminated),
+                None => data.begin_episode(seen.map(Observation::view)),
+            })?;
         }
         Ok(data)
     }
 
     pub fn returns(self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Metrics> {
         let all: Vec<Outcome> = (0..self.episodes)
-            .map(|index| self.episode(env, policy, index, &mut |_, _, _| {}))
+            .map(|index| self.episode(env, policy, index, &mut |_, _, _| Ok(())))
             .collect::<Result<_>>()?;
         let over = |value: &dyn Fn(&Outcome) -> Option<f64>| mean(all.iter().filter_map(value));
         let discounted_return = over(&|episode| Some(episode.discounted));
@@ -179,16 +192,18 @@ impl Trials<'_> {
         let [world, choices] = evaluation_streams(self.seed, index as u64);
         let spec = env.spec();
         let (discount, goal, warmup_steps) = (spec.problem.discount, spec.goal, spec.warmup_steps);
-        let (mut rollout, mut seen) = Rollout::begin(env, policy, world, choices)?;
+        let (mut rollout, first) = Rollout::begin(env, policy, world, choices)?;
         let mut outcome = Outcome::default();
-        for _ in 0..warmup_steps {
-            let (_, step) = rollout.step_at_random(env, policy)?;
-            if step.terminated || step.truncated {
+        watch(env, policy, Sight { seen: first.as_ref(), step: None, is_warm: warmup_steps == 0 })?;
+        for steps_left in (0..warmup_steps).rev() {
+            let (action, step) = rollout.step_at_random(env, policy)?;
+            let has_ended = step.terminated || step.truncated;
+            let is_warm = steps_left == 0 && !has_ended;
+            watch(env, policy, Sight { seen: Some(&step.observation), step: Some((action, &step)), is_warm })?;
+            if has_ended {
                 return Ok(outcome);
             }
-            seen = Some(step.observation);
         }
-        watch(env, policy, seen.as_ref());
         outcome.shortest = self
             .shortest_paths
             .get(index)
@@ -196,8 +211,8 @@ impl Trials<'_> {
         outcome.steps_to_success = outcome.shortest.filter(|&steps| steps == 0);
         let mut weight = 1.0;
         while outcome.steps < self.max_steps && !(goal && outcome.steps_to_success.is_some()) {
-            let (_, step) = rollout.step(env, policy)?;
-            watch(env, policy, Some(&step.observation));
+            let (action, step) = rollout.step(env, policy)?;
+            watch(env, policy, Sight { seen: Some(&step.observation), step: Some((action, &step)), is_warm: true })?;
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;
             outcome.steps += 1;
@@ -212,32 +227,51 @@ impl Trials<'_> {
     }
 }
 
-/// The log-likelihood per step of discrete observations, or the root mean squared error of real
-/// ones. A step that ends its episode, or whose observation is missing, is not predicted.
+/// The log-likelihood per step of discrete observations, or the root mean squared error of real ones.
 pub(crate) fn prediction_errors(policy: &mut dyn Policy, data: &Dataset) -> (Option<f64>, Option<f64>) {
     let (mut logs, mut squares, mut actual) = (Vec::new(), Vec::new(), Vec::new());
+    follow(policy, data, usize::MAX, |policy, step| match forecast(policy, step) {
+        Some((Prediction::Probabilities(odds), ObservationRef::Discrete(symbol))) => {
+            logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(LEAST_CHANCE).ln())
+        }
+        Some((Prediction::Mean(values), seen @ (ObservationRef::Real(_) | ObservationRef::Bytes(_)))) => {
+            actual.clear();
+            seen.append_to(&mut actual);
+            let errors = values.iter().zip(&actual).map(|(&predicted, &actual)| f64::from(predicted - actual));
+            squares.extend(mean(errors.map(|error| error.powi(2))));
+        }
+        _ => {}
+    });
+    (mean(logs), mean(squares).map(f64::sqrt))
+}
+
+/// Leads `policy` through the first so many `steps` of `data`, and calls `visit` just before it sees each.
+pub(crate) fn follow<P: Policy + ?Sized>(
+    policy: &mut P,
+    data: &Dataset,
+    mut steps: usize,
+    mut visit: impl FnMut(&mut P, &Transition),
+) {
     for episode in data.episodes() {
+        if steps == 0 {
+            break;
+        }
         policy.reset(episode.first_observation());
-        for step in episode.transitions().filter(|step| !step.terminated) {
+        for step in episode.transitions().take(steps) {
+            steps -= 1;
             step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
-            match (policy.predict(step.action), step.observation) {
-                (_, ObservationRef::Missing) => {}
-                (Some(Prediction::Probabilities(odds)), ObservationRef::Discrete(symbol)) => {
-                    logs.push(odds.get(symbol).map_or(0.0, |&p| p).max(1e-12).ln())
-                }
-                (Some(Prediction::Mean(values)), ObservationRef::Real(_) | ObservationRef::Bytes(_)) => {
-                    actual.clear();
-                    step.observation.append_to(&mut actual);
-                    squares.extend(mean(
-                        values.iter().zip(&actual).map(|(&predicted, &actual)| f64::from(predicted - actual).powi(2)),
-                    ));
-                }
-                _ => {}
+            visit(policy, &step);
+            if !step.terminated {
+                policy.observe(step.action, step.observation);
             }
-            policy.observe(step.action, step.observation);
         }
     }
-    (mean(logs), mean(squares).map(f64::sqrt))
+}
+
+/// What `policy` expects of `step`, and what came. A step that ends its episode, or whose observation is missing, has neither.
+pub(crate) fn forecast<'a>(policy: &dyn Policy, step: &Transition<'a>) -> Option<(Prediction, ObservationRef<'a>)> {
+    let seen = step.observation.known().filter(|_| !step.terminated)?;
+    Some((policy.predict(step.action)?, seen))
 }
 
 pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {

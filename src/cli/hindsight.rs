@@ -9,6 +9,8 @@ use psr_gym_planning::policy::Member;
 pub struct Hindsight {
     hmm: Hmm,
     encoder: Encoder,
+    /// A learned model has a symbol of its own for the end of an episode, if it ever saw one.
+    end: Option<usize>,
 }
 
 impl Hindsight {
@@ -17,7 +19,10 @@ impl Hindsight {
             let cause = "`--smooth` needs an HMM, and this model has no hidden states";
             return Err(Error::Input(format!("{cause}; drop the flag, or fit `em-hmm`")));
         };
-        Ok(Self { hmm: hmm.clone(), encoder: encoder.clone() })
+        let end = encoder.symbols();
+        let knows_ends =
+            (0..hmm.dimension()).any(|state| hmm.model.observations(0, state).iter().any(|seen| seen.0 == end));
+        Ok(Self { hmm: hmm.clone(), encoder: encoder.clone(), end: knows_ends.then_some(end) })
     }
 
     pub fn header(&self) -> impl Iterator<Item = String> {
@@ -30,10 +35,6 @@ impl Hindsight {
             Some(symbol) => symbol..symbol + 1,
             None => 0..self.encoder.symbols(),
         };
-        // A learned model has a symbol of its own for the end of an episode, if it ever saw one.
-        let end = self.encoder.symbols();
-        let knows_ends = (0..self.hmm.dimension())
-            .any(|state| self.hmm.model.observations(0, state).iter().any(|seen| seen.0 == end));
 
         let (mut sightings, mut is_row) = (Vec::new(), Vec::new());
         for step in episode.transitions() {
@@ -41,7 +42,10 @@ impl Hindsight {
                 sightings.push(Sighting { action: None, symbols: symbols(seen) });
                 is_row.push(false);
             }
-            let symbols = if step.terminated && knows_ends { end..end + 1 } else { symbols(step.observation) };
+            let symbols = match self.end.filter(|_| step.terminated) {
+                Some(end) => end..end + 1,
+                None => symbols(step.observation),
+            };
             sightings.push(Sighting { action: Some(step.action), symbols });
             is_row.push(true);
         }

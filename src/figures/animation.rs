@@ -2,7 +2,7 @@
 
 use super::camera;
 use super::chart::{Chart, FONT, Mark, PALETTE, canvas, failed, paste};
-use crate::evaluation::Trials;
+use crate::evaluation::{Sight, Trials};
 use plotters::element::Text;
 use psr_gym_core::{Environment, Image, Policy, Result};
 
@@ -15,7 +15,10 @@ pub fn animate(env: &mut dyn Environment, policy: &mut dyn Policy, trials: Trial
     let (mut frames, trials) = (Vec::new(), Trials { max_steps: trials.max_steps.min(MOST_FRAMES / 2), ..trials });
     for episode in 0..trials.episodes.min(EPISODES) {
         let began = frames.len();
-        trials.episode(env, policy, episode, &mut |env, policy, seen| {
+        trials.episode(env, policy, episode, &mut |env, policy, Sight { seen, is_warm, .. }| {
+            if !is_warm {
+                return Ok(());
+            }
             let view = seen.and_then(|seen| camera(&env.spec().problem.observations, seen));
             let pictures: Vec<_> = [("world", env.picture()), ("camera", view)]
                 .into_iter()
@@ -26,6 +29,7 @@ pub fn animate(env: &mut dyn Environment, policy: &mut dyn Policy, trials: Trial
                 pictures,
                 policy.state().unwrap_or_default(),
             ));
+            Ok(())
         })?;
     }
     frames.truncate(MOST_FRAMES);

@@ -184,8 +184,10 @@ fn add_paths(
     wanted.dedup();
     for index in 0..trials.episodes.min(60) {
         let mut path = Vec::new();
-        let outcome = trials
-            .episode(env, policy, index, &mut |env, policy, seen| path.push(Moment::capture(env, policy, seen)))?;
+        let outcome = trials.episode(env, policy, index, &mut |env, policy, sight| {
+            path.extend(sight.is_warm.then(|| Moment::capture(env, policy, sight.seen)));
+            Ok(())
+        })?;
         let facing = path
             .first()
             .and_then(|start| start.camera.as_ref())

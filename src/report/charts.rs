@@ -1,23 +1,42 @@
 //! The report's charts.
 
-use super::contests;
+use super::contests::{Yardstick, yardstick};
 use super::statistics::{Estimate, profile};
-use super::summary::{Cell, MOST_SHOWN, Measure, Summary, WALL_SECONDS};
+use super::summary::{Cell, MOST_SHOWN, Summary, WALL_SECONDS};
 use crate::figures::chart::{Chart, Colour, GREY, Mark, PALETTE, Point};
 
 /// Shorter times are drawn at this, since the axis is logarithmic.
 const SHORTEST_SECONDS: f64 = 0.01;
 
+/// An agent keeps one colour throughout the page, if there are enough colours for all.
+pub struct Colours<'a> {
+    names: Vec<&'a str>,
+}
+
+impl<'a> Colours<'a> {
+    pub fn new(summary: &'a Summary) -> Self {
+        let mut names: Vec<&str> = summary.cells.iter().map(|cell| cell.agent.as_str()).collect();
+        names.sort_unstable();
+        names.dedup();
+        Self { names }
+    }
+
+    /// The colour of an agent that has this `rank` in its chart.
+    fn of(&self, agent: &str, rank: usize) -> Colour {
+        let own = self.names.binary_search(&agent).ok().filter(|_| self.names.len() <= PALETTE.len());
+        PALETTE[own.unwrap_or(rank)]
+    }
+}
+
 /// One environment's best agents, each with its cells in the order of their budgets.
 pub struct Curves<'a> {
-    label: &'static str,
-    measure: Measure,
+    yardstick: Yardstick,
     agents: Vec<(&'a [Cell<'a>], Colour)>,
 }
 
 impl<'a> Curves<'a> {
-    pub fn new(summary: &Summary, cells: &'a [Cell<'a>]) -> Self {
-        let (label, measure) = contests::measure(cells);
+    pub fn new(cells: &'a [Cell<'a>], colours: &Colours) -> Self {
+        let yardstick @ Yardstick { measure, .. } = yardstick(cells);
         let last =
             |curve: &[Cell]| curve.iter().rev().find_map(|cell| cell.estimate(measure)).map(|estimate| estimate.value);
         let mut curves: Vec<&[Cell]> =
@@ -25,16 +44,9 @@ impl<'a> Curves<'a> {
         curves.sort_by(|a, b| last(b).unwrap_or_default().total_cmp(&last(a).unwrap_or_default()));
         curves.truncate(MOST_SHOWN);
 
-        // An agent keeps one colour throughout the page, if there are enough colours for all.
-        let mut names: Vec<&str> = summary.cells.iter().map(|cell| cell.agent.as_str()).collect();
-        names.sort_unstable();
-        names.dedup();
-        let colour = |rank: usize, agent: &str| {
-            PALETTE[if names.len() <= PALETTE.len() { names.binary_search(&agent).unwrap_or(rank) } else { rank }]
-        };
         let agents =
-            curves.into_iter().enumerate().map(|(rank, curve)| (curve, colour(rank, &curve[0].agent))).collect();
-        Self { label, measure, agents }
+            curves.into_iter().enumerate().map(|(rank, curve)| (curve, colours.of(&curve[0].agent, rank))).collect();
+        Self { yardstick, agents }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -48,19 +60,20 @@ impl<'a> Curves<'a> {
         if budgets.all(|budget| budget == first) {
             return self.bars(first);
         }
-        let chart = Chart::new("Learning curves, with 95% intervals", "training steps", self.label);
+        let chart = Chart::new("Learning curves, with 95% intervals", "training steps", self.yardstick.name);
         self.lines(chart, |cell| Some(cell.train_steps as f64))
     }
 
     pub fn against_time(&self) -> Chart {
-        let chart = Chart::new("Against wall time", "seconds to collect, fit and plan", self.label);
+        let chart = Chart::new("Against wall time", "seconds to collect, fit and plan", self.yardstick.name);
         self.lines(chart, |cell| Some(cell.estimate(WALL_SECONDS)?.value.max(SHORTEST_SECONDS)))
     }
 
     fn bars(&self, budget: usize) -> Chart {
-        let mut chart = Chart::new("Means, with 95% intervals", &format!("{} at {budget} steps", self.label), "");
+        let mut chart =
+            Chart::new("Means, with 95% intervals", &format!("{} at {budget} steps", self.yardstick.name), "");
         for (row, (curve, colour)) in self.agents.iter().rev().enumerate() {
-            let Some(Estimate { value, interval }) = curve[0].estimate(self.measure) else { continue };
+            let Some(Estimate { value, interval }) = curve[0].estimate(self.yardstick.measure) else { continue };
             let (y, low, high) = (row as f64, row as f64 - 0.35, row as f64 + 0.35);
             chart.add(Mark::Area(vec![(0.0, low), (value, low), (value, high), (0.0, high)], 0.6), *colour);
             interval
@@ -76,8 +89,10 @@ impl<'a> Curves<'a> {
         chart.log_x = true;
         let mut places = Vec::new();
         for &(curve, colour) in &self.agents {
-            let points: Vec<_> =
-                curve.iter().filter_map(|cell| Some((place(cell)?.log10(), cell.estimate(self.measure)?))).collect();
+            let points: Vec<_> = curve
+                .iter()
+                .filter_map(|cell| Some((place(cell)?.log10(), cell.estimate(self.yardstick.measure)?)))
+                .collect();
             for &(x, estimate) in &points {
                 estimate
                     .interval
@@ -90,20 +105,18 @@ impl<'a> Curves<'a> {
             chart.add(Mark::Dots(line, 5), colour);
             chart.legend.push((curve[0].agent.clone(), colour));
         }
-        if self.label == "score" {
-            let (left, right) =
-                places.iter().fold((f64::MAX, f64::MIN), |(left, right), &x| (left.min(x), right.max(x)));
-            [0.0, 1.0].into_iter().for_each(|level| chart.add(Mark::Dashes(vec![(left, level), (right, level)]), GREY));
+        let (left, right) = places.iter().fold((f64::MAX, f64::MIN), |(left, right), &x| (left.min(x), right.max(x)));
+        for &level in self.yardstick.landmarks {
+            chart.add(Mark::Dashes(vec![(left, level), (right, level)]), GREY);
         }
         chart
     }
 }
 
-pub fn profiles(summary: &Summary) -> Chart {
+pub fn profiles(summary: &Summary, colours: &Colours) -> Chart {
     let mut chart = Chart::new("Performance profile", "score threshold", "share of runs above it");
-    let mut shown: Vec<_> = summary.standings.iter().take(MOST_SHOWN).collect();
-    shown.sort_by_key(|standing| &standing.agent);
-    for (standing, colour) in shown.into_iter().zip(PALETTE) {
+    for (rank, standing) in summary.standings.iter().take(MOST_SHOWN).enumerate() {
+        let colour = colours.of(&standing.agent, rank);
         let strata: Vec<Vec<f64>> = standing.scores.values().cloned().collect();
         let thresholds = (-20..=220).map(|step| f64::from(step) / 200.0);
         chart

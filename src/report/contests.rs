@@ -8,18 +8,30 @@ use crate::pages::Table;
 const SIGNIFICANCE: f64 = 0.05;
 const MOST_RIVALS: usize = 30;
 
-/// What an environment's agents are compared on: the score if all have one, or else what they do have.
-pub fn measure(cells: &[Cell]) -> (&'static str, Measure) {
-    let choices: [(&str, Measure); 3] =
-        [("score", SCORE), ("SPL", |metrics| metrics.spl), ("total reward", |metrics| metrics.total_reward)];
-    // An agent with a step limit of its own has no score, and is not compared.
-    let applies = |choice: &(&str, Measure)| cells.iter().any(|cell| cell.estimate(choice.1).is_some());
-    choices.into_iter().find(applies).unwrap_or(choices[0])
+/// What an environment's agents are compared on.
+#[derive(Clone, Copy)]
+pub struct Yardstick {
+    pub name: &'static str,
+    pub measure: Measure,
+    /// The levels that mean the same in every environment.
+    pub landmarks: &'static [f64],
+}
+
+const YARDSTICKS: [Yardstick; 3] = [
+    Yardstick { name: "score", measure: SCORE, landmarks: &[0.0, 1.0] },
+    Yardstick { name: "SPL", measure: |metrics| metrics.spl, landmarks: &[] },
+    Yardstick { name: "total reward", measure: |metrics| metrics.total_reward, landmarks: &[] },
+];
+
+/// The first yardstick that any of the `cells` has. An agent with a step limit of its own has no score, and is not compared.
+pub fn yardstick(cells: &[Cell]) -> Yardstick {
+    let applies = |choice: &Yardstick| cells.iter().any(|cell| cell.estimate(choice.measure).is_some());
+    YARDSTICKS.into_iter().find(applies).unwrap_or(YARDSTICKS[0])
 }
 
 /// The best agents at the environment's largest budget, and whether there were more. `cells` are those of one environment.
 pub fn table(cells: &[Cell]) -> (Table, bool) {
-    let ((name, measure), budget) = (measure(cells), cells.iter().map(|cell| cell.train_steps).max());
+    let (Yardstick { name, measure, .. }, budget) = (yardstick(cells), cells.iter().map(|cell| cell.train_steps).max());
     let at_budget = cells.iter().filter(|cell| Some(cell.train_steps) == budget);
     let mut rivals: Vec<_> = at_budget.filter_map(|cell| Some((cell, cell.estimate(measure)?))).collect();
     rivals.sort_by(|a, b| b.1.value.total_cmp(&a.1.value));

@@ -1,6 +1,6 @@
 //! `report.html`: each environment's agents side by side, then all environments together, then every result.
 
-use super::charts::{Curves, profiles};
+use super::charts::{Colours, Curves, profiles};
 use super::contests;
 use super::summary::{Cell, Summary};
 use crate::pages::{document, escape_html, list, paragraph, png_address};
@@ -29,14 +29,15 @@ pub fn render(summary: &Summary, folder: &Path) -> Result<String> {
     body += &list("notes", &[summary.notes(), vec![GUIDE.to_owned()]].concat());
 
     let envs: Vec<&[Cell]> = summary.cells.chunk_by(|a, b| a.env == b.env).collect();
+    let colours = Colours::new(summary);
     for cells in envs.iter().take(MOST_ENVS) {
-        body += &environment(summary, cells, folder)?;
+        body += &environment(cells, &colours, folder)?;
     }
     if envs.len() > MOST_ENVS {
         body += &paragraph(&format!("{} more environments are only under All results.", envs.len() - MOST_ENVS));
     }
     if summary.standings.iter().any(|standing| standing.scores.len() > 1) {
-        body += &overall(summary)?;
+        body += &overall(summary, &colours)?;
     }
     body += &all_results(summary);
 
@@ -46,8 +47,8 @@ pub fn render(summary: &Summary, folder: &Path) -> Result<String> {
     Ok(document(summary.name, &body))
 }
 
-fn environment(summary: &Summary, cells: &[Cell], folder: &Path) -> Result<String> {
-    let (mut html, curves) = (format!("<h2>{}</h2>\n", escape_html(cells[0].env)), Curves::new(summary, cells));
+fn environment(cells: &[Cell], colours: &Colours, folder: &Path) -> Result<String> {
+    let (mut html, curves) = (format!("<h2>{}</h2>\n", escape_html(cells[0].env)), Curves::new(cells, colours));
     if curves.is_empty() {
         return Ok(html + &paragraph("No job has a result."));
     }
@@ -58,13 +59,13 @@ fn environment(summary: &Summary, cells: &[Cell], folder: &Path) -> Result<Strin
     Ok(html + &views(cells, folder) + &figures(cells))
 }
 
-fn overall(summary: &Summary) -> Result<String> {
+fn overall(summary: &Summary, colours: &Colours) -> Result<String> {
     let mut html = "<h2>Over all environments</h2>\n".to_owned();
     html += &paragraph(
         "The interquartile mean (IQM) is the mean of the middle half of all scores, at each environment's largest budget, with a stratified \
          bootstrap interval. It passes over an environment where only a few runs differ, so read it after the tables above.",
     );
-    html += &format!("{}<div class=\"charts\">{}</div>\n", summary.ranking().html(), profiles(summary).svg()?);
+    html += &format!("{}<div class=\"charts\">{}</div>\n", summary.ranking().html(), profiles(summary, colours).svg()?);
     if summary.standings.len() > 1 {
         html += &format!("<h3>Probability that one agent beats another</h3>\n{}", summary.improvements().html());
     }

@@ -8,7 +8,7 @@ use crate::figures;
 use crate::store::tensorboard::Events;
 use crate::store::{MODEL, Record, VIEW};
 use crate::view::{self, SHOWN_EPISODES, SHOWN_STEPS, Sample};
-use psr_gym_core::{Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
+use psr_gym_core::{Dataset, Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Notes;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -64,7 +64,7 @@ impl<'a> Job<'a> {
         let trials = Trials { episodes: entry.eval_episodes, max_steps: env.spec().max_steps, seed, shortest_paths };
         let own_trials = Trials { max_steps: agent.max_steps.unwrap_or(trials.max_steps), ..trials };
         env.set_step_limit(own_trials.max_steps)?;
-        let mut metrics = own_trials.measure(&mut env, policy.as_mut())?;
+        let (mut metrics, fresh) = own_trials.measure_with_steps(&mut env, policy.as_mut())?;
         metrics.eval_seconds = Some(clock.elapsed().as_secs_f64());
         (metrics.collect_seconds, metrics.plan_seconds) = (Some(collect_seconds), Some(self.log.plan_seconds));
         metrics.fit_seconds = Some((train_seconds - collect_seconds - self.log.plan_seconds).max(0.0));
@@ -90,7 +90,8 @@ impl<'a> Job<'a> {
             }
             // An agent from outside may store a file of its own kind.
             if let Some(learned) = model.as_deref().and_then(|bytes| ModelPolicy::from_bytes(bytes).ok()) {
-                let page = without_panics(|| page_of(&self.record.title(), &learned, &mut env, trials).map(Some));
+                let page =
+                    without_panics(|| page_of(&self.record.title(), &learned, &mut env, trials, fresh).map(Some));
                 let page = self.or_warn(page, "there is no page for the model, because making it failed");
                 self.files.extend(page.map(|page| (VIEW.to_owned(), page.into_bytes())));
             }
@@ -143,10 +144,16 @@ impl<'a> Job<'a> {
     }
 }
 
-/// The view of a model, with episodes that it plays and fresh ones to judge its forecasts on.
-fn page_of(title: &str, policy: &ModelPolicy, env: &mut dyn Environment, trials: Trials) -> Result<String> {
-    let (played, fresh) =
-        (trials.record(env, &mut policy.clone(), SHOWN_EPISODES, SHOWN_STEPS)?, trials.random_steps(env)?);
+/// The view of a model, with episodes that it plays and `fresh` ones to judge its forecasts on.
+fn page_of(
+    title: &str,
+    policy: &ModelPolicy,
+    env: &mut dyn Environment,
+    trials: Trials,
+    fresh: Option<Dataset>,
+) -> Result<String> {
+    let played = trials.record(env, &mut policy.clone(), SHOWN_EPISODES, SHOWN_STEPS)?;
+    let fresh = fresh.map_or_else(|| trials.random_steps(env), Ok)?;
     let played = Sample { data: &played, source: "These are the first episodes of the job's evaluation." };
     let fresh =
         Sample { data: &fresh, source: "The steps are fresh ones with random actions, which the agent never saw." };

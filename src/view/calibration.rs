@@ -1,6 +1,7 @@
 //! Whether what a model forecasts comes true as often as it says.
 
 use super::Sample;
+use crate::evaluation::{LEAST_CHANCE, follow, forecast};
 use crate::figures::chart::{Chart, GREY, Mark, PALETTE};
 use crate::pages::{paragraph, rounded};
 use psr_gym_core::{Dataset, Policy, Prediction, Result};
@@ -44,39 +45,24 @@ pub fn section(policy: &ModelPolicy, Sample { data, source }: Sample) -> Result<
 
 fn outcomes(policy: &mut ModelPolicy, data: &Dataset) -> Outcomes {
     let (mut all, mut actual) = (Outcomes::default(), Vec::new());
-    let mut left = MOST_STEPS.min(MOST_VALUES / data.problem().observations.size());
-    for episode in data.episodes() {
-        if left == 0 {
-            break;
+    follow(policy, data, MOST_STEPS.min(MOST_VALUES / data.problem().observations.size()), |policy, step| {
+        if let Some((member, state)) = policy.member().zip(policy.state()) {
+            all.rewards.push((dot(&state, member.model.filter().reward_vector(step.action)), step.reward));
         }
-        policy.reset(episode.first_observation());
-        for step in episode.transitions().take(left) {
-            left -= 1;
-            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
-            let expected = policy
-                .member()
-                .zip(policy.state())
-                .map(|(member, state)| dot(&state, member.model.filter().reward_vector(step.action)));
-            all.rewards.extend(expected.map(|expected| (expected, step.reward)));
-
-            // A forecast is for an episode that goes on.
-            match step.observation.known().filter(|_| !step.terminated).zip(policy.predict(step.action)) {
-                Some((seen, Prediction::Probabilities(odds))) => {
-                    all.observations.extend(
-                        odds.into_iter().enumerate().map(|(at, odds)| (odds, f64::from(seen.symbol() == Some(at)))),
-                    );
-                }
-                Some((seen, Prediction::Mean(values))) => {
-                    actual.clear();
-                    seen.append_to(&mut actual);
-                    all.observations
-                        .extend(values.iter().zip(&actual).map(|(&value, &actual)| (value.into(), actual.into())));
-                }
-                _ => {}
+        match forecast(policy, step) {
+            Some((Prediction::Probabilities(odds), seen)) => {
+                let came_true = |symbol: usize| f64::from(seen.symbol() == Some(symbol));
+                all.observations.extend(odds.into_iter().enumerate().map(|(symbol, odds)| (odds, came_true(symbol))));
             }
-            policy.observe(step.action, step.observation);
+            Some((Prediction::Mean(values), seen)) => {
+                actual.clear();
+                seen.append_to(&mut actual);
+                let pairs = values.iter().zip(&actual);
+                all.observations.extend(pairs.map(|(&value, &actual)| (value.into(), actual.into())));
+            }
+            _ => {}
         }
-    }
+    });
     all
 }
 
@@ -89,7 +75,7 @@ fn comparison(pairs: &[(f64, f64)], size: usize, is_discrete: bool) -> String {
         pairs.iter().zip(means.iter().cycle()).map(|(pair, &mean)| (mean, pair.1)).collect();
 
     let error = |pairs: &[(f64, f64)]| match is_discrete {
-        true => pairs.iter().map(|(odds, came)| came * odds.max(1e-12).ln()).sum::<f64>() / steps,
+        true => pairs.iter().map(|(odds, came)| came * odds.max(LEAST_CHANCE).ln()).sum::<f64>() / steps,
         false => {
             (pairs.iter().map(|(value, actual)| (value - actual).powi(2)).sum::<f64>() / pairs.len() as f64).sqrt()
         }

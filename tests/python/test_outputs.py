@@ -9,21 +9,7 @@ from safetensors import safe_open
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
 
-SUITE = """seeds = 6
-train_steps = [300, 1500]
-eval_episodes = 20
-[[env]]
-id = 'tiger'
-[[env]]
-id = 'paint'
-[[agent]]
-id = 'tpsr'
-planning_effort = 0.1
-[[agent]]
-id = 'em-hmm'
-states = 3
-planning_effort = 0.1
-"""
+from small_suite import SUITE
 
 
 def test_tensorboard_reads_every_tag_once(desk):

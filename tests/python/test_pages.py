@@ -7,25 +7,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 from scipy import stats
+from small_suite import SUITE
 
-SUITE = """seeds = 6
-train_steps = [300, 1500]
-eval_episodes = 20
-[[env]]
-id = 'tiger'
-[[env]]
-id = 'paint'
-train_steps = 1500
-[[agent]]
-id = 'tpsr'
-planning_effort = 0.1
-[[agent]]
-id = 'em-hmm'
-states = 3
-planning_effort = 0.1
-[[agent]]
-id = 'random'
-"""
+WITH_RANDOM = SUITE + "[[agent]]\nid = 'random'\n"
 MARKUP = "</script><img src=x onerror=window.ran=1>"
 WIDTHS = [360, 1400]
 
@@ -57,7 +41,7 @@ def table_after(page, heading):
 
 
 def test_the_report_shows_what_scipy_computes(desk, visit):
-    rows = [row for row in desk.suite(SUITE) if row["train_steps"] == "1500"]
+    rows = [row for row in desk.suite(WITH_RANDOM, "--set", "env.paint.train_steps=1500") if row["train_steps"] == "1500"]
     page = visit(desk.path / "out/report.html")
     html = page.content()
     assert page.locator("h2").all_inner_texts()[:3] == ["paint", "tiger", "Over all environments"]
@@ -90,7 +74,7 @@ def test_the_report_shows_what_scipy_computes(desk, visit):
 
 
 def test_bars_are_named_and_each_job_has_a_view_also_from_a_merged_report(desk, visit):
-    desk.suite(SUITE, "--set", "seeds=1")
+    desk.suite(WITH_RANDOM, "--set", "env.paint.train_steps=1500", "--set", "seeds=1")
     shutil.move(desk.path / "out", desk.path / "run #1?")
     desk.run("report", "run #1?", "--out", "elsewhere/merged")
     page = visit(desk.path / "elsewhere/merged/report.html")
