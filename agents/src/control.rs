@@ -21,7 +21,7 @@ const PLATEAU: f64 = 0.02;
 options! {
     /// How a learning agent plans and acts.
     pub struct ControlOptions {
-        /// "perseus", "pbvi", "exact", or for an HMM "qmdp". "auto" is Perseus, or in a large HMM QMDP if that does better in simulation.
+        /// "perseus", "pbvi", "exact", or for an HMM "qmdp" or "gap". "auto" is Perseus, or in a large HMM QMDP if that does better in simulation.
         planner: Option<Planner> = None,
         /// Plan for exactly this many steps, over training histories alone. "auto" plans for ever.
         horizon: Option<usize> = None => (1, 100_000),

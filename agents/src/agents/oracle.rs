@@ -9,9 +9,9 @@ use std::time::Instant;
 options! {
     /// The options of `oracle`.
     pub struct OracleOptions {
-        /// The planner: "perseus", "pbvi", "exact" or "qmdp".
+        /// The planner: "perseus", "pbvi", "exact", "qmdp" or "gap".
         planner: Planner = Planner::Perseus,
-        /// The most planning to do, in units of about 0.1 s.
+        /// The most planning to do, in billions of multiplications, each a few tenths of a second.
         planning_effort: f64 = 100.0 => (0.01, 1e6),
     }
 }

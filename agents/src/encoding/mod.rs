@@ -48,7 +48,7 @@ options! {
     pub struct EncodingOptions {
         /// Count observations, and actions, as one if they differ in nothing that bears on "reward", or on "prediction"; or "none".
         merge: Merge = Merge::Reward,
-        /// The number of kernels on single real or byte observations. "auto" chooses it on held-out data, up to 400.
+        /// The number of kernels on single real or byte observations. "auto" starts from the size of the data, at up to 400, and halves it if that predicts held-out data better.
         observation_kernels: Option<usize> = None => (1, 2000),
         /// The principal components that kernels see; 0 keeps all.
         components: usize = 24 => (0, 10_000),

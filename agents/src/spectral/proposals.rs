@@ -25,7 +25,7 @@ const WORK_PER_OPERATOR_ENTRY: f64 = 300.0;
 options! {
     /// The options of the spectral fit.
     pub struct SearchOptions {
-        /// The dimension of the state. "auto" chooses it on held-out data, as for every "auto" below.
+        /// The dimension of the state. "auto" chooses it on held-out data, as for every "auto" under "Learn spectrally", unless the features are kernels.
         rank: Option<usize> = None => (1, 512),
         /// The number of substrings that describe histories, and again tests.
         substrings: Option<usize> = None => (0, 3000),
