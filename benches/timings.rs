@@ -31,7 +31,7 @@ fn main() -> Result<()> {
         ["draws", dataset, options, out] => {
             let options: Table =
                 options.parse().map_err(|error| Error::Input(format!("the options are not TOML: {error}")))?;
-            timings::write_draws(&read(dataset)?, &options, out.as_ref()).map(|()| 0.0)?
+            timings::write_draws(&read(dataset)?, &options, out).map(|()| 0.0)?
         }
         _ => steps_per_second("arena", 2_000_000)?,
     };

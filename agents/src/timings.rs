@@ -21,11 +21,13 @@ pub fn em_iteration_seconds(sequences: &Sequences, states: usize) -> f64 {
 
 /// Writes, as `.npz`, the random draws and embedded histories of the `tpsr` with kernels that a job of seed 0 would learn.
 /// Keys of `given` that are not options, such as its name, are passed over.
-pub fn write_draws(data: &Dataset, given: &Table, path: &Path) -> Result<()> {
+///
+/// It is generic so that only the benchmark compiles it, and with it every method of compression in tch's writer.
+pub fn write_draws(data: &Dataset, given: &Table, path: impl AsRef<Path>) -> Result<()> {
     let mut options = TpsrOptions::default();
     given.iter().try_for_each(|(key, value)| options.set(key, value).map(drop))?;
     let seed = Training::logged(data.clone().into(), Seed::new(0), &mut Silent).seed();
     let spectral = options.spectral.for_fit(0, 0.0, None, seed);
     let arrays = tensor::guarded(|| kernel_draws(data, &options.kernels, &options.encoding, &spectral))?;
-    Tensor::write_npz(&arrays, path).map_err(|error| Error::file(path, error))
+    Tensor::write_npz(&arrays, &path).map_err(|error| Error::file(path.as_ref(), error))
 }

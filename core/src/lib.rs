@@ -60,4 +60,4 @@ pub use recorder::Log;
 #[doc(hidden)]
 pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams};
 #[doc(hidden)]
-pub use tabular::{Factors, Tally, combined_names};
+pub use tabular::{Factors, SparseSums, combined_names};

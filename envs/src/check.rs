@@ -1,7 +1,8 @@
 //! Testing an environment against its contract.
 
 use psr_gym_core::{
-    Dataset, Distribution, Environment, Error, RandomPolicy, Result, Seed, TabularModel, Tally, Transition, collect,
+    Dataset, Distribution, Environment, Error, RandomPolicy, Result, Seed, SparseSums, TabularModel, Transition,
+    collect,
 };
 use std::collections::BTreeMap;
 
@@ -106,9 +107,9 @@ struct Forecaster<'a> {
     /// Whether the simulator ends episodes, so that going on is evidence too.
     ends_show: bool,
     /// The chance of each next state; that of arriving there with the reward that was paid; and that of each symbol.
-    arrivals: Tally,
-    as_paid: Tally,
-    odds: Tally,
+    arrivals: SparseSums,
+    as_paid: SparseSums,
+    odds: SparseSums,
     /// The table entries that have been visited, roughly.
     work: usize,
 }
@@ -116,7 +117,7 @@ struct Forecaster<'a> {
 impl<'a> Forecaster<'a> {
     fn new(model: &'a TabularModel, rewards: Rewards, ends_show: bool) -> Self {
         let (states, symbols) = (model.states().len(), model.problem().observations.size());
-        let [arrivals, as_paid, odds] = [states, states, symbols].map(Tally::new);
+        let [arrivals, as_paid, odds] = [states, states, symbols].map(SparseSums::new);
         Self { model, rewards, ends_show, arrivals, as_paid, odds, work: 0 }
     }
 

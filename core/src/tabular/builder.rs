@@ -40,27 +40,28 @@ impl TabularBuilder {
     /// `reward(action, state, next)`. Rows may come in any order and repeat an index; each must sum to 1.
     pub fn build(
         self,
-        transitions: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
-        observations: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
+        mut transitions: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
+        mut observations: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
         reward: impl Fn(usize, usize, usize) -> f64,
     ) -> Result<TabularModel> {
-        self.assemble(transitions, observations, &|action, state, next, _| reward(action, state, next), false)
+        self.assemble(&mut transitions, &mut observations, &|action, state, next, _| reward(action, state, next), false)
     }
 
     /// Like [`build`](Self::build), with `reward(action, state, next, observation)`.
     pub fn build_with_observed_rewards(
         self,
-        transitions: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
-        observations: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
+        mut transitions: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
+        mut observations: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
         reward: impl Fn(usize, usize, usize, usize) -> f64,
     ) -> Result<TabularModel> {
-        self.assemble(transitions, observations, &reward, true)
+        self.assemble(&mut transitions, &mut observations, &reward, true)
     }
 
+    /// The rules are trait objects, so that this is compiled once and not for every model.
     fn assemble(
         self,
-        mut transition_rule: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
-        mut observation_rule: impl FnMut(usize, usize) -> Vec<(usize, f64)>,
+        transition_rule: &mut dyn FnMut(usize, usize) -> Vec<(usize, f64)>,
+        observation_rule: &mut dyn FnMut(usize, usize) -> Vec<(usize, f64)>,
         reward: &dyn Fn(usize, usize, usize, usize) -> f64,
         observed_rewards: bool,
     ) -> Result<TabularModel> {
@@ -74,15 +75,15 @@ impl TabularBuilder {
         let signal = |symbol: usize| factors.as_ref().map_or(symbol, |factors| factors.signal(symbol));
         let (count, actions) = (states.len(), problem.actions.len());
         limits::check("states × actions", count * actions, limits::ROWS)?;
-        let start = normalise(start, count, || "the start distribution".to_owned())?;
+        let start = normalise(start, count, &|| "the start distribution".to_owned())?;
         let pairs = || (0..actions).flat_map(|action| (0..count).map(move |state| (action, state)));
 
         let (mut transitions, mut observations) = (Rows::new(), Rows::new());
         for (action, state) in pairs() {
             let place =
                 |what| format!("the {what} of action `{}` and state `{}`", problem.actions[action], states[state]);
-            transitions.push(&normalise(transition_rule(action, state), count, || place("transitions"))?)?;
-            let mut seen = normalise(observation_rule(action, state), signals, || place("observations"))?;
+            transitions.push(&normalise(transition_rule(action, state), count, &|| place("transitions"))?)?;
+            let mut seen = normalise(observation_rule(action, state), signals, &|| place("observations"))?;
             if let Some(factors) = &factors {
                 seen.iter_mut().for_each(|entry| entry.0 = factors.observation(state, Some(entry.0)));
             }
@@ -133,7 +134,7 @@ impl TabularBuilder {
 }
 
 /// Sorts a row, adds up repeated indices and drops zeros.
-fn normalise(mut row: Vec<(usize, f64)>, size: usize, place: impl Fn() -> String) -> Result<Vec<(usize, f64)>> {
+fn normalise(mut row: Vec<(usize, f64)>, size: usize, place: &dyn Fn() -> String) -> Result<Vec<(usize, f64)>> {
     if let Some((index, probability)) = row.iter().find(|&&(index, p)| index >= size || p.is_nan() || p < 0.0) {
         let rule = format!("indices must be below {size}, and probabilities 0 or more");
         return Err(Error::Input(format!("{} give index {index} probability {probability}; {rule}", place())));

@@ -1,12 +1,12 @@
 //! A POMDP written out as sparse tables.
 
 mod builder;
-mod tally;
+mod sparse_sums;
 mod values;
 mod visible;
 
 pub use builder::TabularBuilder;
-pub use tally::Tally;
+pub use sparse_sums::SparseSums;
 pub use visible::{Factors, combined_names};
 
 use crate::{Error, Problem, Result, Rng};

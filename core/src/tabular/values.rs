@@ -1,6 +1,6 @@
 //! Exact values of policies that ignore observations, and of the fully observed problem.
 
-use super::{TabularModel, Tally};
+use super::{SparseSums, TabularModel};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -44,7 +44,7 @@ impl TabularModel {
     /// Follows the distribution of the state forward, so that states which are never reached cost nothing, until it has settled.
     fn value_of_choosing_among(&self, actions: Range<usize>, horizon: Option<usize>) -> Result<f64> {
         let (discount, share) = (self.discount_for(horizon)?, 1.0 / actions.len() as f64);
-        let (mut present, mut next) = (self.start.clone(), Tally::new(self.states.len()));
+        let (mut present, mut next) = (self.start.clone(), SparseSums::new(self.states.len()));
         let (mut value, mut weight) = (0.0, 1.0);
         for step in 0..horizon.unwrap_or(usize::MAX) {
             let mut reward = 0.0;

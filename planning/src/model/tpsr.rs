@@ -2,7 +2,8 @@
 
 use super::{Belief, Filter, OperatorModel, Operators, Weights, threshold};
 use crate::simd::{add_dots, add_rows, add_scaled, dot};
-use nalgebra::DMatrix;
+use linfa_linalg::svd::SVD;
+use ndarray::Array2;
 use psr_gym_core::{Error, Result};
 
 /// A learned TPSR. Observations are its symbols, `0..symbols()`; a state is `rank()` reals.
@@ -116,29 +117,29 @@ impl Tpsr {
 
     /// The same system as a PSR, whose state is the predictions of `core_tests` (section 2.1).
     /// There must be `rank()` of them, linearly independent.
+    // Inline functions are compiled only where they are used, which spares most builds the linear algebra.
+    #[inline]
     pub fn to_psr(&self, core_tests: &[Vec<(usize, usize)>]) -> Result<Self> {
         let rank = self.rank;
         let unit = |axis| (0..rank).map(|at| f64::from(at == axis)).collect::<Vec<_>>();
-        let rotation = DMatrix::from_fn(core_tests.len(), rank, |test, axis| {
+        let rotation = Array2::from_shape_fn((core_tests.len(), rank), |(test, axis)| {
             self.test_probability(&unit(axis), &core_tests[test])
         });
-        let is_square = core_tests.len() == rank && rotation.iter().all(|value| value.is_finite());
-        let spectrum =
-            is_square.then(|| rotation.singular_values()).filter(|values| values.min() > 1e-9 * values.max());
-        let Some((spectrum, inverse)) = spectrum.and_then(|values| Some((values, rotation.clone().try_inverse()?)))
-        else {
+        let Some((inverse, stretch)) = inverse_and_norm(&rotation) else {
             return Err(Error::Input(format!(
                 "a PSR of this system needs {rank} linearly independent core tests; choose others"
             )));
         };
 
-        // nalgebra stores by column, so each of our rows is one of its columns, and each `B_ao` is no longer transposed.
-        let columns = |values: &[f64], height: usize| DMatrix::from_column_slice(height, values.len() / height, values);
-        let listed = |matrix: DMatrix<f64>| matrix.as_slice().to_vec();
-        let states = |values: &[f64]| listed(&rotation * columns(values, rank));
-        let functionals = |values: &[f64]| listed(inverse.tr_mul(&columns(values, rank)));
-        let operator = |values: &[f64]| listed(&rotation * columns(values, rank) * &inverse);
-        let emissions = |values: &[f64]| listed(columns(values, self.symbols + 1) * &inverse);
+        // A state `b` becomes `R b`. States are stored as rows, and each `B_ao` transposed.
+        let rows = |values: &[f64], width: usize| {
+            Array2::from_shape_fn((values.len() / width, width), |(row, column)| values[row * width + column])
+        };
+        let listed = |matrix: Array2<f64>| matrix.iter().copied().collect::<Vec<f64>>();
+        let states = |values: &[f64]| listed(rows(values, rank).dot(&rotation.t()));
+        let functionals = |values: &[f64]| listed(rows(values, rank).dot(&inverse));
+        let operator = |values: &[f64]| listed(inverse.t().dot(&rows(values, rank)).dot(&rotation.t()));
+        let emissions = |values: &[f64]| listed(inverse.t().dot(&rows(values, self.symbols + 1)));
         Ok(Self {
             start: states(&self.start),
             normalizer: functionals(&self.normalizer),
@@ -147,7 +148,7 @@ impl Tpsr {
             rewards: functionals(&self.rewards),
             first_states: states(&self.first_states),
             anchors: states(&self.anchors),
-            radii: self.radii.iter().map(|radius| radius * spectrum.max()).collect(),
+            radii: self.radii.iter().map(|radius| radius * stretch).collect(),
             ..*self
         })
     }
@@ -301,4 +302,19 @@ impl OperatorModel for Tpsr {
     fn best_reward(&self) -> f64 {
         self.reward_range[1]
     }
+}
+
+/// The inverse of `matrix` and its largest singular value, unless it is not square or all but singular.
+#[inline]
+fn inverse_and_norm(matrix: &Array2<f64>) -> Option<(Array2<f64>, f64)> {
+    const LEAST_SINGULAR_SHARE: f64 = 1e-9;
+    if !matrix.is_square() || matrix.iter().any(|value| !value.is_finite()) {
+        return None;
+    }
+    let (left, values, right_transposed) = matrix.svd(true, true).ok()?;
+    let largest = values.iter().copied().fold(0.0, f64::max);
+    if values.iter().any(|&value| value <= LEAST_SINGULAR_SHARE * largest) {
+        return None;
+    }
+    Some((right_transposed?.t().dot(&(left? / &values).t()), largest))
 }

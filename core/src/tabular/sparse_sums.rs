@@ -1,12 +1,12 @@
 //! Adding up sparse distributions.
 
 /// Sums by index, which cost nothing for the indices that are not used.
-pub struct Tally {
+pub struct SparseSums {
     sums: Vec<f64>,
     used: Vec<usize>,
 }
 
-impl Tally {
+impl SparseSums {
     /// For indices below `size`.
     pub fn new(size: usize) -> Self {
         Self { sums: vec![0.0; size], used: Vec::new() }
