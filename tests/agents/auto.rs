@@ -78,3 +78,10 @@ fn a_draw_goes_to_the_model_only_where_episodes_are_cut_short() {
         assert!(game.total(policy.as_mut()) > 3.6, "four of the five steps can pay");
     }
 }
+
+#[test]
+fn while_both_routes_only_avoid_costs_the_model_goes_on_seeking() {
+    let (mut policy, report) = train("auto", "", &mut toys::lock_with(4), 8000);
+    assert!(report.choices["route_reason"].contains("rare or unknown"), "{}", report.choices["route_reason"]);
+    assert_eq!(toys::lock_with(4).total(policy.as_mut()), 1.0);
+}

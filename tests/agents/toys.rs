@@ -72,8 +72,16 @@ pub fn forbidden_best() -> Toy {
 /// A lock of 12 wheels, in which a wrong one of three actions undoes all. Opening it pays 1 and ends the episode.
 /// Random actions open it about once in 800,000 steps.
 pub fn lock() -> Toy {
+    lock_with(3)
+}
+
+/// The same with more `actions`, each of which only costs 1.
+pub fn lock_with(actions: usize) -> Toy {
     const CODE: [usize; 12] = [2, 0, 0, 1, 2, 1, 1, 0, 2, 2, 0, 1];
-    Toy::new(3, Space::named(0..=CODE.len()), 30, |turned, action, _| {
+    Toy::new(actions, Space::named(0..=CODE.len()), 30, |turned, action, _| {
+        if action > 2 {
+            return Step::new(Observation::Discrete(turned.len()), -1.0);
+        }
         if action == CODE[turned.len()] {
             turned.push(action)
         } else {

@@ -6,10 +6,9 @@ import zipfile
 import numpy as np
 import pytest
 from safetensors import safe_open
+from small_suite import SUITE
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams import metadata
-
-from small_suite import SUITE
 
 
 def test_tensorboard_reads_every_tag_once(desk):

@@ -41,7 +41,9 @@ def table_after(page, heading):
 
 
 def test_the_report_shows_what_scipy_computes(desk, visit):
-    rows = [row for row in desk.suite(WITH_RANDOM, "--set", "env.paint.train_steps=1500") if row["train_steps"] == "1500"]
+    rows = [
+        row for row in desk.suite(WITH_RANDOM, "--set", "env.paint.train_steps=1500") if row["train_steps"] == "1500"
+    ]
     page = visit(desk.path / "out/report.html")
     html = page.content()
     assert page.locator("h2").all_inner_texts()[:3] == ["paint", "tiger", "Over all environments"]

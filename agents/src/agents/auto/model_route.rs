@@ -99,6 +99,11 @@ impl ModelRoute {
         self.is_exact() && !matches!(&self.start, Start::Hmm(learner) if !learner.has_enough_states())
     }
 
+    /// Whether it is an exact HMM that, with this `plan`, is still looking for reward.
+    pub fn is_searching(&self, plan: &Entrant) -> bool {
+        self.is_exact() && matches!(&self.start, Start::Hmm(learner) if learner.is_searching(&plan.policy))
+    }
+
     /// Only an HMM can learn from actions that were not random.
     pub fn learns_from_values(&self) -> bool {
         matches!(self.start, Start::Hmm(_))

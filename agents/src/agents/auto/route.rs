@@ -22,8 +22,8 @@ pub enum Route {
 }
 
 /// The better route and why, from the playoff between them and the episodes of `random` actions.
-pub fn choose([model, values]: &[Entrant; 2], random: &Dataset, route: &ModelRoute) -> (Route, &'static str) {
-    let (model, values, chance) = (&model.evidence, &values.evidence, Evidence::of_episodes(random));
+pub fn choose([plan, values]: &[Entrant; 2], random: &Dataset, route: &ModelRoute) -> (Route, &'static str) {
+    let (model, values, chance) = (&plan.evidence, &values.evidence, Evidence::of_episodes(random));
     let gain = |evidence: &Evidence| evidence.mean() - chance.mean();
     let is_continuum = random.problem().observations.names().is_none();
 
@@ -33,6 +33,9 @@ pub fn choose([model, values]: &[Entrant; 2], random: &Dataset, route: &ModelRou
         (Route::Values, "the model has done no better than random actions")
     } else if route.is_adequate() {
         (Route::Model, "the model can be exact, and values have not clearly beaten it")
+    } else if route.is_searching(plan) && !values.beats(model, LIKELY) {
+        // A plan can head for a reward that was seen once, while values need many examples of it.
+        (Route::Model, "the best reward is still rare or unknown, and a model is quicker to find it")
     } else if is_continuum && is_cut_early(random) && is_often_matched(model.mean().max(values.mean()), random) {
         // A filter works alike at every step, while a network has only met histories as short as the training episodes.
         // No trial can show that difference. And since random actions reach the rewards, the model loses nothing by them.

@@ -134,6 +134,13 @@ impl TpsrEmAgent {
     }
 }
 
+impl Learner {
+    /// Whether its rounds would go to looking for reward, given its present `policy`, and not to refining that.
+    pub fn is_searching(&self, policy: &ModelPolicy) -> bool {
+        is_sated(policy, self) || hope::rare_best_reward(&self.sequences).is_some()
+    }
+}
+
 /// Whether `policy` expects the best known reward at every step, as when it only avoids costs. Following it teaches nothing.
 fn is_sated(policy: &ModelPolicy, learner: &Learner) -> bool {
     let [worst, best] = learner.sequences.reward_range;
