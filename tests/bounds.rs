@@ -86,7 +86,8 @@ fn with_a_horizon_the_bounds_bracket_its_exact_value() {
     for model in small_problems(0.7).chain([built_in("tiger", "")]) {
         let mut options = PlanOptions::new(model.problem().discount);
         (options.horizon, options.effort) = (Some(4), 0.05);
-        let ((lower, upper), optimum) = (search_for_bounds(&model, &options).unwrap(), exact(&model, Some(4)).value());
+        let (lower, upper) = (model.blind_value(Some(4)).unwrap(), search_for_bounds(&model, &options).unwrap().1);
+        let optimum = exact(&model, Some(4)).value();
         assert!(lower <= optimum + 1e-9 && optimum <= upper + 1e-9, "{lower} {optimum} {upper}");
     }
 }
