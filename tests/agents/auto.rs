@@ -75,7 +75,8 @@ fn a_draw_goes_to_the_model_only_where_episodes_are_cut_short() {
     for (mut game, route) in [(toys::sides::<false>(), "model"), (toys::sides::<true>(), "values")] {
         let (mut policy, report) = train("auto", "", &mut game, 3000);
         assert_eq!(report.choices["route"], route, "{}", report.choices["route_reason"]);
-        assert!(game.total(policy.as_mut()) > 3.6, "four of the five steps can pay");
+        assert_eq!(report.choices["route_reason"].contains("cut too early"), route == "model");
+        assert!(game.total(policy.as_mut()) > 1.6, "four of the five steps can pay, on average 0.5");
     }
 }
 

@@ -149,11 +149,17 @@ pub fn devalued<const STEPS: usize>() -> Toy {
     })
 }
 
-/// Shows a point at each step, and pays 1 for saying whether it lies to the right. After five steps, the episode `ENDS` or is cut.
+/// Shows a point that wanders along a line from −1 to 1. The first action pays minus its place, and the second its place.
+/// After five steps, the episode `ENDS` or is cut.
 pub fn sides<const ENDS: bool>() -> Toy {
-    Toy::new(2, Space::Real(vec![2]), 5, |sides, action, rng| {
-        let (is_right, point) = (sides.last() == Some(&action), [rng.normal() as f32, rng.normal() as f32]);
-        sides.push(usize::from(point[0] > 0.0));
-        Step::new(Observation::Real(point.to_vec()), is_right.into()).terminated(ENDS && sides.len() == 5)
+    Toy::new(2, Space::Real(vec![1]), 5, |places, action, rng| {
+        let point = |place: usize| place as f64 / 500.0 - 1.0;
+        let reward = places.last().map_or(0.0, |&place| [-1.0, 1.0][action] * point(place));
+        let next = match places.last() {
+            Some(place) => (place + rng.below(41)).saturating_sub(20).min(1000),
+            None => rng.below(1001),
+        };
+        places.push(next);
+        Step::new(Observation::Real(vec![point(next) as f32]), reward).terminated(ENDS && places.len() == 5)
     })
 }
