@@ -93,7 +93,7 @@ impl AutoAgent {
                 vec![model.go_on(&mut values, rest, training)?, earlier(plan), leader]
             }
             Route::ModelOfRandomSteps => {
-                vec![ModelRoute::start_again(random.steps() + rest, training)?, tried_values(&mut values)?]
+                vec![ModelRoute::start_again(&random, rest, training)?, tried_values(&mut values)?]
             }
             Route::Values => {
                 values.learn_online(rest, training)?;

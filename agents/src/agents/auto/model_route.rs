@@ -1,10 +1,10 @@
 //! The stages of `tpsr-em`, on the data that the values keep for both routes.
 
 use crate::agents::tpsr_em::{Start, TpsrEmAgent, TpsrEmOptions};
-use crate::datasets;
 use crate::exploration::{leaves_much_unknown, rounds_in};
 use crate::playoff::{Entrant, Evidence};
 use crate::value::Values;
+use crate::{datasets, limits};
 use psr_gym_core::{Dataset, Episode, Log, Policy, Recorder, Result, Seed, Training};
 
 pub const NAME: &str = "model";
@@ -54,9 +54,10 @@ impl ModelRoute {
         Ok((route, plan))
     }
 
-    /// The plan of a new model, learned from the first so many `steps` of random actions.
-    pub fn start_again(steps: usize, training: &mut Training) -> Result<Entrant> {
-        let random = training.first_steps(steps)?;
+    /// The plan of a new model, learned from the `first` random steps and at most so many `more`.
+    pub fn start_again(first: &Dataset, more: usize, training: &mut Training) -> Result<Entrant> {
+        let affordable = (limits::RECOLLECTED_VALUES / first.problem().observations.size()).max(first.steps());
+        let random = training.first_steps((first.steps() + more).min(affordable))?;
         Self::start(&random, false, training.seed())?.plan(&random, false, training.recorder())
     }
 
