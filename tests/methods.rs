@@ -78,7 +78,8 @@ fn exact_moments_recover_sequence_probabilities_and_the_optimal_value() {
     let skewed = model.to_psr(&[vec![(0, 0), (0, 0)], vec![(0, 1)]]).unwrap();
     assert!(worst_error(&tiger, 5, |steps| skewed.sequence_probability(steps)) < 1e-8);
     let state = skewed.filter(skewed.start(), 0, &[(0, 1.0)]);
-    assert!((state[1] - (1.0 - again)).abs() < 1e-6 && (skewed.predict(&state, 0)[0] - again).abs() < 1e-6);
+    assert!((state[1] - (1.0 - again)).abs() < 1e-6);
+    assert!((skewed.predict(&state, 0)[0] - model.predict(&heard_left, 0)[0]).abs() < 1e-8);
     assert!((skewed.reward(&state, 1) - (0.85 * -100.0 + 0.15 * 10.0)).abs() < 1e-4);
 
     for planner in [Planner::Perseus, Planner::Pbvi, Planner::Exact] {
