@@ -1,7 +1,7 @@
 //! Acting in several copies of the environment at once, and recording what happens.
 
 use super::players::{Player, Standings};
-use psr_gym_core::{Copies, Dataset, Observation, ObservationRef, Result, Rng, discounted_return};
+use psr_gym_core::{Copies, Dataset, Observation, ObservationRef, Result, Rng};
 use psr_gym_planning::network::{Layout, Memory, ValueNetwork};
 use std::sync::Arc;
 
@@ -71,8 +71,8 @@ impl Actors {
             actor.present.copy_from_slice(row);
             actor.memory.push(layout, actions[copy], &row[features.remembered()]);
             actor.rewards.push(step.reward);
-            if !copies.is_running(copy) && actor.player.is_trial() {
-                standings.add(actor.player.head, discounted_return(&actor.rewards, data.problem().discount));
+            if !copies.is_running(copy) {
+                standings.add(&actor.player, &actor.rewards, data.problem().discount);
             }
         }
         Ok(())

@@ -2,8 +2,11 @@
 //!
 //! Some episodes are trials, which follow one head without noise and so measure it. The rest explore
 //! around the leading head, each with its own amount of noise and of curiosity.
+//!
+//! The budget is in steps, and a poor head or a curious player may wander until the episode is cut. So those
+//! whose episodes last longer than the leader's get fewer of them, and take no more than their share of the steps.
 
-use psr_gym_core::{Rng, random_action};
+use psr_gym_core::{Rng, discounted_return, random_action};
 use psr_gym_planning::simd::argmax_among;
 use std::collections::VecDeque;
 
@@ -19,6 +22,8 @@ const CURIOUS_SHARE: f64 = 0.5;
 const HOLDING_SHARE: f64 = 0.3;
 /// A random action is held for at most this many steps.
 const LONGEST_HOLD: f64 = 50.0;
+/// The usual length of an episode moves this share of the way to each new one's.
+const LENGTH_RATE: f64 = 0.1;
 
 /// How one episode is played.
 #[derive(Clone, Copy, Default)]
@@ -34,7 +39,7 @@ pub struct Player {
 }
 
 impl Player {
-    pub fn is_trial(&self) -> bool {
+    fn is_trial(&self) -> bool {
         self.noise == 0.0
     }
 
@@ -56,20 +61,50 @@ impl Player {
     }
 }
 
+/// The steps that one kind of episode has lately taken, once one has ended.
+#[derive(Clone, Copy, Default)]
+struct UsualLength(Option<f64>);
+
+impl UsualLength {
+    fn add(&mut self, steps: usize) {
+        let usual = self.0.get_or_insert(steps as f64);
+        *usual += LENGTH_RATE * (steps as f64 - *usual);
+    }
+
+    /// The share of its episodes that this kind may keep, so as to take no more steps than `other` would.
+    fn share_to_match(self, other: Self) -> f64 {
+        self.0.zip(other.0).map_or(1.0, |(own, other)| (other / own).min(1.0))
+    }
+}
+
 /// The returns of each head's latest trials. Heads are in order of rising discount.
 pub struct Standings {
     returns: Vec<VecDeque<f64>>,
     is_curious: bool,
+    trial_lengths: Vec<UsualLength>,
+    curious_length: UsualLength,
 }
 
 impl Standings {
     pub fn new(heads: usize, is_curious: bool) -> Self {
-        Self { returns: vec![VecDeque::new(); heads], is_curious }
+        let unknown = UsualLength::default();
+        Self {
+            returns: vec![VecDeque::new(); heads],
+            is_curious,
+            trial_lengths: vec![unknown; heads],
+            curious_length: unknown,
+        }
     }
 
-    pub fn add(&mut self, head: usize, discounted_return: f64) {
-        self.returns[head].push_front(discounted_return);
-        self.returns[head].truncate(REMEMBERED_TRIALS);
+    /// Takes in an episode that has ended with these `rewards`.
+    pub fn add(&mut self, player: &Player, rewards: &[f64], discount: f64) {
+        if player.is_trial() {
+            self.returns[player.head].push_front(discounted_return(rewards, discount));
+            self.returns[player.head].truncate(REMEMBERED_TRIALS);
+            self.trial_lengths[player.head].add(rewards.len());
+        } else if player.curiosity > 0.0 {
+            self.curious_length.add(rewards.len());
+        }
     }
 
     /// The mean return of a head, and its standard error. Later trials count for more, since the head is learning.
@@ -112,10 +147,18 @@ impl Standings {
     pub fn draw(&self, share: f64, rng: &mut Rng) -> Player {
         let (leader, heads) = (self.leader(), self.returns.len());
         let kind = rng.uniform();
-        if kind < LEADER_TRIALS + RIVAL_TRIALS {
-            let head = if kind < LEADER_TRIALS { leader } else { (leader + 1 + rng.below(heads - 1)) % heads };
-            return Player { head, ..Player::default() };
+        if kind < LEADER_TRIALS {
+            return Player { head: leader, ..Player::default() };
         }
+        if kind < LEADER_TRIALS + RIVAL_TRIALS {
+            let rival = (leader + 1 + rng.below(heads - 1)) % heads;
+            if kind
+                < LEADER_TRIALS + RIVAL_TRIALS * self.trial_lengths[rival].share_to_match(self.trial_lengths[leader])
+            {
+                return Player { head: rival, ..Player::default() };
+            }
+        }
+
         // While every trial earns the same, there is nothing to follow but novelty.
         let mut returns = self.returns[leader].iter();
         if self.is_curious
@@ -124,13 +167,51 @@ impl Standings {
         {
             return Player { head: leader, curiosity: 1.0, noise: NOISE[0], ..Player::default() };
         }
-        let is_curious = self.is_curious && rng.chance(CURIOUS_SHARE * (1.0 - share).powi(2));
+
+        let curious_share =
+            CURIOUS_SHARE * (1.0 - share).powi(2) * self.curious_length.share_to_match(self.trial_lengths[leader]);
+        let is_curious = self.is_curious && rng.chance(curious_share);
         Player {
             head: leader,
             curiosity: if is_curious { rng.uniform() as f32 } else { 0.0 },
             noise: NOISE[0] * (NOISE[1] / NOISE[0]).powf(rng.uniform() * (1.0 - share / 2.0)),
             holds: rng.chance(HOLDING_SHARE * (1.0 - share)),
             holding: (0, 0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use psr_gym_core::Seed;
+
+    /// The shares of all steps that the first head's trials and curious episodes take, if theirs last `wandering`
+    /// steps and every other lasts 5. The second head leads.
+    fn shares_of_steps(wandering: usize) -> [f64; 2] {
+        let (mut standings, mut rng) = (Standings::new(2, true), Seed::new(0).rng());
+        let [mut of_rival, mut of_curious, mut of_rest] = [0, 0, 0];
+        for _ in 0..200_000 {
+            let player = standings.draw(0.0, &mut rng);
+            let (total, steps) = match player {
+                Player { head: 0, .. } => (&mut of_rival, wandering),
+                Player { curiosity, .. } if curiosity > 0.0 => (&mut of_curious, wandering),
+                _ => (&mut of_rest, 5),
+            };
+            *total += steps;
+            standings.add(&player, &vec![player.head as f64 + rng.uniform() / 10.0; steps], 0.5);
+        }
+        [of_rival, of_curious].map(|steps| steps as f64 / (of_rival + of_curious + of_rest) as f64)
+    }
+
+    #[test]
+    fn players_that_wander_take_no_more_than_their_share_of_the_steps() {
+        let intended = [RIVAL_TRIALS, CURIOUS_SHARE * (1.0 - LEADER_TRIALS - RIVAL_TRIALS)];
+        for (found, intended) in shares_of_steps(5).into_iter().zip(intended) {
+            assert!((found - intended).abs() < 0.01, "{found} of the steps, with equal episodes");
+        }
+        for (found, intended) in shares_of_steps(250).into_iter().zip(intended) {
+            assert!(found < intended && found > intended / 2.0, "{found} of the steps, with long episodes");
         }
     }
 }
