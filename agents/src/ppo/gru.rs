@@ -32,10 +32,17 @@ pub struct Pass {
 }
 
 impl LearningGru {
-    pub fn new(inputs: usize, width: usize, rng: &mut Rng) -> Self {
+    /// Each input's weights start at the size that its entry of `input_gains` gives.
+    pub fn new(input_gains: &[f32], width: usize, rng: &mut Rng) -> Self {
         const STATE_GAIN: f64 = 0.6;
-        let from_input = Linear::new(inputs, Gru::GATES * width, 1.0, rng);
-        Self { from_input, from_state: Linear::new(width, Gru::GATES * width, STATE_GAIN, rng) }
+        let mut from_input = Linear::new(input_gains.len(), Gru::GATES * width, 1.0, rng).to_dense();
+        for (weights, gain) in from_input.weights.chunks_exact_mut(Gru::GATES * width).zip(input_gains) {
+            weights.iter_mut().for_each(|weight| *weight *= gain);
+        }
+        Self {
+            from_input: Linear::from_dense(&from_input),
+            from_state: Linear::new(width, Gru::GATES * width, STATE_GAIN, rng),
+        }
     }
 
     pub fn to_gru(&self) -> Gru {
@@ -128,7 +135,7 @@ mod tests {
     #[test]
     fn states_and_gradients_are_those_of_libtorchs_own_cell() {
         let (steps, features, width, rng) = (9, 4, 5, &mut Seed::new(1).rng());
-        let gru = LearningGru::new(features, width, rng);
+        let gru = LearningGru::new(&vec![1.0; features], width, rng);
         let mut random = |rows: usize, columns: usize| {
             let values: Vec<f32> = (0..rows * columns).map(|_| rng.normal() as f32).collect();
             tensor::matrix(&values, columns, Device::Cpu).detach()

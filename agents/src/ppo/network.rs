@@ -4,7 +4,7 @@ use super::gru::LearningGru;
 use crate::limits;
 use crate::neural::{Linear, Optimiser, Stack, features};
 use psr_gym_core::{Dataset, Result, Rng, choice, options};
-use psr_gym_planning::network::{ActionCodes, Convolution, Features, RecurrentNetwork, Tower};
+use psr_gym_planning::network::{ActionCodes, Component, Convolution, Features, RecurrentNetwork, Tower};
 use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 use tch::Tensor;
@@ -13,6 +13,9 @@ use tch::Tensor;
 const SMALL_SIDE: usize = 7;
 /// The channels that a convolution gives, if it is the first to halve an image, and otherwise.
 const CHANNELS: [usize; 2] = [16, 32];
+/// The weights on a real value start this much smaller than those on a symbol. A noisy value would otherwise
+/// overwrite the memory at every step, and the network would be slow to learn to average it.
+const REAL_GAIN: f32 = 0.15;
 
 choice! {
     /// What a network remembers with.
@@ -61,8 +64,10 @@ impl Learner {
         }
 
         let (seen, actions) = (if vision.is_some() { hidden } else { features.width() }, ActionCodes::new(problem));
+        let mut gains = if vision.is_some() { Vec::new() } else { first_gains(&features) };
+        gains.resize(seen + actions.width(), 1.0);
         let towers = [problem.actions.len(), 1].map(|outputs| {
-            let memory = (*memory == MemoryKind::Gru).then(|| LearningGru::new(seen + actions.width(), hidden, rng));
+            let memory = (*memory == MemoryKind::Gru).then(|| LearningGru::new(&gains, hidden, rng));
             let head = Stack::new(&[if memory.is_some() { hidden } else { seen }, hidden, hidden, outputs], false, rng);
             LearningTower { memory, head }
         });
@@ -84,6 +89,16 @@ impl Learner {
         let (features, actions) = (self.features.clone(), self.actions.clone());
         Ok(RecurrentNetwork { features, actions, vision, actor, critic, reward_scale })
     }
+}
+
+/// The size that the weights on each feature of an observation start at.
+fn first_gains(features: &Features) -> Vec<f32> {
+    let of_component = |component: &Component| match component {
+        Component::Scaled { .. } => vec![REAL_GAIN],
+        _ => vec![1.0; component.width()],
+    };
+    let kept = features.components.iter().filter(|_| features.keeps_components);
+    kept.flat_map(of_component).collect()
 }
 
 pub(super) struct Vision {
