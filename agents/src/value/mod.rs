@@ -41,8 +41,11 @@ const RECENT_PART: f64 = 0.1;
 /// The state is learned anew when the data has grown by this factor, until this share of the training is done.
 const REFRESH_GROWTH: f64 = 1.8;
 const LAST_REFRESH: f64 = 0.8;
-/// The longest horizon is at least this many steps, since values that look less far ahead fade into the network's errors.
+/// The problem's horizon counts as at least this many steps, since values that look less far ahead fade into the network's errors.
 const LEAST_HORIZON: f64 = 20.0;
+const LONGEST_HORIZON: f64 = 1_000.0;
+/// One head looks this many times further than the problem asks. A slow drift towards a distant loss can be too faint to learn otherwise.
+const FAR_SIGHT: f64 = 3.0;
 /// Within the limit on replay, each step is replayed between these numbers of times.
 const FEWEST_REPLAYS: f64 = 6.0;
 const MOST_REPLAYS: f64 = 16.0;
@@ -56,7 +59,7 @@ const LEAST_LOG_ROUNDS: usize = 100;
 options! {
     /// How action values are learned.
     pub struct ValueOptions {
-        /// The discount of the values. "auto" learns three at once and acts on the one that does best, or on a log takes the problem's.
+        /// The discount of the values. "auto" learns several at once and acts on the one that does best, or on a log takes the problem's.
         planning_discount: Option<f64> = None => (0, 0.9999),
         /// The width of the two hidden layers.
         hidden: usize = 128 => (1, 4096),
@@ -110,12 +113,12 @@ impl Values {
         let senses = Senses::learn(&replay, features, state_options, &mut choices);
 
         let mut discounts = match options.planning_discount {
-            None if is_online => discounts_to_try(training.problem().discount).to_vec(),
+            None if is_online => discounts_to_try(training.problem().discount),
             given => vec![given.unwrap_or(training.problem().discount)],
         };
         let is_curious = options.novelty && is_online;
         let standings = Standings::new(discounts.len(), is_curious);
-        discounts.extend(is_curious.then(|| discounts_to_try(training.problem().discount)[2]));
+        discounts.extend(is_curious.then(|| discount_of(horizon_of(training.problem().discount))));
         let learner = Learner::new(&senses.layout, senses.favoured(), options.hidden, &discounts, &mut rng)?;
 
         let mut replays = (limits::REPLAYED_STEPS as f64 / planned_steps as f64).clamp(FEWEST_REPLAYS, MOST_REPLAYS);
@@ -275,9 +278,18 @@ impl Values {
     }
 }
 
-/// No horizon, the longest, and their geometric mean.
-fn discounts_to_try(discount: f64) -> [f64; 3] {
-    const LONGEST_HORIZON: f64 = 1_000.0;
-    let horizon = (1.0 - discount).recip().clamp(LEAST_HORIZON, LONGEST_HORIZON);
-    [1.0, horizon.sqrt(), horizon].map(|horizon| 1.0 - horizon.recip())
+/// In rising order, those of no horizon, a short one, the problem's and a longer one.
+fn discounts_to_try(discount: f64) -> Vec<f64> {
+    let own = horizon_of(discount);
+    let mut horizons = vec![1.0, own.sqrt(), own, (FAR_SIGHT * own).min(LONGEST_HORIZON)];
+    horizons.dedup();
+    horizons.into_iter().map(discount_of).collect()
+}
+
+fn horizon_of(discount: f64) -> f64 {
+    (1.0 - discount).recip().round().clamp(LEAST_HORIZON, LONGEST_HORIZON)
+}
+
+fn discount_of(horizon: f64) -> f64 {
+    1.0 - horizon.recip()
 }
