@@ -3,13 +3,19 @@
 use super::*;
 
 #[test]
-fn seeking_novelty_opens_a_lock_that_noise_does_not() {
+fn seeking_novelty_opens_a_lock_that_noise_seldom_does() {
     for (id, options, steps) in [("tpsr-em", "", 10_000), ("psr-q", "hidden = 48\n", 30_000)] {
         let [seeking, noisy] = ["", "novelty = false"].map(|novelty| {
-            let (mut policy, _) = train(id, &format!("{options}{novelty}"), &mut toys::lock(), steps);
-            toys::lock().total(policy.as_mut())
+            let agent = agent(id, &format!("{options}{novelty}")).unwrap();
+            let opened = |seed: u64| {
+                let (mut lock, mut report) = (toys::lock(), Report::default());
+                let policy = agent.train(&mut Training::live(&mut lock, steps, Seed::new(seed), &mut report));
+                toys::lock().total(policy.unwrap().as_mut())
+            };
+            (0..3).map(opened).sum::<f64>()
         });
-        assert_eq!((seeking, noisy), (1.0, 0.0), "{id}");
+        // Noise can be lucky.
+        assert!(seeking == 3.0 && noisy <= 1.0, "{id}: {seeking} and {noisy} of 3");
     }
 }
 

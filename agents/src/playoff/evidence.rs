@@ -38,6 +38,11 @@ impl Evidence {
         self.mean
     }
 
+    /// Whether there were several returns, and all the same.
+    pub fn is_constant(&self) -> bool {
+        self.count > 1.0 && self.squares == 0.0
+    }
+
     /// Whether the mean is below `value` by so many standard errors.
     pub fn is_below(&self, value: f64, errors: f64) -> bool {
         self.count > 1.0 && value - self.mean > errors * (self.squares / (self.count - 1.0) / self.count).sqrt()

@@ -26,14 +26,17 @@ pub fn choose([plan, values]: &[Entrant; 2], random: &Dataset, route: &ModelRout
     let (model, values, chance) = (&plan.evidence, &values.evidence, Evidence::of_episodes(random));
     let gain = |evidence: &Evidence| evidence.mean() - chance.mean();
     let is_continuum = random.problem().observations.names().is_none();
+    // Values that earn exactly nothing have only learned to avoid costs. A plan that pays some to search is not behind them.
+    let are_values_idle = values.is_constant() && values.mean() == 0.0;
+    let values_lead = |errors: f64| values.beats(model, errors) && !(are_values_idle && route.is_searching(plan));
 
-    if values.beats(model, CLEAR) {
+    if values_lead(CLEAR) {
         (Route::Values, "values have done clearly better")
     } else if !model.beats(&chance, LIKELY) {
         (Route::Values, "the model has done no better than random actions")
     } else if route.is_adequate() {
         (Route::Model, "the model can be exact, and values have not clearly beaten it")
-    } else if route.is_searching(plan) && !values.beats(model, LIKELY) {
+    } else if route.is_searching(plan) && !values_lead(LIKELY) {
         // A plan can head for a reward that was seen once, while values need many examples of it.
         (Route::Model, "the best reward is still rare or unknown, and a model is quicker to find it")
     } else if is_continuum && is_cut_early(random) && is_often_matched(model.mean().max(values.mean()), random) {
