@@ -107,7 +107,8 @@ impl AutoAgent {
                 first.into_iter().chain(second).collect()
             }
         };
-        finish(finalists, is_trusted, values.data(), random_evidence, training)
+        // A model that lost the route is short of states, so it may start as the favourite but is easier to upset.
+        finish(finalists, is_trusted && route != Route::Values, values.data(), random_evidence, training)
     }
 
     /// The shares of `budget` for random actions and for the trial.
