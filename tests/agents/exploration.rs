@@ -6,11 +6,9 @@ use super::*;
 fn seeking_novelty_opens_a_lock_that_noise_seldom_does() {
     for (id, options, steps) in [("tpsr-em", "", 10_000), ("psr-q", "hidden = 48\n", 30_000)] {
         let [seeking, noisy] = ["", "novelty = false"].map(|novelty| {
-            let agent = agent(id, &format!("{options}{novelty}")).unwrap();
             let opened = |seed: u64| {
-                let (mut lock, mut report) = (toys::lock(), Report::default());
-                let policy = agent.train(&mut Training::live(&mut lock, steps, Seed::new(seed), &mut report));
-                toys::lock().total(policy.unwrap().as_mut())
+                let (mut policy, _) = train_on_seed(seed, id, &format!("{options}{novelty}"), &mut toys::lock(), steps);
+                toys::lock().total(policy.as_mut())
             };
             (0..3).map(opened).sum::<f64>()
         });

@@ -42,8 +42,18 @@ fn agent(id: &str, options: &str) -> Result<Box<dyn Agent>> {
 }
 
 fn train(id: &str, options: &str, env: &mut dyn Environment, steps: usize) -> (Box<dyn Policy>, Report) {
+    train_on_seed(0, id, options, env, steps)
+}
+
+fn train_on_seed(
+    seed: u64,
+    id: &str,
+    options: &str,
+    env: &mut dyn Environment,
+    steps: usize,
+) -> (Box<dyn Policy>, Report) {
     let mut report = Report::default();
-    let policy = agent(id, options).unwrap().train(&mut Training::live(env, steps, Seed::new(0), &mut report));
+    let policy = agent(id, options).unwrap().train(&mut Training::live(env, steps, Seed::new(seed), &mut report));
     (policy.unwrap(), report)
 }
 

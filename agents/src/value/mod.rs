@@ -293,3 +293,18 @@ fn horizon_of(discount: f64) -> f64 {
 fn discount_of(horizon: f64) -> f64 {
     1.0 - horizon.recip()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_head_looks_further_than_the_problem_asks_unless_that_is_the_limit() {
+        let horizons = |discount| -> Vec<f64> {
+            discounts_to_try(discount).into_iter().map(|tried| (1.0 - tried).recip().round()).collect()
+        };
+        assert_eq!(horizons(0.99), [1.0, 10.0, 100.0, 300.0]);
+        assert_eq!(horizons(0.5), [1.0, 4.0, 20.0, 60.0]);
+        assert_eq!(horizons(1.0), [1.0, 32.0, 1000.0]);
+    }
+}

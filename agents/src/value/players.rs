@@ -152,9 +152,8 @@ impl Standings {
         }
         if kind < LEADER_TRIALS + RIVAL_TRIALS {
             let rival = (leader + 1 + rng.below(heads - 1)) % heads;
-            if kind
-                < LEADER_TRIALS + RIVAL_TRIALS * self.trial_lengths[rival].share_to_match(self.trial_lengths[leader])
-            {
+            let rival_share = RIVAL_TRIALS * self.trial_lengths[rival].share_to_match(self.trial_lengths[leader]);
+            if kind < LEADER_TRIALS + rival_share {
                 return Player { head: rival, ..Player::default() };
             }
         }

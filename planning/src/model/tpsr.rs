@@ -3,7 +3,7 @@
 use super::{Belief, Filter, OperatorModel, Operators, Weights, threshold};
 use crate::simd::{add_dots, add_rows, add_scaled, dot};
 use linfa_linalg::svd::SVD;
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 use psr_gym_core::{Error, Result};
 
 /// A learned TPSR. Observations are its symbols, `0..symbols()`; a state is `rank()` reals.
@@ -132,9 +132,9 @@ impl Tpsr {
         };
 
         // A state `b` becomes `R b`. States are stored as rows, and each `B_ao` transposed.
-        let rows = |values: &[f64], width: usize| {
-            Array2::from_shape_fn((values.len() / width, width), |(row, column)| values[row * width + column])
-        };
+        fn rows(values: &[f64], width: usize) -> ArrayView2<'_, f64> {
+            ArrayView2::from_shape((values.len() / width, width), values).expect("the rows fit in the values")
+        }
         let listed = |matrix: Array2<f64>| matrix.iter().copied().collect::<Vec<f64>>();
         let states = |values: &[f64]| listed(rows(values, rank).dot(&rotation.t()));
         let functionals = |values: &[f64]| listed(rows(values, rank).dot(&inverse));

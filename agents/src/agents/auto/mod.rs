@@ -63,14 +63,15 @@ impl AutoAgent {
         let tried = ModelRoute::try_out(&mut values, model_steps, training);
         let Some((mut model, plan)) = unless_it_failed(tried, model_route::NAME, training.recorder())? else {
             values.learn_online(training.remaining() - playoff_steps, training)?;
-            return finish(values.finalists()?, false, values.data(), random_evidence, training);
+            return finish(values.finalists()?, LIKELY, values.data(), random_evidence, training);
         };
 
         // Play one against the other, and give the rest of the budget to the better.
         let mut routes = [plan, values.leader()];
         values.add(playoff::play(&mut routes, playoff_steps, training)?);
-        model.check_promise(&routes[0], &random_evidence, &random);
-        let (route, reason) = route::choose(&routes, &random, &model);
+        let [plan, trial] = &routes;
+        model.check_promise(plan, &random_evidence, &random);
+        let (route, reason) = route::choose(&plan.evidence, &trial.evidence, &random, model.outlook(plan));
         let reason = format!("{reason}: {}; random {random_evidence}", playoff::table(&routes));
         record(training.recorder(), "route", &routes[usize::from(route == Route::Values)].name, reason);
         let ([plan, trial], rest) = (routes, training.remaining() - playoff_steps);
@@ -80,7 +81,7 @@ impl AutoAgent {
         // With little data, the cells of a continuum can merge and pass for exact. Such a model is then short of states.
         let is_exact =
             if random.problem().observations.names().is_some() { model.is_exact() } else { model.is_adequate() };
-        let is_trusted = route == Route::ModelOfRandomSteps
+        let is_model_favourite = route == Route::ModelOfRandomSteps
             || (is_exact && !is_beaten && plan.evidence.beats(&random_evidence, LIKELY));
         // Further learning can lose a rare cue, so the plan of the trial stays in the running.
         let earlier = |plan: Entrant| Entrant { name: format!("earlier {}", plan.name), ..plan };
@@ -103,12 +104,13 @@ impl AutoAgent {
                     false => vec![plan],
                 };
                 let (first, second) =
-                    if is_trusted { (plans, values.finalists()?) } else { (values.finalists()?, plans) };
+                    if is_model_favourite { (plans, values.finalists()?) } else { (values.finalists()?, plans) };
                 first.into_iter().chain(second).collect()
             }
         };
         // A model that lost the route is short of states, so it may start as the favourite but is easier to upset.
-        finish(finalists, is_trusted && route != Route::Values, values.data(), random_evidence, training)
+        let upset = if is_model_favourite && route != Route::Values { CLEAR } else { LIKELY };
+        finish(finalists, upset, values.data(), random_evidence, training)
     }
 
     /// The shares of `budget` for random actions and for the trial.
@@ -123,9 +125,10 @@ impl AutoAgent {
 }
 
 /// Spends what is left on a playoff among `finalists`, the favourite first, and a policy without memory.
+/// Another wins only if it beats the favourite by `upset` standard errors.
 fn finish<'a>(
     mut finalists: Vec<Entrant>,
-    favourite_is_trusted: bool,
+    upset: f64,
     data: impl Iterator<Item = &'a Dataset> + Clone,
     random: Evidence,
     training: &mut Training,
@@ -133,7 +136,6 @@ fn finish<'a>(
     diagnosis::check_data(&data.clone().collect::<Vec<_>>(), training.recorder());
     finalists.extend(memoryless(data, training.seed(), training.recorder())?);
     playoff::play(&mut finalists, training.remaining(), training)?;
-    let upset = if favourite_is_trusted { CLEAR } else { LIKELY };
     let winner = playoff::winner(finalists, upset, "policy", training.recorder());
     Ok(unless_random_is_better(winner, &random, training.recorder()))
 }

@@ -1,5 +1,6 @@
 //! The stages of `tpsr-em`, on the data that the values keep for both routes.
 
+use super::route::Outlook;
 use crate::agents::tpsr_em::{Start, TpsrEmAgent, TpsrEmOptions};
 use crate::exploration::{leaves_much_unknown, rounds_in};
 use crate::playoff::{Entrant, Evidence};
@@ -83,8 +84,11 @@ impl ModelRoute {
         self.is_refuted = !self.learns_from_values() && plan.evidence.is_below(least, super::CLEAR);
     }
 
-    pub fn is_refuted(&self) -> bool {
-        self.is_refuted
+    /// What can be said of it, with this `plan`.
+    pub fn outlook(&self, plan: &Entrant) -> Outlook {
+        let is_searching =
+            self.is_exact() && matches!(&self.start, Start::Hmm(learner) if learner.is_searching(&plan.policy));
+        Outlook { is_adequate: self.is_adequate(), is_searching, is_refuted: self.is_refuted }
     }
 
     /// Whether the symbols lose nothing of the observations, and enough data should make the model right.
@@ -98,11 +102,6 @@ impl ModelRoute {
     /// Whether it is exact, and not short of states.
     pub fn is_adequate(&self) -> bool {
         self.is_exact() && !matches!(&self.start, Start::Hmm(learner) if !learner.has_enough_states())
-    }
-
-    /// Whether it is an exact HMM that, with this `plan`, is still looking for reward.
-    pub fn is_searching(&self, plan: &Entrant) -> bool {
-        self.is_exact() && matches!(&self.start, Start::Hmm(learner) if learner.is_searching(&plan.policy))
     }
 
     /// Only an HMM can learn from actions that were not random.
