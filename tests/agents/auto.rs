@@ -86,3 +86,14 @@ fn while_both_routes_only_avoid_costs_the_model_goes_on_seeking() {
     assert!(report.choices["route_reason"].contains("rare or unknown"), "{}", report.choices["route_reason"]);
     assert_eq!(toys::lock_with(4).total(policy.as_mut()), 1.0);
 }
+
+#[test]
+fn actions_that_the_first_steps_cannot_tell_apart_are_looked_at_again() {
+    let actions_found = |id, steps| {
+        let options = envs::WrapperOptions::from_table(&"twin_actions = 4".parse().unwrap()).unwrap();
+        let mut network = envs::Wrapped::new(environment("network", ""), options).unwrap();
+        train(id, "", &mut network, steps).1.choices["actions"].clone()
+    };
+    // `auto` starts on a fifth of its budget. The problem has four actions.
+    assert_eq!([actions_found("memoryless", 20_000), actions_found("auto", 100_000)], ["3 of 16", "4 of 16"]);
+}

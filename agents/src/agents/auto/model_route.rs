@@ -16,6 +16,8 @@ const STEPS_PER_ROUND: usize = 50_000;
 /// A plan must earn this share of the gain over random actions that it promises at so many starts.
 const LEAST_KEPT: f64 = 0.5;
 const PROMISED_EPISODES: usize = 100;
+/// Merged actions are looked at again with at most this many times the random steps.
+const RECHECK_GROWTH: f64 = 1.6;
 
 pub struct ModelRoute {
     agent: TpsrEmAgent,
@@ -25,6 +27,8 @@ pub struct ModelRoute {
     /// The warnings about the last round of exploration.
     last_round: Log,
     seed: Seed,
+    /// Whether it started on steps that were not all random.
+    is_from_log: bool,
     /// How many of the shared datasets have been taken in.
     taken_in: usize,
     /// Whether it has been seen to be wrong in a way that it cannot mend.
@@ -43,7 +47,8 @@ impl ModelRoute {
             Self::start(random, false, training.seed())?
         };
         if route.is_exact() {
-            route.explore(values, TRIAL_ROUNDS, steps, training)?;
+            let spent = route.recheck_actions(steps, training)?;
+            route.explore(values, TRIAL_ROUNDS, steps - spent, training)?;
         }
         let plan = route.catch_up(values, training.recorder())?;
         Ok((route, plan))
@@ -65,7 +70,16 @@ impl ModelRoute {
     fn start(data: &Dataset, is_log: bool, seed: Seed) -> Result<Self> {
         let (agent, mut log) = (TpsrEmAgent::new(TpsrEmOptions::default())?, Log::default());
         let start = agent.first_model(data, is_log, seed, &mut log)?;
-        Ok(Self { agent, start, log, last_round: Log::default(), seed, taken_in: 1, is_refuted: false })
+        Ok(Self {
+            agent,
+            start,
+            log,
+            last_round: Log::default(),
+            seed,
+            is_from_log: is_log,
+            taken_in: 1,
+            is_refuted: false,
+        })
     }
 
     /// Holds `plan` to its promise. An HMM learns from the steps that expose its errors, but TPSRs cannot.
@@ -117,12 +131,27 @@ impl ModelRoute {
 
     /// The plan, after `steps` more: in rounds of exploration for an HMM, and at random for TPSRs.
     pub fn go_on(&mut self, values: &mut Values, steps: usize, training: &mut Training) -> Result<Entrant> {
+        let steps = steps - self.recheck_actions(steps / 2, training)?;
         if let Start::Tpsrs { .. } = self.start {
-            let random = training.first_steps(values.first_data().steps() + steps)?;
+            let so_far = training.first_steps(0)?.steps();
+            let random = training.first_steps(so_far + steps)?;
             return self.plan(&random, false, training.recorder());
         }
         self.explore(values, rounds_in(training.spent() + steps), steps, training)?;
         self.catch_up(values, training.recorder())
+    }
+
+    /// Actions that were merged on little data may yet differ, and only random steps can show that. So an HMM with
+    /// merged actions spends at most `steps` on more of those, and starts again. Gives the steps that it spent.
+    fn recheck_actions(&mut self, steps: usize, training: &mut Training) -> Result<usize> {
+        let merges = matches!(&self.start, Start::Hmm(learner) if learner.alphabet.actions.merges());
+        if !merges || self.is_from_log {
+            return Ok(0);
+        }
+        let so_far = training.first_steps(0)?.steps();
+        let random = training.first_steps((so_far + steps).min((RECHECK_GROWTH * so_far as f64) as usize))?;
+        *self = Self::start(&random, false, self.seed)?;
+        Ok(random.steps() - so_far)
     }
 
     fn explore(&mut self, values: &mut Values, rounds: usize, steps: usize, training: &mut Training) -> Result<()> {
