@@ -63,7 +63,7 @@ impl AutoAgent {
         let tried = ModelRoute::try_out(&mut values, model_steps, training);
         let Some((mut model, plan)) = unless_it_failed(tried, model_route::NAME, training.recorder())? else {
             values.learn_online(training.remaining() - playoff_steps, training)?;
-            return finish(values.finalists()?, LIKELY, values.data(), random_evidence, training);
+            return finish(values.finalists()?, LIKELY, playoff_steps, values.data(), random_evidence, training);
         };
 
         // Play one against the other, and give the rest of the budget to the better.
@@ -110,7 +110,7 @@ impl AutoAgent {
         };
         // A model that lost the route is short of states, so it may start as the favourite but is easier to upset.
         let upset = if is_model_favourite && route != Route::Values { CLEAR } else { LIKELY };
-        finish(finalists, upset, values.data(), random_evidence, training)
+        finish(finalists, upset, playoff_steps, values.data(), random_evidence, training)
     }
 
     /// The shares of `budget` for random actions and for the trial.
@@ -124,18 +124,19 @@ impl AutoAgent {
     }
 }
 
-/// Spends what is left on a playoff among `finalists`, the favourite first, and a policy without memory.
+/// Spends at most `steps` on a playoff among `finalists`, the favourite first, and a policy without memory.
 /// Another wins only if it beats the favourite by `upset` standard errors.
 fn finish<'a>(
     mut finalists: Vec<Entrant>,
     upset: f64,
+    steps: usize,
     data: impl Iterator<Item = &'a Dataset> + Clone,
     random: Evidence,
     training: &mut Training,
 ) -> Result<ModelPolicy> {
     diagnosis::check_data(&data.clone().collect::<Vec<_>>(), training.recorder());
     finalists.extend(memoryless(data, training.seed(), training.recorder())?);
-    playoff::play(&mut finalists, training.remaining(), training)?;
+    playoff::play(&mut finalists, steps.min(training.remaining()), training)?;
     let winner = playoff::winner(finalists, upset, "policy", training.recorder());
     Ok(unless_random_is_better(winner, &random, training.recorder()))
 }
