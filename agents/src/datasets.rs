@@ -1,4 +1,4 @@
-//! Joining and splitting datasets.
+//! Measuring, joining and splitting datasets.
 
 use crate::limits;
 use psr_gym_core::{Dataset, Episode, Result};
@@ -6,6 +6,11 @@ use std::ops::Range;
 
 /// About one step in this many is held out.
 const HELD_OUT_EVERY: usize = 6;
+
+/// The steps in the longest of `episodes`, or 0 if there is none.
+pub fn longest_episode<'a>(episodes: impl Iterator<Item = Episode<'a>>) -> usize {
+    episodes.map(|episode| episode.transitions().len()).max().unwrap_or(0)
+}
 
 /// The episodes of all, which must be at least one dataset.
 pub fn joined<'a>(datasets: impl IntoIterator<Item = &'a Dataset>) -> Result<Dataset> {

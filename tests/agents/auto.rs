@@ -90,8 +90,7 @@ fn while_both_routes_only_avoid_costs_the_model_goes_on_seeking() {
 #[test]
 fn actions_that_the_first_steps_cannot_tell_apart_are_looked_at_again() {
     let actions_found = |id, steps| {
-        let options = envs::WrapperOptions::from_table(&"twin_actions = 4".parse().unwrap()).unwrap();
-        let mut network = envs::Wrapped::new(environment("network", ""), options).unwrap();
+        let mut network = disguised("network", "twin_actions = 4");
         train(id, "", &mut network, steps).1.choices["actions"].clone()
     };
     // `auto` starts on a fifth of its budget. The problem has four actions.

@@ -37,6 +37,11 @@ fn environment(id: &str, options: &str) -> Box<dyn Environment> {
     registry().env(id).unwrap().build(&options.parse().unwrap()).unwrap()
 }
 
+fn disguised(id: &str, disguise: &str) -> envs::Wrapped {
+    let options = envs::WrapperOptions::from_table(&disguise.parse().unwrap()).unwrap();
+    envs::Wrapped::new(environment(id, ""), options).unwrap()
+}
+
 fn agent(id: &str, options: &str) -> Result<Box<dyn Agent>> {
     registry().agent(id).unwrap().build(&options.parse().unwrap(), None)
 }
@@ -183,8 +188,7 @@ fn a_disguised_tiger_is_played_as_well_as_a_plain_one() {
     // The optimum is 19.4, and listening for ever earns -20.
     for disguise in ["aliases = 30", "twin_actions = 5\ndistractor = 4", "vectors = 6"] {
         for id in ["tpsr", "tpsr-em"] {
-            let options = envs::WrapperOptions::from_table(&disguise.parse().unwrap()).unwrap();
-            let mut tiger = envs::Wrapped::new(environment("tiger", ""), options).unwrap();
+            let mut tiger = disguised("tiger", disguise);
             let (mut policy, report) = train(id, "", &mut tiger, 50_000);
             let mut reloaded = ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap();
             let again = evaluate(&mut tiger, &mut reloaded, 2000, Seed::new(1)).unwrap();

@@ -3,7 +3,7 @@
 //! Only the steps are stored. A history is worked out again whenever it is needed, which costs far
 //! less than a network does, and lets the memory change its layout as data grows.
 
-use crate::limits;
+use crate::{datasets, limits};
 use psr_gym_core::{Dataset, Episode, ObservationRef, Rng, Transition};
 use psr_gym_planning::network::{Features, Layout, Memory};
 use std::sync::Arc;
@@ -57,7 +57,7 @@ impl Replay {
     /// The length of the longest episode, and whether that is a limit at which episodes are cut.
     pub fn longest_episode(&self) -> (usize, bool) {
         let episodes = || self.datasets.iter().flat_map(|data| data.episodes());
-        let longest = episodes().map(|episode| episode.transitions().len()).max().unwrap_or(0);
+        let longest = datasets::longest_episode(episodes());
         let is_cut = |episode: &Episode| {
             episode.transitions_from(longest.saturating_sub(1)).next().is_some_and(|last| !last.terminated)
         };

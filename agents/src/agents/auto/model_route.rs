@@ -91,7 +91,7 @@ impl ModelRoute {
         };
         let endless: Evidence = data.episodes().take(PROMISED_EPISODES).filter_map(value_of).collect();
         // Training episodes may be cut before all of it is earned.
-        let longest = data.episodes().map(|episode| episode.transitions().len()).max().unwrap_or(0);
+        let longest = datasets::longest_episode(data.episodes());
         let promised = endless.mean().min(endless.mean() * (1.0 - data.problem().discount.powf(longest as f64)));
 
         let least = random.mean() + LEAST_KEPT * (promised - random.mean());
@@ -133,7 +133,7 @@ impl ModelRoute {
     pub fn go_on(&mut self, values: &mut Values, steps: usize, training: &mut Training) -> Result<Entrant> {
         let steps = steps - self.recheck_actions(steps / 2, training)?;
         if let Start::Tpsrs { .. } = self.start {
-            let so_far = training.first_steps(0)?.steps();
+            let so_far = random_steps_so_far(training)?;
             let random = training.first_steps(so_far + steps)?;
             return self.plan(&random, false, training.recorder());
         }
@@ -148,7 +148,7 @@ impl ModelRoute {
         if !merges || self.is_from_log {
             return Ok(0);
         }
-        let so_far = training.first_steps(0)?.steps();
+        let so_far = random_steps_so_far(training)?;
         let random = training.first_steps((so_far + steps).min((RECHECK_GROWTH * so_far as f64) as usize))?;
         *self = Self::start(&random, false, self.seed)?;
         Ok(random.steps() - so_far)
@@ -187,4 +187,9 @@ impl ModelRoute {
         recorder.planned(log.plan_seconds);
         Ok(Entrant::new(NAME, policy, log))
     }
+}
+
+/// Asking for no steps spends nothing, and gives all that have been taken.
+fn random_steps_so_far(training: &mut Training) -> Result<usize> {
+    Ok(training.first_steps(0)?.steps())
 }

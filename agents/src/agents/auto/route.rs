@@ -1,6 +1,7 @@
 //! Deciding, after the first playoff, which route gets the rest of the budget.
 
 use super::{CLEAR, LIKELY};
+use crate::datasets;
 use crate::playoff::{self, Evidence};
 use psr_gym_core::{Dataset, Episode, discounted_return};
 
@@ -68,7 +69,7 @@ pub fn choose(model: &Evidence, values: &Evidence, random: &Dataset, outlook: Ou
 
 /// Whether every trial earned what it would by waiting to be cut: at each step nothing, or one cost that `random` actions meet too.
 fn is_idle(trials: &Evidence, random: &Dataset) -> bool {
-    let longest = random.episodes().map(|episode| episode.transitions().len()).max().unwrap_or(0);
+    let longest = datasets::longest_episode(random.episodes());
     let per_step = trials.mean() / discounted_return(&vec![1.0; longest], random.problem().discount);
     let is_that_reward = |reward: f64| (reward - per_step).abs() <= ROUNDING * per_step.abs();
     let mut rewards = random.episodes().flat_map(|episode| episode.transitions()).map(|step| step.reward);
