@@ -22,6 +22,8 @@ pub mod cells;
 #[doc(hidden)]
 pub mod files;
 #[doc(hidden)]
+pub mod formats;
+#[doc(hidden)]
 pub mod interrupt;
 #[doc(hidden)]
 pub mod limits;
@@ -60,4 +62,4 @@ pub use recorder::Log;
 #[doc(hidden)]
 pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams};
 #[doc(hidden)]
-pub use tabular::{Factors, SparseSums, combined_names};
+pub use tabular::{Factors, SparseSums, combined_names, total_weight};

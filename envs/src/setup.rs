@@ -4,7 +4,7 @@ use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp, pomdpx};
 use psr_gym_core::files::has_extension;
 use psr_gym_core::{
     EnvEntry, Environment, Error, NoOptions, OptionInfo, Options, Registry, Result, Seed, Spec, Table, TabularModel,
-    text, unknown_option,
+    unknown_option,
 };
 use sha2::{Digest, Sha256};
 use std::path::Path;
@@ -17,8 +17,9 @@ pub fn is_model_file(id: &str) -> bool {
 
 /// Reads either format, whatever the file is called.
 fn read_model(path: &Path) -> Result<pomdp::PomdpFile> {
-    let text = text::read(path)?;
-    if text.trim_start().starts_with('<') { pomdpx::parse(&text, path) } else { pomdp::parse(&text, path) }
+    pomdp::read_with(path, |text, path| {
+        if text.trim_start().starts_with('<') { pomdpx::parse(text, path) } else { pomdp::parse(text, path) }
+    })
 }
 
 /// A checked recipe for an environment.

@@ -145,3 +145,31 @@ fn mutated_files_give_a_model_or_an_error() {
     }
     assert!(accepted > 100);
 }
+
+#[test]
+fn a_short_file_of_dense_tables_is_refused_by_counting_its_chances() {
+    let uniform = |variable: &str, parent: &str, instance: &str| {
+        let entry = format!("<Entry><Instance>{instance}</Instance><ProbTable>uniform</ProbTable></Entry>");
+        format!("<CondProb><Var>{variable}</Var><Parent>{parent}</Parent><Parameter>{entry}</Parameter></CondProb>")
+    };
+    let text = format!(
+        "<pomdpx><Discount>0.5</Discount><Variable><StateVar vnamePrev='s' vnameCurr='t'><NumValues>50000</NumValues>\
+         </StateVar><ActionVar vname='a'><NumValues>1</NumValues></ActionVar></Variable>\
+         <StateTransitionFunction>{}</StateTransitionFunction></pomdpx>",
+        uniform("t", "s", "- -")
+    );
+    assert!(read(&text).unwrap_err().to_string().contains("multiplied out"));
+}
+
+#[test]
+fn export_writes_nothing_that_stricter_readers_refuse() {
+    let seen = "discount: 0.5 states: 2 actions: 1 observations: 2 T: * uniform O: * 1 0 0 1";
+    assert!(!pomdpx::write(&pomdp::parse(seen, "m".as_ref()).unwrap().model).contains("identity"));
+
+    let names = |count: usize| (0..count).map(|value| format!("v{value}")).collect();
+    let factors = psr_gym_core::Factors { visible: names(3), hidden: names(2), signals: names(1) };
+    let builder = factors.builder(names(1), 0.5).unwrap().start(vec![(0, 0.5), (5, 0.5)]);
+    let linked = builder.build(|_, state| vec![(state, 1.0)], |_, _| vec![(0, 1.0)], |_, _, _| 0.0).unwrap();
+    let text = pomdpx::write(&linked);
+    assert!(!text.split("</InitialStateBelief>").next().unwrap().contains('*') && model(&text) == linked);
+}

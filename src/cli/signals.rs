@@ -1,35 +1,41 @@
-//! Ctrl-C as a request to wrap up.
+//! Ctrl-C and SIGTERM as a request to wrap up.
 
 use psr_gym_core::interrupt;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
-static PRESSED: AtomicBool = AtomicBool::new(false);
+const SIGNALS: [libc::c_int; 2] = [libc::SIGINT, libc::SIGTERM];
 
-/// While this lives, Ctrl-C makes a planner stop with what it has.
-pub struct CtrlC {
-    earlier: libc::sighandler_t,
+/// The last signal that came, or 0.
+static RECEIVED: AtomicI32 = AtomicI32::new(0);
+
+/// While this lives, either signal makes long work stop with what it has.
+pub struct StopSignals {
+    earlier: [libc::sighandler_t; 2],
 }
 
-extern "C" fn on_signal(_: libc::c_int) {
-    PRESSED.store(true, Relaxed);
+extern "C" fn on_signal(signal: libc::c_int) {
+    RECEIVED.store(signal, Relaxed);
 }
 
-impl CtrlC {
+impl StopSignals {
     pub fn catch() -> Self {
-        interrupt::set_check(|| PRESSED.load(Relaxed));
+        interrupt::set_check(|| RECEIVED.load(Relaxed) != 0);
         // SAFETY: the handler only stores to an atomic.
-        Self { earlier: unsafe { libc::signal(libc::SIGINT, on_signal as *const () as libc::sighandler_t) } }
+        let catch = |signal| unsafe { libc::signal(signal, on_signal as *const () as libc::sighandler_t) };
+        Self { earlier: SIGNALS.map(catch) }
     }
 
-    pub fn was_pressed(&self) -> bool {
-        PRESSED.load(Relaxed)
+    pub fn received(&self) -> Option<libc::c_int> {
+        Some(RECEIVED.load(Relaxed)).filter(|&signal| signal != 0)
     }
 }
 
-impl Drop for CtrlC {
+impl Drop for StopSignals {
     fn drop(&mut self) {
-        // SAFETY: this is the handler that was in place.
-        unsafe { libc::signal(libc::SIGINT, self.earlier) };
-        PRESSED.store(false, Relaxed);
+        for (signal, earlier) in SIGNALS.into_iter().zip(self.earlier) {
+            // SAFETY: this is the handler that was in place.
+            unsafe { libc::signal(signal, earlier) };
+        }
+        RECEIVED.store(0, Relaxed);
     }
 }

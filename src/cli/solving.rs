@@ -2,13 +2,13 @@
 
 use super::arguments::Solve;
 use super::refuse_overwriting;
-use super::signals::CtrlC;
+use super::signals::StopSignals;
 use super::suites::allotted_cores;
 use super::terminal::{BoundsLine, report, tell};
 use crate::evaluation::evaluate;
 use crate::plan_files::PlanFormat;
 use psr_gym_core::{Error, Registry, Result, Seed, assign};
-use psr_gym_planning::planners::bounds_of;
+use psr_gym_planning::planners::{bounds_of, default_precision};
 use psr_gym_planning::{ModelPolicy, PlanOptions, Planner, Stop, plan};
 use serde_json::json;
 use std::time::{Duration, Instant};
@@ -24,22 +24,28 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
         refuse_overwriting(path, &[arguments.env.env.as_ref()])?;
     }
 
-    let (clock, ctrl_c) = (Instant::now(), CtrlC::catch());
+    let clock = Instant::now();
+    // They stay caught until the plan has been written, so that a second signal cannot lose it.
+    let signals = StopSignals::catch();
     let found = plan(&*model, &options, &mut BoundsLine::new())?;
     let seconds = clock.elapsed().as_secs_f64();
+    let (lower, upper) = bounds_of(&found, &model, &options)?;
     let stopped = match found.stop() {
-        Stop::Budget if ctrl_c.was_pressed() => "interrupted",
+        Stop::Precision if arguments.precision.is_some() => "at the precision",
+        _ if signals.received().is_some() => "interrupted",
         Stop::Budget => "out of time",
         Stop::Memory => "out of memory",
         Stop::Target => "at the target",
         Stop::Horizon => "at the horizon",
-        Stop::Precision if arguments.precision.is_some() => "at the precision",
-        _ => "converged",
+        Stop::Rounding => "at the limit of rounding",
+        _ if arguments.precision.is_none() && upper - lower <= default_precision(lower, upper) => "converged",
+        _ => "no more to gain",
     };
-    let (lower, upper) = bounds_of(&found, &model, &options)?;
-    drop(ctrl_c);
     if let Some(precision) = arguments.precision.filter(|&precision| upper - lower > precision) {
         tell(format!("warning: the gap is {:.3e}, short of the precision {precision:e}: {stopped}", upper - lower));
+    } else if stopped == "no more to gain" && options.planner != Planner::Gap {
+        let cause = format!("this planner can do no more, and the gap is still {:.3e}", upper - lower);
+        tell(format!("note: {cause}; to narrow it, use `--planner gap`"));
     }
 
     let bound = if options.planner == Planner::Qmdp { "upper" } else { "lower" };
@@ -52,6 +58,7 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
             (facts["graph_value"], facts["graph_nodes"]) = (graph.value.into(), graph.nodes.len().into());
         }
     }
+    drop(signals);
     if let Some(episodes) = arguments.simulate {
         let metrics = evaluate(&mut env, &mut ModelPolicy::from_plan(&model, found)?, episodes, Seed::new(0))?;
         (facts["return"], facts["return_se"]) = (metrics.discounted_return.into(), metrics.return_se.into());
@@ -83,8 +90,8 @@ fn options(arguments: &Solve, discount: f64) -> Result<PlanOptions> {
     if options.precision.is_some() && options.horizon.is_some() {
         return refuse("`--precision` is for plans without a horizon; drop one flag, or use `--planner exact`");
     }
-    if options.precision.is_some() && options.planner != Planner::Gap {
-        return refuse("only the planner `gap` tightens its upper bound; drop `--planner` or `--precision`");
+    if options.precision.is_some() && !matches!(options.planner, Planner::Gap | Planner::Exact) {
+        return refuse("only the planners `gap` and `exact` tighten an upper bound; drop `--planner` or `--precision`");
     }
     if arguments.simulate.is_some() && options.horizon.is_some() {
         return refuse("a plan with a horizon holds only its first step, so it cannot be simulated; drop one flag");

@@ -22,7 +22,8 @@ fn every_planner_brackets_the_optimum_and_a_precision_is_kept() {
     assert!(number(&facts, "upper") - number(&facts, "lower") <= 1e-5 && facts["value"] == facts["lower"]);
     // With one step left, listening is the best.
     let facts = desk.json("solve tiger --planner exact --horizon 1");
-    assert_eq!([number(&facts, "lower"), number(&facts, "upper")], [-1.0; 2]);
+    let [lower, upper] = ["lower", "upper"].map(|key| number(&facts, key));
+    assert!(lower <= -1.0 && -1.0 <= upper && upper - lower < 1e-12);
 
     desk.refuses("solve tiger --precision 0", &["above 0"]);
     desk.refuses("solve tiger --precision 1 --planner pbvi", &["`gap`"]);
@@ -32,18 +33,55 @@ fn every_planner_brackets_the_optimum_and_a_precision_is_kept() {
 }
 
 #[test]
-fn ctrl_c_keeps_the_plan_and_its_bounds() {
+fn converged_is_said_only_of_a_small_gap() {
     let desk = Desk::new();
-    let mut command = desk.command("solve hallway2 --precision 1e-6 --out plan.alpha --json");
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let progress = BufReader::new(child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
-    // SAFETY: the process is this test's own child.
-    assert_eq!(unsafe { libc::kill(child.id() as i32, libc::SIGINT) }, 0);
+    for (flags, stopped) in [
+        ("--planner gap", "converged"),
+        ("--planner exact", "converged"),
+        ("--planner exact --precision 0.001", "at the precision"),
+        ("--planner perseus", "no more to gain"),
+        ("--planner qmdp", "no more to gain"),
+        ("--precision 1e-300", "at the limit of rounding"),
+    ] {
+        let facts = desk.json(&format!("solve tiger {flags}"));
+        let is_small = number(&facts, "upper") - number(&facts, "lower") <= 0.001;
+        assert!(facts["stopped"] == stopped && is_small == (stopped != "no more to gain"), "{flags}: {facts}");
+    }
+}
 
-    let output = child.wait_with_output().unwrap();
-    let facts: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    assert!(progress.contains("gap") && output.status.success() && facts["stopped"] == "interrupted");
-    assert_eq!(desk.read("plan.alpha").split_terminator("\n\n").count() as f64, number(&facts, "vectors"));
+#[test]
+fn ctrl_c_and_sigterm_keep_the_plan_and_its_bounds() {
+    for signal in [libc::SIGINT, libc::SIGTERM] {
+        let desk = Desk::new();
+        let mut command = desk.command("solve hallway2 --precision 1e-6 --out plan.alpha --json");
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let progress = BufReader::new(child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
+        // SAFETY: the process is this test's own child.
+        assert_eq!(unsafe { libc::kill(child.id() as i32, signal) }, 0);
+
+        let output = child.wait_with_output().unwrap();
+        let facts: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!(progress.contains("gap") && output.status.success() && facts["stopped"] == "interrupted");
+        assert_eq!(desk.read("plan.alpha").split_terminator("\n\n").count() as f64, number(&facts, "vectors"));
+    }
+}
+
+#[test]
+fn a_model_in_another_format_is_refused_by_name() {
+    let desk = Desk::new();
+    let prism = b"// A die.\npomdp\nmodule die\n  face : [1..6];\nendmodule\n";
+    for (name, content, format) in [
+        ("die.prism", &prism[..], "PRISM"),
+        ("die.pomdp", prism, "PRISM"),
+        ("model.py", b"import numpy as np\n", "Python"),
+        ("model.mat", b"MATLAB 5.0 MAT-file\0\0", "MATLAB"),
+        ("model.xlsx", b"PK\x03\x04\x14\0\0\0", "Excel"),
+        ("model", b"{\"states\": 2}", "JSON"),
+    ] {
+        desk.write(name, content);
+        desk.refuses(&format!("solve {name}"), &[format, ".pomdpx"]);
+        desk.refuses(&format!("eval {name} tiger"), &[format, ".safetensors"]);
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod visible;
 
 pub use builder::TabularBuilder;
 pub use sparse_sums::SparseSums;
+pub use values::total_weight;
 pub use visible::{Factors, combined_names};
 
 use crate::{Error, Problem, Result, Rng};

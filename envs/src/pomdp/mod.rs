@@ -15,7 +15,7 @@ mod writer;
 pub use parser::parse;
 pub use writer::write;
 
-use psr_gym_core::{Result, TabularModel, text};
+use psr_gym_core::{Error, Result, TabularModel, formats, text};
 use std::path::Path;
 
 /// A row of probabilities may miss 1 by this much, and beyond the second number that gets a warning.
@@ -34,7 +34,18 @@ pub struct PomdpFile {
 
 /// Reads a file in any common encoding.
 pub fn read(path: &Path) -> Result<PomdpFile> {
-    parse(&text::read(path)?, path)
+    read_with(path, parse)
+}
+
+/// Reads a file with `parse`. If that fails on a file of another format, the error names the format.
+pub(crate) fn read_with(path: &Path, parse: fn(&str, &Path) -> Result<PomdpFile>) -> Result<PomdpFile> {
+    let bytes = text::read_bytes(path)?;
+    let format = formats::likely(path, &bytes);
+    let text = text::decode(&bytes).map_err(|cause| Error::file(path, cause));
+    drop(bytes);
+    let fix = "write it as a .pomdp or .pomdpx file, or give a simulator as `gym:ID`";
+    let named = |error| format.map_or(error, |format| formats::refusal(path, format, "a POMDP", fix));
+    text.and_then(|text| parse(&text, path)).map_err(named)
 }
 
 /// How near to 1 a file's row of probabilities summed.

@@ -29,6 +29,8 @@ pub fn model(variables: &Variables, functions: Functions, discount: f64, file: S
     let mut product = |tables, kind| Product::new(tables, kind, variables, file, &mut warnings);
     let start = (!start.is_empty()).then(|| product(start, Kind::Before)).transpose()?;
     let (transitions, observations) = (product(transitions, Kind::After)?, product(observations, Kind::Observation)?);
+    transitions.check_size(&actions, &before).map_err(in_file)?;
+    observations.check_size(&actions, &after).map_err(in_file)?;
     let builder = match start {
         Some(start) => builder.start(start.distribution(&mut vec![0; variables.all.len()])?),
         None => builder,
@@ -121,6 +123,10 @@ impl Numbering {
         }
     }
 
+    fn count(&self) -> usize {
+        self.digits.iter().map(|digit| digit.1 as usize).product()
+    }
+
     #[inline]
     fn number(&self, values: &[usize]) -> usize {
         self.digits.iter().rfold(0, |number, &(variable, size)| number * size as usize + values[variable])
@@ -176,6 +182,28 @@ impl<'a> Product<'a> {
         Ok(Self { factors, outcomes: Numbering::new(variables, kind), variables, file })
     }
 
+    /// Refuses a product with too many non-zero chances, before any is stored.
+    fn check_size(&self, actions: &Numbering, states: &Numbering) -> Result<()> {
+        let rows = actions.count() * states.count();
+        let longest_row = |factor: &Factor| factor.table.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+        if self.factors.iter().map(longest_row).fold(rows, usize::saturating_mul) <= limits::PROBABILITIES {
+            return Ok(());
+        }
+        let mut values = vec![0; self.variables.all.len()];
+        let mut count = 0;
+        for row in 0..rows {
+            actions.assign(row / states.count(), &mut values);
+            states.assign(row % states.count(), &mut values);
+            count += count_outcomes(&self.factors, &mut values);
+            if count > limits::PROBABILITIES {
+                let cause =
+                    format!("multiplied out, the tables pass the limit of {} non-zero chances", limits::PROBABILITIES);
+                return Err(Error::Input(format!("{cause}; use fewer states, or sparser rows")));
+            }
+        }
+        Ok(())
+    }
+
     /// The chance of each outcome, given the other variables in `values`.
     fn distribution(&self, values: &mut [usize]) -> Result<Vec<(usize, f64)>> {
         let mut outcomes = Vec::new();
@@ -222,6 +250,20 @@ impl<'a> Product<'a> {
             format!("the probabilities of `{}`{given} sum to {}", own.join(" "), (sum * 1e9).round() / 1e9 + 0.0);
         Error::at(self.file.path, table.rows[row].line.max(table.line), format!("{cause}; they must sum to 1"))
     }
+}
+
+/// The outcomes of `factors` that have a chance, given the other variables in `values`.
+fn count_outcomes(factors: &[Factor], values: &mut [usize]) -> usize {
+    let Some((factor, rest)) = factors.split_first() else { return 1 };
+    let cells = &factor.table.rows[factor.table.row(values)].cells;
+    if rest.is_empty() {
+        return cells.len();
+    }
+    let after = |&(column, _): &(usize, f64)| {
+        factor.columns.assign(column, values);
+        count_outcomes(rest, values)
+    };
+    cells.iter().map(after).sum()
 }
 
 impl Factor {

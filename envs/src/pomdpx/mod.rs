@@ -36,7 +36,7 @@ const SECTIONS: [&str; 7] = [
 
 /// Reads a file in any common encoding.
 pub fn read(path: &Path) -> Result<PomdpFile> {
-    parse(&text::read(path)?, path)
+    crate::pomdp::read_with(path, parse)
 }
 
 /// Reads the text of a file. `path` is for errors.

@@ -145,25 +145,28 @@ impl Writing<'_> {
 
         // An edit of every column leaves nothing of the earlier version.
         let is_whole = columns.count == self.variables.combinations(&table.columns);
+        // A shortcut, since an identity matrix can be large.
+        let is_diagonal = matches!(numbers, Numbers::Identity) && is_whole && columns.listed == columns.count;
+        let distinct_rows = if matches!(numbers, Numbers::Constant(_)) { 1 } else { rows.listed };
+        self.afford(distinct_rows.saturating_mul(if is_diagonal { 1 } else { columns.count }), entry)?;
+
         let mut made: FxHashMap<(u32, usize), u32> = FxHashMap::default();
         for (row, listed_row) in rows.places() {
+            let listed_row = listed_row % distinct_rows;
             let earlier = if is_whole { 0 } else { table.row_of[row] };
             if let Some(&version) = made.get(&(earlier, listed_row)) {
                 table.row_of[row] = version;
                 continue;
             }
-            let cells = match &numbers {
-                // A shortcut, since an identity matrix can be large.
-                Numbers::Identity if is_whole && columns.listed == columns.count => vec![(listed_row, 1.0)],
-                _ => {
-                    self.spend(columns.count, entry)?;
-                    let cell =
-                        |(column, listed_column)| (column, numbers.get(listed_row, listed_column, columns.listed));
-                    columns.places().map(cell).filter(|cell| !is_whole || cell.1 != 0.0).collect()
-                }
+            let cells = if is_diagonal {
+                vec![(listed_row, 1.0)]
+            } else {
+                self.spend(columns.count, entry)?;
+                let cell = |(column, listed_column)| (column, numbers.get(listed_row, listed_column, columns.listed));
+                columns.places().map(cell).filter(|cell| !is_whole || cell.1 != 0.0).collect()
             };
             table.row_of[row] = self.versions.len() as u32;
-            if rows.count > rows.listed {
+            if rows.count > distinct_rows {
                 made.insert((earlier, listed_row), table.row_of[row]);
             }
             self.spend(size_of::<Version>() / size_of::<f64>(), entry)?;
@@ -256,9 +259,12 @@ impl Writing<'_> {
     }
 
     fn spend(&mut self, cells: usize, element: &Element) -> Result<()> {
+        self.afford(cells, element).map(|()| *self.cells_left -= cells)
+    }
+
+    fn afford(&self, cells: usize, element: &Element) -> Result<()> {
         let refusal = || format!("the tables go beyond the limit of {MOST_CELLS} cells; give variables fewer parents");
-        *self.cells_left = self.cells_left.checked_sub(cells).ok_or_else(|| self.file.error(element, refusal()))?;
-        Ok(())
+        if cells > *self.cells_left { Err(self.file.error(element, refusal())) } else { Ok(()) }
     }
 }
 

@@ -68,8 +68,12 @@ impl<'a> File<'a> {
         // Some readers allow a start no parents, so it has one only if it must.
         let is_independent = hidden_given.iter().all(|row| is_close(row, &hidden_given[0]));
         self.function("hidden_0", if is_independent { "null" } else { "visible_0" }, |file| {
-            file.entry(if is_independent { "-" } else { "* -" }, &dense(&hidden_given[0], file.hidden.len()));
-            for (&(seen, _), row) in visible.iter().zip(&hidden_given).filter(|_| !is_independent) {
+            if is_independent {
+                return file.entry("-", &dense(&hidden_given[0], file.hidden.len()));
+            }
+            // Some readers add up a start's entries, so none may replace another.
+            for seen in 0..file.visible.len() {
+                let row = &hidden_given[visible.binary_search_by_key(&seen, |entry| entry.0).unwrap_or(0)];
                 file.entry(&format!("{} -", file.visible[seen]), &dense(row, file.hidden.len()));
             }
         });
@@ -80,7 +84,7 @@ impl<'a> File<'a> {
         let split = |file: &Self, action, state| file.split(model.transitions(action, state));
         if exists(&self.visible) {
             let names = self.visible.clone();
-            self.function("visible_1", &parents, |file| file.rows(&names, "", |file, a, s| split(file, a, s).0));
+            self.function("visible_1", &parents, |file| file.rows(&names, "", false, |file, a, s| split(file, a, s).0));
         }
         if !exists(&self.hidden) {
             return;
@@ -92,7 +96,9 @@ impl<'a> File<'a> {
         });
         let (names, last_parent) = (self.hidden.clone(), if is_independent { "" } else { "visible_1" });
         self.function("hidden_1", &format!("{parents} {last_parent}"), |file| {
-            file.rows(&names, if is_independent { "" } else { "*" }, |file, a, s| split(file, a, s).1.swap_remove(0));
+            file.rows(&names, if is_independent { "" } else { "*" }, true, |file, a, s| {
+                split(file, a, s).1.swap_remove(0)
+            });
             // What holds for the first visible value has been written for all. The others replace it.
             for (action, state) in file.pairs().filter(|_| !is_independent) {
                 let (visible, hidden_given) = split(file, action, state);
@@ -110,7 +116,9 @@ impl<'a> File<'a> {
         let signal =
             |&(seen, chance): &(usize, f64)| (model.factors().map_or(seen, |factors| factors.signal(seen)), chance);
         self.function("observation", &format!("action {}", self.state_variables(1)), |file| {
-            file.rows(&names, "", |_, action, next| model.observations(action, next).iter().map(signal).collect());
+            file.rows(&names, "", false, |_, action, next| {
+                model.observations(action, next).iter().map(signal).collect()
+            });
         });
     }
 
@@ -171,11 +179,12 @@ impl<'a> File<'a> {
     }
 
     /// The entries for `row(action, state)`, over the values `names`. `last` stands for any parent after the state.
-    fn rows(&mut self, names: &[String], last: &str, row: impl Fn(&Self, usize, usize) -> Row) {
+    /// Some readers know `identity` only where the values are those of a state, so it is kept for the `hidden` one.
+    fn rows(&mut self, names: &[String], last: &str, hidden: bool, row: impl Fn(&Self, usize, usize) -> Row) {
         for (action, first) in self.groups() {
             let rows: Vec<_> = (first..first + self.hidden.len()).map(|state| row(self, action, state)).collect();
             let given = |file: &Self, hidden: &str| format!("{} {last}", file.group(action, first, hidden));
-            let is_identity = names.len() == rows.len() && rows.iter().zip(0..).all(|(row, at)| row == &[(at, 1.0)]);
+            let is_identity = hidden && rows.iter().zip(0..).all(|(row, at)| row == &[(at, 1.0)]);
             let is_dense = 4 * rows.iter().map(Vec::len).sum::<usize>() >= rows.len() * names.len();
 
             if rows.iter().all(|row| *row == rows[0]) {

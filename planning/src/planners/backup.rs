@@ -8,7 +8,12 @@ use crate::model::{Belief, OperatorModel, Operators, Successors};
 use psr_gym_core::TabularModel;
 
 /// The error of a backup in single precision, as a share of the values.
-pub const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+
+/// How far a backup in single precision may be off, among values of this size. It holds nothing of very small ones.
+pub fn single_error(size: f64) -> f64 {
+    (SINGLE_ROUNDING * size.abs()).max(f64::from(f32::MIN_POSITIVE) / SINGLE_ROUNDING)
+}
 
 pub struct Backup {
     discount: f64,
@@ -81,7 +86,7 @@ impl Backup {
 
     /// How far an action value of about `size` may be off. Only an exact backup allows for that.
     pub fn error(&self, size: f64) -> f64 {
-        if self.successors.is_exact { SINGLE_ROUNDING * size.abs() } else { 0.0 }
+        if self.successors.is_exact { single_error(size) } else { 0.0 }
     }
 
     /// The vector of `action`, which was the best in the last call of [`action_values`](Self::action_values).

@@ -1,19 +1,21 @@
-//! Upper bounds on the optimum, for plans whose planner gave none.
+//! Both bounds on the optimum, for plans whose planner gave only one.
 
 use super::budget::Budget;
 use super::informed::InformedBound;
+use super::rounding::Rounding;
 use super::{Plan, PlanOptions, Planner, Stop, Vectors, plan};
+use crate::model::OperatorModel;
 use psr_gym_core::{Result, Silent, TabularModel};
 
 /// The lower and the upper bound that go with `found`, which was planned in `model` with `options`. There is no further search.
 pub fn bounds_of(found: &Plan, model: &TabularModel, options: &PlanOptions) -> Result<(f64, f64)> {
-    let upper = match (found.upper, options.planner, found.stop) {
-        (Some(upper), ..) => upper,
-        (None, Planner::Exact, Stop::Horizon) => found.value,
-        (None, ..) => without_search(model, options.horizon)?.max(found.value),
+    let upper = match found.upper {
+        // Until it has converged, value iteration may say less of the optimum than the informed bound does.
+        Some(upper) if options.planner != Planner::Exact || found.stop != Stop::Budget => upper,
+        own => without_search(model, options.horizon)?.min(own.unwrap_or(f64::INFINITY)),
     };
-    let lower = if options.planner == Planner::Qmdp { model.blind_value(options.horizon)? } else { found.value };
-    Ok((lower.min(upper), upper))
+    let lower = if options.planner == Planner::Qmdp { of_one_action(model, options.horizon)? } else { found.value };
+    Ok((lower, upper))
 }
 
 /// A lower and an upper bound on the optimum over the horizon of `options`, if it has one, from a search with its effort.
@@ -21,18 +23,16 @@ pub fn bounds_of(found: &Plan, model: &TabularModel, options: &PlanOptions) -> R
 pub fn search_for_bounds(model: &TabularModel, options: &PlanOptions) -> Result<(Option<f64>, f64)> {
     let discount = model.problem().discount;
     let search = || plan(model, &PlanOptions { planner: Planner::Gap, horizon: None, ..options.clone() }, &mut Silent);
-    let Some(horizon) = options.horizon else {
-        return bounds_of(&search()?, model, options).map(|(lower, upper)| (Some(lower), upper));
-    };
+    let bounds = || search().map(|found| (found.value, found.upper.unwrap_or(f64::INFINITY)));
+    let Some(horizon) = options.horizon else { return bounds().map(|(lower, upper)| (Some(lower), upper)) };
 
     let mut upper = without_search(model, options.horizon)?;
     if discount < 1.0 {
         // The best plan for the horizon could go on by repeating one action, and would still not beat the optimum for ever.
-        let mut afterwards = f64::MIN;
-        for action in 0..model.problem().actions.len() {
-            afterwards = afterwards.max(model.blind_values(action, None)?.into_iter().fold(f64::MAX, f64::min));
-        }
-        upper = upper.min(bounds_of(&search()?, model, options)?.1 - discount.powf(horizon as f64) * afterwards);
+        let floors = model.floor_vectors(discount)?.into_iter();
+        let afterwards = floors.map(|(_, values)| values.into_iter().fold(f64::MAX, f64::min)).fold(f64::MIN, f64::max);
+        let left = bounds()?.1 - discount.powf(horizon as f64) * afterwards;
+        upper = upper.min(Rounding::new(model, None).up(left));
     }
     Ok((None, upper))
 }
@@ -43,6 +43,16 @@ fn without_search(model: &TabularModel, horizon: Option<usize>) -> Result<f64> {
     if horizon.is_none() {
         values = InformedBound::new(model, &values, Budget::Work(f64::INFINITY)).by_action();
     }
-    let vectors = Vectors::from_list(model.states().len(), values.into_iter().enumerate());
-    Ok(Plan::of(vectors, model, Stop::Converged).value)
+    Ok(Rounding::new(model, horizon).up(start_value(model, values)))
+}
+
+/// A lower bound: the value of repeating the best single action.
+fn of_one_action(model: &TabularModel, horizon: Option<usize>) -> Result<f64> {
+    let values = (0..model.action_count()).map(|action| model.blind_values(action, horizon)).collect::<Result<_>>()?;
+    Ok(Rounding::new(model, horizon).down(start_value(model, values)))
+}
+
+/// `values` is `[actions, states]`.
+fn start_value(model: &TabularModel, values: Vec<Vec<f64>>) -> f64 {
+    Vectors::from_list(model.dimension(), values.into_iter().enumerate()).start_value(model)
 }

@@ -1,15 +1,18 @@
 //! Exact value iteration with incremental pruning (Cassandra, Littman and Zhang 1997).
 //!
-//! A vector is kept if a linear program finds a state where it is best. For a tabular model the
-//! states range over the simplex. A TPSR has no simplex: there they range over the convex hull of
-//! the start and of well-spread states that the model reaches.
+//! For a tabular model, vectors are pruned over the simplex. A TPSR has no simplex: there they are pruned over the
+//! convex hull of the start and of well-spread states that the model reaches.
+//!
+//! Pruning may lose a little, and says how much. With `L` lost in a step that raises the values by at most `R`, the
+//! optimum for ever is within `L + γ (R + L) / (1 − γ)` of the result.
 
 use super::budget::Budget;
+use super::precision::{Precision, default_precision};
+use super::pruning::{Candidate, Pruned, Pruner};
 use super::trials::Walker;
-use super::{PlanOptions, Stop, Vectors};
+use super::{PlanOptions, Solution, Stop, Vectors};
 use crate::model::{Belief, OperatorModel};
-use crate::simd::{argmax, dot};
-use microlp::{ComparisonOp, OptimizationDirection, Problem};
+use crate::simd::argmax;
 use psr_gym_core::{Error, Recorder, Result};
 
 /// A TPSR's region has at most this many corners, chosen among the states of so many random walks.
@@ -18,65 +21,143 @@ const WALKS: usize = 200;
 const WALK_STEPS: usize = 20;
 const MOST_STATES: usize = 2_000;
 const MOST_CANDIDATE_ENTRIES: usize = 20_000_000;
-
-#[derive(Clone)]
-struct Candidate {
-    action: usize,
-    vector: Vec<f64>,
-    /// Its value at each corner of the region.
-    corners: Vec<f64>,
-}
-
-struct Pruner {
-    corners: Vec<Belief>,
-    /// A lead smaller than this, relative to the largest value, is no reason to keep a vector.
-    precision: f64,
-    budget: Budget,
-    work: usize,
-}
+/// With a horizon, one pruning may lose this share of the default precision.
+const HORIZON_LOSS_SHARE: f64 = 1e-3;
+/// Without one, all of a step's prunings may cost this share of the progress that the step can be expected to make.
+const PROGRESS_LOSS_SHARE: f64 = 0.5;
 
 pub fn solve(
     model: &dyn OperatorModel,
     seeds: Vec<Belief>,
     options: &PlanOptions,
     budget: Budget,
+    precision: Precision,
     recorder: &mut dyn Recorder,
-) -> Result<(Vectors, Stop)> {
-    let too_large =
-        |what: &str| Error::Learning(format!("exact planning {what}; use a shorter horizon, more time, or `perseus`"));
+) -> Result<Solution> {
     if model.dimension() > MOST_STATES {
         return Err(too_large(&format!("takes at most {MOST_STATES} states")));
     }
-    let precision = if options.horizon.is_some() { 1e-10 } else { 1e-7 };
-    let mut pruner = Pruner { corners: region(model, seeds, options), precision, budget, work: 0 };
-    let first = match options.horizon {
-        Some(_) => vec![(0, vec![0.0; model.dimension()])],
-        None => model.floor_vectors(options.discount)?,
+    let pruner = Pruner::new(region(model, seeds, options), budget);
+    let mut iteration = ValueIteration { model, discount: options.discount, pruner, set: Vec::new() };
+    let (stop, upper) = match options.horizon {
+        Some(horizon) => (Stop::Horizon, iteration.for_horizon(horizon, recorder)?),
+        None => iteration.for_ever(precision, recorder)?,
     };
-    let mut set: Vec<Candidate> = first.into_iter().map(|(action, vector)| pruner.candidate(action, vector)).collect();
-    let (start, mut stop) = (model.start_belief(), Stop::Horizon);
-    for stage in 1..=options.horizon.unwrap_or(usize::MAX) {
-        let next = match (pruner.update(model, &set, options.discount), options.horizon) {
-            (Some(next), _) => next,
-            (None, Some(horizon)) => {
-                return Err(too_large(&format!("ran out of time or memory at step {stage} of {horizon}")));
-            }
-            (None, None) => {
-                stop = Stop::Budget;
-                break;
-            }
-        };
-        let tolerance = 1e-6 * size(&next);
-        let settled = options.horizon.is_none() && next.iter().all(|new| pruner.lead(new, &set).0 <= tolerance);
-        set = next;
-        recorder.scalar("plan/value", stage, set.iter().map(|kept| start.dot(&kept.vector)).fold(f64::MIN, f64::max));
-        recorder.scalar("plan/vectors", stage, set.len() as f64);
-        if settled {
-            stop = Stop::Converged;
-            break;
+    Ok(Solution { vectors: iteration.vectors(), stop, upper: Some(upper).filter(|_| model.tabular().is_some()) })
+}
+
+fn too_large(what: &str) -> Error {
+    Error::Learning(format!("exact planning {what}; use a shorter horizon, more time, or `perseus`"))
+}
+
+struct ValueIteration<'a> {
+    model: &'a dyn OperatorModel,
+    discount: f64,
+    pruner: Pruner,
+    set: Vec<Candidate>,
+}
+
+impl ValueIteration<'_> {
+    /// Gives an upper bound on the optimum.
+    fn for_horizon(&mut self, horizon: usize, recorder: &mut dyn Recorder) -> Result<f64> {
+        let rewards = (0..self.model.action_count()).flat_map(|action| self.model.reward_vector(action));
+        let least_reward = rewards.map(|reward| reward.abs()).filter(|&size| size > 0.0).fold(f64::MAX, f64::min);
+        self.set = vec![self.pruner.candidate(0, vec![0.0; self.model.dimension()])];
+        let mut value = 0.0;
+        let mut lost = 0.0;
+        for stage in 1..=horizon {
+            let refusal = || too_large(&format!("ran out of time or memory at step {stage} of {horizon}"));
+            let next = self.step(HORIZON_LOSS_SHARE * default_precision(value, least_reward)).ok_or_else(refusal)?;
+            lost = next.loss + self.discount * lost;
+            value = self.advance(next.kept, stage, recorder);
         }
+        Ok(value + lost)
     }
-    Ok((Vectors::from_list(model.dimension(), set.into_iter().map(|kept| (kept.action, kept.vector))), stop))
+
+    /// Gives why it stopped, and an upper bound on the optimum.
+    fn for_ever(&mut self, precision: Precision, recorder: &mut dyn Recorder) -> Result<(Stop, f64)> {
+        let floors = self.model.floor_vectors(self.discount)?.into_iter();
+        self.set = floors.map(|(action, vector)| self.pruner.candidate(action, vector)).collect();
+        let prunings = (2 * self.model.observation_count() + 1) as f64;
+        let mut tolerance = 0.0;
+        let mut upper = f64::INFINITY;
+        let mut stage = 0;
+        while let Some(next) = self.step(tolerance) {
+            stage += 1;
+            let residual = self.pruner.greatest_lead(&next.kept, &self.set) + next.loss;
+            let value = self.advance(next.kept, stage, recorder);
+            upper = upper.min(value + next.loss + self.discount * residual / (1.0 - self.discount));
+            match precision.stop(value, upper) {
+                Some(Stop::Precision) if precision.asked.is_none() => return Ok((Stop::Converged, upper)),
+                Some(stop) => return Ok((stop, upper)),
+                None => tolerance = PROGRESS_LOSS_SHARE * (1.0 - self.discount) * residual / prunings,
+            }
+        }
+        Ok((Stop::Budget, upper))
+    }
+
+    /// Takes `set` for the present one, and gives its value at the start.
+    fn advance(&mut self, set: Vec<Candidate>, stage: usize, recorder: &mut dyn Recorder) -> f64 {
+        self.set = set;
+        let value = self.vectors().start_value(self.model);
+        recorder.scalar("plan/value", stage, value);
+        recorder.scalar("plan/vectors", stage, self.set.len() as f64);
+        value
+    }
+
+    fn vectors(&self) -> Vectors {
+        Vectors::from_list(self.model.dimension(), self.set.iter().map(|kept| (kept.action, &kept.vector)))
+    }
+
+    /// One step of value iteration, in which each pruning may lose `tolerance`; `None` if the budget ran out first.
+    fn step(&mut self, tolerance: f64) -> Option<Pruned> {
+        let mut all = Vec::new();
+        let mut largest_loss = 0.0f64;
+        for action in 0..self.model.action_count() {
+            let own = self.plans_that_start_with(action, tolerance)?;
+            largest_loss = largest_loss.max(own.loss);
+            all.extend(own.kept);
+        }
+        let Pruned { kept, loss } = self.pruner.prune(all, tolerance)?;
+        Some(Pruned { kept, loss: largest_loss + loss })
+    }
+
+    /// `η_a ⊕ γ B_a1ᵀ Γ ⊕ γ B_a2ᵀ Γ ⊕ …`, pruned after each cross-sum.
+    fn plans_that_start_with(&mut self, action: usize, tolerance: f64) -> Option<Pruned> {
+        let mut sums = vec![self.pruner.candidate(action, self.model.reward_vector(action).to_vec())];
+        let mut loss = 0.0;
+        for observation in 0..self.model.observation_count() {
+            let projected = self.project(action, observation);
+            let terms = self.pruner.prune(projected, tolerance)?;
+            loss += terms.loss;
+            if sums.len() * terms.kept.len() * sums[0].entries() > MOST_CANDIDATE_ENTRIES {
+                return None;
+            }
+
+            let needs_pruning = sums.len() > 1 && terms.kept.len() > 1;
+            sums = sums.iter().flat_map(|sum| terms.kept.iter().map(|term| sum.plus(term))).collect();
+            if needs_pruning {
+                let pruned = self.pruner.prune(sums, tolerance)?;
+                loss += pruned.loss;
+                sums = pruned.kept;
+            }
+        }
+        Some(Pruned { kept: sums, loss })
+    }
+
+    /// `γ B_aoᵀ α` for each vector of the set.
+    fn project(&mut self, action: usize, observation: usize) -> Vec<Candidate> {
+        let zero = vec![0.0; self.model.dimension()];
+        let mut following = vec![&zero[..]; self.model.observation_count()];
+        let mut projected = Vec::new();
+        for candidate in &self.set {
+            following[observation] = &candidate.vector;
+            let (vector, work) = self.model.back_project(action, &following);
+            self.pruner.work += work + 1000;
+            projected.push(self.pruner.candidate(action, vector.iter().map(|value| self.discount * value).collect()));
+        }
+        projected
+    }
 }
 
 /// The corners of the region to prune over.
@@ -99,104 +180,4 @@ fn region(model: &dyn OperatorModel, mut states: Vec<Belief>, options: &PlanOpti
         }
     }
     corners
-}
-
-fn size(set: &[Candidate]) -> f64 {
-    set.iter().flat_map(|candidate| &candidate.corners).fold(1e-300, |most, value| most.max(value.abs()))
-}
-
-impl Pruner {
-    fn candidate(&self, action: usize, vector: Vec<f64>) -> Candidate {
-        Candidate { action, corners: self.corners.iter().map(|corner| corner.dot(&vector)).collect(), vector }
-    }
-
-    /// One step of value iteration; `None` if the budget ran out first.
-    fn update(&mut self, model: &dyn OperatorModel, set: &[Candidate], discount: f64) -> Option<Vec<Candidate>> {
-        let zero = vec![0.0; model.dimension()];
-        let mut all = Vec::new();
-        for action in 0..model.action_count() {
-            let mut sums = vec![self.candidate(action, model.reward_vector(action).to_vec())];
-            for observation in 0..model.observation_count() {
-                let mut following = vec![&zero[..]; model.observation_count()];
-                let mut projected = Vec::new();
-                for candidate in set {
-                    following[observation] = &candidate.vector;
-                    let (vector, work) = model.back_project(action, &following);
-                    self.work += work;
-                    projected.push(self.candidate(action, vector.into_iter().map(|value| discount * value).collect()));
-                }
-                let projected = self.prune(projected)?;
-                if sums.len() * projected.len() * (zero.len() + self.corners.len()) > MOST_CANDIDATE_ENTRIES {
-                    return None;
-                }
-                let add = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a + b).collect();
-                let pairs = sums.iter().flat_map(|sum| projected.iter().map(move |term| (sum, term)));
-                let crossed = pairs.map(|(a, b)| Candidate {
-                    action,
-                    vector: add(&a.vector, &b.vector),
-                    corners: add(&a.corners, &b.corners),
-                });
-                let crossed = crossed.collect();
-                sums = if sums.len() == 1 || projected.len() == 1 { crossed } else { self.prune(crossed)? };
-            }
-            all.extend(sums);
-        }
-        self.prune(all)
-    }
-
-    /// Lark's filter: a state where one candidate leads those kept reveals a vector to keep.
-    fn prune(&mut self, mut candidates: Vec<Candidate>) -> Option<Vec<Candidate>> {
-        let tolerance = self.precision * size(&candidates);
-        let mut kept: Vec<Candidate> = Vec::new();
-        while let Some(candidate) = candidates.last() {
-            self.work += 4 * kept.len() * self.corners.len();
-            if self.budget.is_spent(self.work) {
-                return None;
-            }
-            let covers =
-                |other: &Candidate| other.corners.iter().zip(&candidate.corners).all(|(a, b)| a + tolerance >= *b);
-            let witness = if kept.iter().any(covers) { None } else { Some(self.lead(candidate, &kept)) };
-            match witness.filter(|(lead, _)| *lead > tolerance) {
-                Some((_, state)) => {
-                    let best = argmax(candidates.iter().map(|other| dot(&other.corners, &state)));
-                    kept.push(candidates.swap_remove(best));
-                }
-                None => drop(candidates.pop()),
-            }
-        }
-        Some(kept)
-    }
-
-    /// The most by which `candidate` beats all of `others` anywhere, and the corners' weights there.
-    fn lead(&mut self, candidate: &Candidate, others: &[Candidate]) -> (f64, Vec<f64>) {
-        let count = self.corners.len();
-        // If the program cannot be solved the candidate is kept, which is never wrong.
-        let undecided = (f64::INFINITY, vec![1.0 / count as f64; count]);
-        if others.is_empty() {
-            return undecided;
-        }
-        self.work += 100_000 + 3_000 * count * others.len();
-        let gaps: Vec<Vec<f64>> = others
-            .iter()
-            .map(|other| candidate.corners.iter().zip(&other.corners).map(|(a, b)| a - b).collect())
-            .collect();
-        let scale = gaps.iter().flatten().fold(1e-300, |most: f64, gap| most.max(gap.abs()));
-        let mut program = Problem::new(OptimizationDirection::Maximize);
-        let lead = program.add_var(1.0, (-2.0, 2.0));
-        let weights: Vec<_> = (0..count).map(|_| program.add_var(0.0, (0.0, 1.0))).collect();
-        program.add_constraint(weights.iter().map(|&weight| (weight, 1.0)).collect::<Vec<_>>(), ComparisonOp::Eq, 1.0);
-        for gap in &gaps {
-            let terms = weights.iter().zip(gap).map(|(&weight, gap)| (weight, gap / scale));
-            program.add_constraint(
-                std::iter::once((lead, -1.0)).chain(terms).collect::<Vec<_>>(),
-                ComparisonOp::Ge,
-                0.0,
-            );
-        }
-        let Some(solution) = program.solve().ok().and_then(|outcome| outcome.into_solution().ok()) else {
-            return undecided;
-        };
-        let state: Vec<f64> = weights.iter().map(|&weight| solution.var_value(weight)).collect();
-        (gaps.iter().map(|gap| dot(gap, &state)).fold(f64::MAX, f64::min), state)
-    }
 }

@@ -3,13 +3,15 @@
 //! `Q(s, a) = r(s, a) + γ Σ_o max_a' Σ_s' T(s' | s, a) O(o | a, s') Q(s', a')`
 
 use super::budget::Budget;
-use crate::model::Belief;
+use crate::model::{Belief, OperatorModel};
 use crate::simd::add_scaled;
 use psr_gym_core::TabularModel;
 
-/// Sweeps stop when no value has more than this share of the values' range left to fall, or after this much work.
+/// Sweeps stop when values fall by less than this share of what they did in the first, or after this much work.
 const TOLERANCE: f64 = 1e-7;
 const MOST_WORK: usize = 3_000_000_000;
+/// A fall of this share of the bound at the start is rounding.
+const ROUNDING: f64 = 1e-12;
 
 pub struct InformedBound {
     actions: usize,
@@ -23,18 +25,19 @@ pub struct InformedBound {
 impl InformedBound {
     /// Starts from the action values with the state visible, `[actions, states]`. It is a bound after every step.
     pub fn new(model: &TabularModel, visible_values: &[Vec<f64>], budget: Budget) -> Self {
-        let (states, discount) = (model.states().len(), model.problem().discount);
-        let margin = margin(model, visible_values);
-        let values: Vec<f64> =
-            (0..states).flat_map(|state| visible_values.iter().map(move |own| own[state] + margin)).collect();
+        let of_state = |state: usize| visible_values.iter().map(move |own| own[state]);
+        let values: Vec<f64> = (0..model.states().len()).flat_map(of_state).collect();
         let corners = values.chunks_exact(visible_values.len()).map(greatest).collect();
         let mut bound = Self { actions: visible_values.len(), values, corners, work: 0 };
 
-        let range = greatest(&bound.values) - bound.values.iter().copied().fold(f64::MAX, f64::min);
-        while bound.sweep(model) > TOLERANCE * range * (1.0 - discount) {
-            if bound.work > MOST_WORK || budget.is_spent(4 * bound.work) {
+        let mut fall = bound.sweep(model);
+        let first_fall = fall;
+        while bound.work <= MOST_WORK && !budget.is_spent(4 * bound.work) {
+            let size = bound.at_corners(&model.start_belief()).abs();
+            if fall <= (TOLERANCE * first_fall.min(size)).max(ROUNDING * size) {
                 break;
             }
+            fall = bound.sweep(model);
         }
         bound
     }
@@ -105,19 +108,6 @@ impl InformedBound {
             .map(|action| self.values.iter().skip(action).step_by(self.actions).copied().collect())
             .collect()
     }
-}
-
-/// How far the `values` could still rise: their Bellman residual, for ever.
-fn margin(model: &TabularModel, values: &[Vec<f64>]) -> f64 {
-    let (states, discount) = (0..model.states().len(), model.problem().discount);
-    let best: Vec<f64> =
-        states.clone().map(|state| values.iter().map(|own| own[state]).fold(f64::MIN, f64::max)).collect();
-    let rise = |action: usize, state: usize| {
-        let future: f64 = model.transitions(action, state).iter().map(|&(next, chance)| chance * best[next]).sum();
-        model.expected_rewards(action)[state] + discount * future - values[action][state]
-    };
-    let rises = (0..values.len()).flat_map(|action| states.clone().map(move |state| (action, state)));
-    rises.map(|(action, state)| rise(action, state)).fold(0.0, f64::max) / (1.0 - discount)
 }
 
 pub fn greatest(values: &[f64]) -> f64 {

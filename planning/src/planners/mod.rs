@@ -10,17 +10,24 @@ mod informed;
 mod lower;
 mod perseus;
 mod points;
+mod precision;
+mod pruning;
+mod rounding;
+mod simplex;
 mod trials;
 mod vectors;
 mod workers;
 
 pub(crate) use backup::Backup;
 pub use bounds::{bounds_of, search_for_bounds};
+pub use precision::default_precision;
 pub use vectors::Vectors;
 
 use crate::model::{Belief, OperatorModel, Tpsr};
 use budget::Budget;
+use precision::Precision;
 use psr_gym_core::{Error, Recorder, Result, Seed, TabularModel, choice};
+use rounding::Rounding;
 use std::time::Duration;
 
 choice! {
@@ -63,7 +70,7 @@ pub struct PlanOptions {
     /// Stop when doubling the work has raised the mean value of the states planned for by less than this
     /// share of the spread of their values. At 0, go on until no backup gains anything.
     pub plateau: f64,
-    /// For [`Planner::Gap`]: stop when the bounds at the start are this close. By default, a millionth of their size, and at most 0.001.
+    /// For [`Planner::Gap`] and [`Planner::Exact`]: stop when the bounds at the start are this close. By default, a millionth of their size, and at most 0.001.
     pub precision: Option<f64>,
     /// For [`Planner::Gap`]: the threads to use. The plan does not depend on them, unless there is a `time`.
     pub jobs: usize,
@@ -93,7 +100,7 @@ impl PlanOptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// More work would change nothing.
+    /// More work by this planner would change nothing. The bounds may still be far apart.
     Converged,
     /// It has planned for the whole horizon.
     Horizon,
@@ -105,6 +112,15 @@ pub enum Stop {
     Precision,
     /// The plan, or the beliefs behind its upper bound, filled the memory that they may take.
     Memory,
+    /// Double precision cannot bring the bounds as close as was asked for.
+    Rounding,
+}
+
+/// What a planner hands back, before any bound is rounded outward.
+struct Solution {
+    vectors: Vectors,
+    stop: Stop,
+    upper: Option<f64>,
 }
 
 /// A piecewise linear value function, and the greedy policy that goes with it.
@@ -123,7 +139,7 @@ impl Plan {
         self.value
     }
 
-    /// From `gap` or `qmdp`, an upper bound on the optimum.
+    /// From `gap`, `exact` or `qmdp` on a tabular model, an upper bound on the optimum.
     pub fn upper(&self) -> Option<f64> {
         self.upper
     }
@@ -147,11 +163,7 @@ impl Plan {
     /// The plan that `vectors` make in `model`.
     #[doc(hidden)]
     pub fn of(vectors: Vectors, model: &dyn OperatorModel, stop: Stop) -> Self {
-        let best = |start: &Belief| {
-            let values = vectors.serving(start).iter().map(|&index| vectors.product(start, vectors.vector(index)));
-            values.fold(f64::MIN, f64::max)
-        };
-        let value = model.start_beliefs().iter().map(|(chance, start)| chance * best(start)).sum();
+        let value = vectors.start_value(model);
         Self { vectors, value, upper: None, stop }
     }
 }
@@ -196,25 +208,26 @@ pub fn plan_over(
         return plan_over(&tables.clone().with_discount(options.discount)?, seeds, options, recorder);
     }
     let budget = Budget::start(options);
-    let mut upper = None;
-    let (vectors, stop) = match options.planner {
-        Planner::Gap => {
-            let (vectors, stop, bound) = gap::solve(model, seeds, options, budget, recorder)?;
-            upper = Some(bound);
-            (vectors, stop)
-        }
-        Planner::Qmdp => (qmdp(model, options)?, Stop::Converged),
-        Planner::Exact => exact::solve(model, seeds, options, budget, recorder)?,
+    let rounding = model.tabular().map(|tables| Rounding::new(tables, options.horizon)).unwrap_or_default();
+    let precision = Precision { asked: options.precision, rounding };
+    let Solution { vectors, stop, upper } = match options.planner {
+        Planner::Gap => gap::solve(model, seeds, options, budget, precision, recorder)?,
+        Planner::Exact => exact::solve(model, seeds, options, budget, precision, recorder)?,
         Planner::Perseus | Planner::Pbvi => perseus::solve(model, seeds, options, budget, recorder)?,
+        Planner::Qmdp => Solution { vectors: qmdp(model, options)?, stop: Stop::Converged, upper: None },
     };
-    if vectors.iter().any(|(_, vector)| vector.iter().any(|value| !value.is_finite())) {
+    if vectors.entries().iter().any(|value| !value.is_finite()) {
         return Err(diverged());
     }
+
     let plan = Plan::of(vectors, model, stop);
+    if options.planner == Planner::Qmdp {
+        let value = rounding.up(plan.value);
+        return Ok(Plan { value, upper: Some(value), ..plan });
+    }
     // Where the bounds meet, rounding may have crossed them.
-    let upper =
-        if options.planner == Planner::Qmdp { Some(plan.value) } else { upper.map(|upper| upper.max(plan.value)) };
-    Ok(Plan { upper, ..plan })
+    let upper = upper.map(|upper| rounding.up(upper.max(plan.value)));
+    Ok(Plan { value: rounding.down(plan.value), upper, ..plan })
 }
 
 fn diverged() -> Error {

@@ -4,12 +4,13 @@
 //! value of a real plan. A new vector may then be used at once, the belief set grows along promising
 //! trajectories, and on a tabular model the value is always a lower bound.
 
+use super::backup::single_error;
 use super::budget::{Budget, Progress};
 use super::lower::LowerBound;
 use super::points::{Point, Points};
 use super::trials::{Guide, Walker};
 use super::workers::Workers;
-use super::{Backup, PlanOptions, Planner, Stop, Vectors, diverged};
+use super::{Backup, PlanOptions, Planner, Solution, Stop, Vectors, diverged};
 use crate::model::{Belief, OperatorModel};
 use psr_gym_core::{Recorder, Result, Rng};
 
@@ -22,6 +23,12 @@ const TIMED_PATIENCE: usize = 3_000;
 /// A trajectory stops where the discount has fallen to this, or after this many steps.
 const NEGLIGIBLE_WEIGHT: f64 = 0.05;
 const LONGEST_TRIAL: f64 = 200.0;
+/// Planning goes on until about this share of the value's size is left to gain.
+const RELATIVE_TOLERANCE: f64 = 1e-5;
+/// A value that is this many times all that planning can gain is mostly an offset of the rewards, and no measure of gains.
+const OFFSET_RATIO: f64 = 10.0;
+/// A plan has not converged in single precision if that errs by this many times the tolerance.
+const COARSEST_ERROR: f64 = 1000.0;
 
 pub fn solve(
     model: &dyn OperatorModel,
@@ -29,14 +36,14 @@ pub fn solve(
     options: &PlanOptions,
     budget: Budget,
     recorder: &mut dyn Recorder,
-) -> Result<(Vectors, Stop)> {
+) -> Result<Solution> {
     let (workers, backups) = (Workers::new(1)?, vec![Backup::new(model, options.discount)]);
     let mut solver = Perseus::new(model, seeds, options, budget, backups, &workers)?;
     let stop = match options.horizon {
         Some(horizon) => solver.for_horizon(horizon, recorder)?,
         None => solver.for_ever(recorder),
     };
-    Ok((solver.lower.vectors, stop))
+    Ok(Solution { vectors: solver.lower.vectors, stop, upper: None })
 }
 
 pub struct Perseus<'a> {
@@ -51,6 +58,8 @@ pub struct Perseus<'a> {
     points: Points,
     /// The work of the last stage, which the next round's trajectories get too.
     stage_work: usize,
+    /// The most that planning can gain in any state; infinite where that is not known.
+    most_gain: f64,
 }
 
 impl<'a> Perseus<'a> {
@@ -64,16 +73,22 @@ impl<'a> Perseus<'a> {
         workers: &'a Workers,
     ) -> Result<Self> {
         let ceilings = model.tabular().map(|tables| tables.mdp_action_values(options.horizon)).transpose()?;
+        let lower = LowerBound::new(model, options, backups)?;
+        let most_gain = match (&ceilings, options.horizon) {
+            (Some(ceilings), None) => most_gain(ceilings, &lower.vectors),
+            _ => f64::INFINITY,
+        };
         Ok(Self {
             options,
             budget,
             precision: f64::INFINITY,
             workers,
             rng: options.seed.rng(),
-            lower: LowerBound::new(model, options, backups)?,
+            lower,
             walker: Walker::new(model, ceilings.unwrap_or_default()),
             points: Points::new(model.start_beliefs(), seeds),
             stage_work: 0,
+            most_gain,
         })
     }
 
@@ -109,6 +124,10 @@ impl<'a> Perseus<'a> {
             quiet_trials = if self.is_quiet() { quiet_trials + trials } else { 0 };
             if let Some(stop) = self.stop() {
                 return stop;
+            }
+            if quiet_trials >= patience && self.needs_double_precision() {
+                self.compare_in_double_precision();
+                quiet_trials = 0;
             }
             if quiet_trials >= patience || progress.has_levelled_off(self.options.plateau) {
                 break;
@@ -225,8 +244,15 @@ impl<'a> Perseus<'a> {
         self.lower.value(&mut self.points.all[point])
     }
 
-    /// Has every point scored anew against all vectors.
-    pub fn mark_stale(&mut self) {
+    fn needs_double_precision(&mut self) -> bool {
+        let largest = self.lower.vectors.entries().iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        let can_switch = self.most_gain.is_finite() && !self.lower.vectors.is_precise;
+        can_switch && single_error(largest) > COARSEST_ERROR * self.tolerance()
+    }
+
+    /// From now on, and every point is scored anew against all vectors.
+    pub fn compare_in_double_precision(&mut self) {
+        self.lower.vectors.is_precise = true;
         self.points.all.iter_mut().for_each(Point::mark_stale);
     }
 
@@ -250,15 +276,31 @@ impl<'a> Perseus<'a> {
         (self.lower.is_full() || self.budget.is_spent(self.lower.work)).then_some(Stop::Budget)
     }
 
-    /// A gain in one backup below which the value has less than about 10⁻⁵ of its size left to gain,
+    /// A gain in one backup below which the value has less than [`RELATIVE_TOLERANCE`] of its size left to gain,
     /// and less than a tenth of any precision that is asked for.
     pub fn tolerance(&mut self) -> f64 {
-        let size = self.start_value().abs().max(0.01 * self.lower.best_reward.abs()).max(1e-9);
-        let for_precision = 0.1 * self.precision * (1.0 - self.options.discount);
-        (1e-5 * size * (1.0 - self.options.discount).max(0.03)).min(for_precision)
+        let value = self.start_value().abs();
+        // A value that is still 0 has no size, and a TPSR's may be near 0 by its errors alone.
+        let is_measure = value > 0.0 && self.most_gain.is_finite();
+        let size = if is_measure { value } else { value.max(0.01 * self.lower.best_reward.abs()) };
+
+        let per_step = 1.0 - self.options.discount;
+        let for_size = RELATIVE_TOLERANCE * size.min(OFFSET_RATIO * self.most_gain) * per_step.max(0.03);
+        for_size.min(0.1 * self.precision * per_step).max(4.0 * f64::EPSILON * value)
     }
 
     fn is_quiet(&mut self) -> bool {
-        self.lower.largest_gain < 10.0 * self.tolerance()
+        self.lower.largest_gain <= 10.0 * self.tolerance()
     }
+}
+
+/// The widest gap in any state between the best of `vectors` and the best of the `ceilings`, `[actions, states]`.
+fn most_gain(ceilings: &[Vec<f64>], vectors: &Vectors) -> f64 {
+    let mut floors = vec![f64::MIN; ceilings[0].len()];
+    for index in 0..vectors.len() {
+        let own_states = &mut floors[vectors.group(index) * vectors.dimension()..];
+        own_states.iter_mut().zip(vectors.vector(index)).for_each(|(floor, &value)| *floor = floor.max(value));
+    }
+    let gaps = ceilings.iter().flat_map(|own| own.iter().zip(&floors).map(|(ceiling, floor)| ceiling - floor));
+    gaps.fold(0.0, f64::max)
 }

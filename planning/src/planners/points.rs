@@ -96,7 +96,7 @@ impl Points {
 
     /// The place of `belief`, which is added unless one like it is there.
     pub fn insert(&mut self, belief: Belief) -> usize {
-        *self.places.entry(coarse_fingerprint(&belief)).or_insert_with(|| {
+        *self.places.entry(fingerprint(&belief)).or_insert_with(|| {
             self.all.push(Point::new(belief));
             self.all.len() - 1
         })
@@ -112,19 +112,15 @@ impl Points {
         let oldest_kept = self.all.len() - newest.count();
         if oldest_kept > self.seeds {
             self.all.drain(self.seeds..oldest_kept);
-            self.places = self.all.iter().map(|point| coarse_fingerprint(&point.belief)).zip(0..).collect();
+            self.places = self.all.iter().map(|point| fingerprint(&point.belief)).zip(0..).collect();
         }
     }
 }
 
 /// The same for beliefs that differ by too little to plan for separately.
-fn coarse_fingerprint(belief: &Belief) -> u64 {
+fn fingerprint(belief: &Belief) -> u64 {
     let largest = belief.values.iter().fold(f64::MIN_POSITIVE, |largest, value| value.abs().max(largest));
-    fingerprint(belief, RESOLUTION.min(RELATIVE_RESOLUTION * largest))
-}
-
-/// The same for beliefs whose entries round to the same multiples of `resolution`.
-pub fn fingerprint(belief: &Belief, resolution: f64) -> u64 {
+    let resolution = RESOLUTION.min(RELATIVE_RESOLUTION * largest);
     let mut hasher = rustc_hash::FxHasher::default();
     let cells = belief.entries().map(|(index, value)| (index, (value / resolution).round() as i64));
     cells.filter(|cell| cell.1 != 0).for_each(|cell| cell.hash(&mut hasher));

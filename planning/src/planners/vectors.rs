@@ -3,7 +3,7 @@
 //! Where part of the state is visible, a belief lies within one group of `dimension` states: those that look the
 //! same. A vector then covers only one group. Otherwise all states are group 0.
 
-use crate::model::Belief;
+use crate::model::{Belief, OperatorModel};
 
 const BLOCK: usize = 64;
 /// A vector is tested for dominance by at most this many others.
@@ -129,9 +129,9 @@ impl Vectors {
         let Group { members, lanes } = &mut self.groups[group];
         let (block, lane) = (members.len() / BLOCK, members.len() % BLOCK);
         if lane == 0 {
-            lanes.extend(vector.iter().map(|&value| [value as f32; BLOCK]));
+            lanes.extend(vector.iter().map(|&value| [single(value); BLOCK]));
         } else {
-            lanes[block * self.dimension..].iter_mut().zip(vector).for_each(|(row, &value)| row[lane] = value as f32);
+            lanes[block * self.dimension..].iter_mut().zip(vector).for_each(|(row, &value)| row[lane] = single(value));
         }
         members.push(self.actions.len());
         self.actions.push(action);
@@ -183,6 +183,15 @@ impl Vectors {
         (index, self.product(belief, self.vector(index)))
     }
 
+    /// The value at the start of `model`, in double precision throughout.
+    pub fn start_value(&self, model: &dyn OperatorModel) -> f64 {
+        let best = |start: &Belief| {
+            let values = self.serving(start).iter().map(|&index| self.product(start, self.vector(index)));
+            values.fold(f64::MIN, f64::max)
+        };
+        model.start_beliefs().iter().map(|(chance, start)| chance * best(start)).sum()
+    }
+
     /// The multiplications in a search of so many `vectors` from `from`, for a state with this many entries.
     pub fn search_work(&self, vectors: usize, entries: usize, from: usize) -> usize {
         let lanes = if self.is_precise {
@@ -192,6 +201,12 @@ impl Vectors {
         };
         lanes * (entries + 3) / 2 + 100
     }
+}
+
+/// A value in single precision, with room to be added to others.
+fn single(value: f64) -> f32 {
+    const LARGEST: f32 = f32::MAX / 4.0;
+    (value as f32).clamp(-LARGEST, LARGEST)
 }
 
 /// The block and lane of the first best score. A spare lane only ever ties with lane 0, so it never wins.

@@ -95,8 +95,8 @@ impl Recipe {
         in_background(py, move || {
             let mut options = PlanOptions::new(model.problem().discount);
             assign(&mut options.planner, "planner", &planner.as_str().into(), None)?;
-            if precision.is_some() && options.planner != Planner::Gap {
-                return Err(Error::option("precision", "is only for the planner \"gap\"; drop it, or `planner`"));
+            if precision.is_some() && !matches!(options.planner, Planner::Gap | Planner::Exact) {
+                return Err(Error::option("precision", "is only for \"gap\" and \"exact\"; drop it, or `planner`"));
             }
             (options.precision, options.time, options.jobs) = (precision, seconds.map(Duration::from_secs_f64), jobs);
             if precision.is_some() {

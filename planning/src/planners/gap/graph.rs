@@ -5,13 +5,14 @@
 use super::interpolation::Index;
 use crate::model::Belief;
 use crate::planners::informed::InformedBound;
-use crate::planners::points::{Point, fingerprint};
+use crate::planners::points::Point;
 use crate::simd::argmax;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHasher};
 use std::collections::VecDeque;
+use std::hash::{Hash, Hasher};
 
-/// Beliefs that agree to this in every entry are one node.
-const RESOLUTION: f64 = 1e-10;
+/// Beliefs are one node if their entries agree in all but so many bits, which leaves ten digits of even the tiniest.
+const IGNORED_BITS: u32 = 19;
 /// Less flow than this is not passed on.
 const LEAST_FLOW: f64 = 1e-10;
 /// Nor is less than this share of what a node has passed on before.
@@ -96,7 +97,7 @@ impl Node {
 
 impl Graph {
     pub fn new(informed: InformedBound) -> Self {
-        let (index, (nodes, points, uppers, places, starts)) = (Index::new(informed.corners.len()), Default::default());
+        let (index, (nodes, points, uppers, places, starts)) = (Index::new(&informed.corners), Default::default());
         Self { informed, nodes, points, uppers, index, places, starts, bytes: 0 }
     }
 
@@ -195,5 +196,10 @@ impl Graph {
 }
 
 fn key(belief: &Belief) -> u64 {
-    fingerprint(belief, RESOLUTION)
+    let mut hasher = FxHasher::default();
+    for (state, chance) in belief.entries() {
+        let rounded = (chance.to_bits() + (1 << (IGNORED_BITS - 1))) >> IGNORED_BITS;
+        (state, rounded).hash(&mut hasher);
+    }
+    hasher.finish()
 }

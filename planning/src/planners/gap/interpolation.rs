@@ -6,6 +6,7 @@
 
 use crate::model::Belief;
 use crate::planners::points::Point;
+use crate::planners::simplex::{Packing, pack};
 
 /// The beliefs that enter the programme.
 const SHORTLIST: usize = 12;
@@ -13,14 +14,16 @@ const SHORTLIST: usize = 12;
 const WEAKEST_SHARE: f32 = 0.05;
 /// The entries of a belief that are kept beside it in the index, since they rule most beliefs out.
 const SAMPLED: usize = 8;
-/// A pivot smaller than this would magnify rounding.
-const SMALLEST_PIVOT: f64 = 1e-9;
+/// A node is left out if it would have to be scaled down by more than this to fit into the belief.
+const GREATEST_RATIO: f32 = 1e15;
 
 /// The beliefs with known bounds, each listed under its likeliest state. Only those under a query's states can be part of it.
 pub struct Index {
     lists: Vec<Vec<Listing>>,
     /// For each belief, its list and its place in that.
     places: Vec<(u32, u32)>,
+    /// Gains are kept as multiples of this, so that single precision can hold them on any scale.
+    unit: f64,
 }
 
 struct Listing {
@@ -42,8 +45,10 @@ pub struct Interpolator {
 }
 
 impl Index {
-    pub fn new(states: usize) -> Self {
-        Self { lists: (0..states).map(|_| Vec::new()).collect(), places: Vec::new() }
+    /// `corners` are the bounds at the states.
+    pub fn new(corners: &[f64]) -> Self {
+        let unit = corners.iter().fold(f64::MIN_POSITIVE, |largest, corner| largest.max(corner.abs()));
+        Self { lists: corners.iter().map(|_| Vec::new()).collect(), places: Vec::new(), unit }
     }
 
     /// Lists the next node.
@@ -54,16 +59,16 @@ impl Index {
         // Spread over the likelier half, so that they do not all tell the same story.
         let sampled: [usize; SAMPLED] =
             std::array::from_fn(|at| order[at * size.min(SAMPLED.max(size * 3 / 4)) / SAMPLED]);
-        let (states, chances) = (sampled.map(|at| belief.support[at]), sampled.map(|at| belief.values[at] as f32));
+        let (states, chances) = (sampled.map(|at| belief.support[at]), sampled.map(|at| single(belief.values[at])));
 
         let list = &mut self.lists[states[0] as usize];
-        list.push(Listing { states, chances, gain: gain as f32, node: self.places.len() as u32 });
+        list.push(Listing { states, chances, gain: (gain / self.unit) as f32, node: self.places.len() as u32 });
         self.places.push((states[0], list.len() as u32 - 1));
     }
 
     pub fn set_gain(&mut self, node: usize, gain: f64) {
         let (list, place) = self.places[node];
-        self.lists[list as usize][place as usize].gain = gain as f32;
+        self.lists[list as usize][place as usize].gain = (gain / self.unit) as f32;
     }
 }
 
@@ -115,14 +120,14 @@ impl Interpolator {
                     worst = states
                         .iter()
                         .zip(chances)
-                        .map(|(&state, &chance)| ratio(state, chance as f32))
+                        .map(|(&state, &chance)| ratio(state, single(chance)))
                         .fold(worst, larger);
                     self.work += 80;
                     if worst * to_beat >= listing.gain {
                         break;
                     }
                 }
-                if worst * to_beat < listing.gain {
+                if worst * to_beat < listing.gain && worst < GREATEST_RATIO {
                     let score = listing.gain / worst;
                     best.insert(best.partition_point(|better| better.0 >= score), (score, listing.node));
                     best.truncate(SHORTLIST);
@@ -156,12 +161,15 @@ impl Interpolator {
             }
         }
         let gains = nodes.iter().map(|&node| gain(node as usize)).collect();
-        let (mut weights, pivots) = pack(columns.clone(), gains, rows);
+        let Packing { mut weights, pivots, .. } = pack(columns.clone(), gains, rows, 2 * nodes.len());
         self.work += (pivots + 12) * columns.len() + 500;
 
         // Whatever rounding did in the programme, the weights are scaled so that no state is overdrawn.
         let mut used = vec![0.0; rows];
         crate::simd::add_rows(&mut used, &weights, &columns);
+        if used.iter().any(|share| !share.is_finite()) {
+            return (Vec::new(), belief.values.clone());
+        }
         let scale = 1.0 / used.iter().copied().fold(1.0, f64::max);
         weights.iter_mut().for_each(|weight| *weight *= scale);
         let rest =
@@ -170,49 +178,7 @@ impl Interpolator {
     }
 }
 
-/// The `λ ≥ 0` with the greatest `gains · λ` and `Σ λᵢ columnᵢ ≤ 1`, by the simplex method, and the pivots that it took.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn pack(mut columns: Vec<f64>, mut gains: Vec<f64>, rows: usize) -> (Vec<f64>, usize) {
-    let count = gains.len();
-    // The variable of each column and of each row: a weight, or from `count` on a slack.
-    let (mut outside, mut basic): (Vec<usize>, Vec<usize>) = ((0..count).collect(), (count..count + rows).collect());
-    let (mut limits, mut entering) = (vec![1.0; rows], vec![0.0; rows]);
-    let least_gain = 1e-12 * gains.iter().copied().fold(0.0, f64::max);
-    let mut pivots = 0;
-    while pivots < 2 * count {
-        // The first column is the sawtooth's, so the result is never worse than that.
-        let column = if pivots == 0 { 0 } else { crate::simd::argmax(gains.iter().copied()) };
-        entering.copy_from_slice(&columns[column * rows..][..rows]);
-        let (mut row, mut step) = (usize::MAX, f64::INFINITY);
-        for (at, (&rate, &limit)) in entering.iter().zip(&limits).enumerate() {
-            if rate > SMALLEST_PIVOT && limit < step * rate {
-                (row, step) = (at, limit / rate);
-            }
-        }
-        if gains[column] <= least_gain || row == usize::MAX {
-            break;
-        }
-
-        // The entering variable takes the place of the one that reaches 0 first.
-        let (pivot, gain) = (entering[row], gains[column]);
-        columns[column * rows..][..rows].fill(0.0);
-        (columns[column * rows + row], gains[column]) = (1.0, 0.0);
-        for (own, own_gain) in columns.chunks_exact_mut(rows).zip(&mut gains) {
-            let share = own[row] / pivot;
-            crate::simd::add_scaled(own, -share, &entering);
-            (own[row], *own_gain) = (share, *own_gain - share * gain);
-        }
-        limits.iter_mut().zip(&entering).for_each(|(limit, rate)| *limit = (*limit - step * rate).max(0.0));
-        limits[row] = step;
-        std::mem::swap(&mut outside[column], &mut basic[row]);
-        pivots += 1;
-    }
-
-    let mut weights = vec![0.0; count];
-    basic
-        .iter()
-        .zip(limits)
-        .filter(|(variable, _)| **variable < count)
-        .for_each(|(&variable, limit)| weights[variable] = limit);
-    (weights, pivots)
+/// A chance in single precision. It stays above 0, so that its state still rules out every belief that lacks it.
+fn single(chance: f64) -> f32 {
+    (chance as f32).max(f32::MIN_POSITIVE)
 }

@@ -15,42 +15,50 @@ mod search;
 mod turns;
 
 use super::budget::Budget;
+use super::precision::Precision;
 use super::workers::Workers;
-use super::{PlanOptions, Stop, Vectors};
+use super::{PlanOptions, Solution, Stop};
 use crate::model::{Belief, OperatorModel};
 use psr_gym_core::{Error, Recorder, Result};
 use search::Search;
 use turns::{Side, Turns};
 
-/// The vectors, why planning stopped, and the upper bound.
+/// After this many rounds in a row that add no node and leave the gap as it is, more would do the same.
+const MOST_IDLE_ROUNDS: usize = 2_000;
+
 pub fn solve(
     model: &dyn OperatorModel,
     seeds: Vec<Belief>,
     options: &PlanOptions,
     budget: Budget,
+    precision: Precision,
     recorder: &mut dyn Recorder,
-) -> Result<(Vectors, Stop, f64)> {
+) -> Result<Solution> {
     let refusal =
         || Error::option("planner", "is \"gap\", which needs a tabular model and no horizon; use \"perseus\"");
     let model = model.tabular().filter(|_| options.horizon.is_none()).ok_or_else(refusal)?;
     let workers = Workers::new(options.jobs)?;
-    let (mut search, mut turns) = (Search::new(model, seeds, options, budget, &workers)?, Turns::default());
+    let mut search = Search::new(model, seeds, options, budget, precision, &workers)?;
+    let mut turns = Turns::default();
 
     let mut round = 0;
+    let mut idle_rounds = 0;
     let stop = loop {
         search.record(round, recorder);
-        if let Some(stop) = search.stop() {
+        if let Some(stop) = search.stop().or((idle_rounds == MOST_IDLE_ROUNDS).then_some(Stop::Converged)) {
             break stop;
         }
-        let (side, gap, work) = (turns.next(), search.gap(), search.work());
+        let side = turns.next();
+        let (gap, work, nodes) = (search.gap(), search.work(), search.node_count());
         search.resolve_ties_if_close();
         match side {
             Side::Lower => search.raise_lower(),
             Side::Upper => search.tighten_upper(),
         }
         turns.add(side, gap - search.gap(), search.work() - work);
+        idle_rounds = if search.gap() < gap || search.node_count() > nodes { 0 } else { idle_rounds + 1 };
         round += 1;
     };
-    let upper = search.upper();
-    Ok((search.into_vectors().without_dominated(), stop, upper))
+    let upper = Some(search.upper());
+    Ok(Solution { vectors: search.into_vectors().without_dominated(), stop, upper })
 }

@@ -2,19 +2,17 @@
 
 use super::refinement::Refiner;
 use crate::model::Belief;
-use crate::planners::backup::SINGLE_ROUNDING;
+use crate::planners::backup::single_error;
 use crate::planners::budget::Budget;
 use crate::planners::informed::{InformedBound, greatest};
 use crate::planners::perseus::Perseus;
 use crate::planners::points::Point;
+use crate::planners::precision::Precision;
 use crate::planners::workers::Workers;
 use crate::planners::{Backup, PlanOptions, Stop, Vectors};
 use psr_gym_core::{Recorder, Result, TabularModel};
 
-/// Unless a precision is asked for, it is this share of the first bounds' size, and at most the second number.
-const RELATIVE_PRECISION: f64 = 1e-6;
-const COARSEST_PRECISION: f64 = 1e-3;
-/// Rounding keeps the gap from falling far below this share of the values' range, for each step that counts.
+/// Rounding keeps the gap from falling far below this share of the bounds, or of the first gap, for each step that counts.
 const FINEST_PRECISION: f64 = 1e-12;
 /// A cap on the memory of the graph.
 const MOST_BYTES: usize = 1_500_000_000;
@@ -49,6 +47,8 @@ const SKIPPED_BACKUP_SHARE: f64 = 0.01;
 pub struct Search<'a> {
     discount: f64,
     budget: Budget,
+    precision: Precision,
+    first_gap: f64,
     workers: &'a Workers,
     perseus: Perseus<'a>,
     refiner: Refiner<'a>,
@@ -70,6 +70,7 @@ impl<'a> Search<'a> {
         seeds: Vec<Belief>,
         options: &'a PlanOptions,
         budget: Budget,
+        precision: Precision,
         workers: &'a Workers,
     ) -> Result<Self> {
         let mut perseus = Perseus::new(model, seeds, options, budget, Backup::exact(model, BATCH), workers)?;
@@ -79,12 +80,12 @@ impl<'a> Search<'a> {
         let value_size = informed.corners.iter().map(|value| value.abs()).fold(0.0, f64::max);
         let refiner = Refiner::new(model, informed, &perseus.lower.vectors, workers);
 
-        let size = perseus.start_value().abs().max(refiner.graph.upper().abs());
-        perseus.precision = options.precision.unwrap_or((RELATIVE_PRECISION * size).min(COARSEST_PRECISION));
-        let (discount, pruned) = (options.discount, perseus.lower.vectors.len());
         Ok(Self {
-            discount,
+            discount: options.discount,
             budget,
+            precision,
+            first_gap: refiner.graph.upper() - perseus.start_value(),
+            pruned: perseus.lower.vectors.len(),
             workers,
             perseus,
             refiner,
@@ -92,7 +93,6 @@ impl<'a> Search<'a> {
             value_size,
             reached: Vec::new(),
             upkeep: LEAST_UPKEEP,
-            pruned,
         })
     }
 
@@ -113,6 +113,10 @@ impl<'a> Search<'a> {
         self.perseus.lower.work + self.refiner.work
     }
 
+    pub fn node_count(&self) -> usize {
+        self.refiner.graph.nodes.len()
+    }
+
     pub fn into_vectors(self) -> Vectors {
         self.perseus.lower.vectors
     }
@@ -123,11 +127,16 @@ impl<'a> Search<'a> {
     }
 
     pub fn stop(&mut self) -> Option<Stop> {
-        if self.gap() <= self.perseus.precision {
-            return Some(Stop::Precision);
+        let lower = self.perseus.start_value();
+        let upper = self.upper();
+        if let Some(stop) = self.precision.stop(lower, upper) {
+            return Some(stop);
         }
-        if self.gap_per_step() <= FINEST_PRECISION * self.value_range.max(self.value_size) {
-            return Some(Stop::Converged);
+        self.perseus.precision = self.precision.wanted(lower, upper);
+        let is_within_reach =
+            self.precision.rounding.up(upper) - self.precision.rounding.down(upper) < self.perseus.precision;
+        if !is_within_reach && self.gap_per_step() <= FINEST_PRECISION * upper.abs().min(self.first_gap) {
+            return Some(Stop::Rounding);
         }
         if self.refiner.graph.bytes > MOST_BYTES || self.perseus.lower.is_full() {
             return Some(Stop::Memory);
@@ -138,10 +147,8 @@ impl<'a> Search<'a> {
 
     /// Once the gains that are left are too small for single precision to tell, vectors are compared in double.
     pub fn resolve_ties_if_close(&mut self) {
-        let rounding = SINGLE_ROUNDING * self.value_size;
-        if !self.perseus.lower.vectors.is_precise && self.gap_per_step() < rounding {
-            self.perseus.lower.vectors.is_precise = true;
-            self.perseus.mark_stale();
+        if !self.perseus.lower.vectors.is_precise && self.gap_per_step() < single_error(self.value_size) {
+            self.perseus.compare_in_double_precision();
             self.refiner.graph.points.iter_mut().for_each(Point::mark_stale);
         }
     }

@@ -8,7 +8,7 @@ mod tensors;
 pub use notes::Notes;
 
 use super::{Acting, Learned, ModelPolicy};
-use psr_gym_core::{Error, Problem, Result, text};
+use psr_gym_core::{Error, Problem, Result, formats, text};
 use safetensors::SafeTensors;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -18,6 +18,8 @@ use tensors::{Reader, Writer, damaged};
 const PLAN_VERSION: u64 = 1;
 const VERSION: u64 = 2;
 const KEY: &str = "psr-gym";
+/// The size of the header comes before its JSON.
+const SIZE_BYTES: usize = 8;
 
 /// It has `acting` and `members`, or `values`, or `recurrent`.
 #[derive(Serialize, Deserialize)]
@@ -61,7 +63,16 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
 impl ModelPolicy {
     /// Reads a model file.
     pub fn load(path: &Path) -> Result<Self> {
-        Self::from_bytes(&text::read_bytes(path)?).map_err(|error| Error::file(path, error))
+        let bytes = text::read_bytes(path)?;
+        Self::from_bytes(&bytes).map_err(|error| {
+            // A safetensors file starts with a length, which may look like any signature.
+            match formats::likely(path, &bytes).filter(|_| bytes.get(SIZE_BYTES) != Some(&b'{')) {
+                Some(format) => {
+                    formats::refusal(path, format, "a model file", "give a .safetensors file that psr-gym wrote")
+                }
+                None => Error::file(path, error),
+            }
+        })
     }
 
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).

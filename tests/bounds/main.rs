@@ -1,12 +1,15 @@
 //! The bounds on the optimum and the policy graph, against exact planning and closed forms.
 
+mod bracket;
+mod nasty;
+
 use psr_gym::envs::{pomdp, pomdpx};
 use psr_gym::planning::{Plan, PlanOptions, Planner, Stop, plan};
 use psr_gym::{Recorder, Silent, TabularModel, registry};
 use psr_gym_planning::planners::search_for_bounds;
 use psr_gym_planning::policy::PolicyGraph;
 
-const LAMP: &str = include_str!("../envs/tests/files/lamp.pomdpx");
+const LAMP: &str = include_str!("../../envs/tests/files/lamp.pomdpx");
 
 fn built_in(id: &str, options: &str) -> TabularModel {
     (*registry().env(id).unwrap().build(&options.parse().unwrap()).unwrap().model().unwrap()).clone()
