@@ -18,10 +18,8 @@
 
 mod cli;
 mod config;
-pub mod data;
 mod evaluation;
 mod figures;
-mod files;
 mod pages;
 mod plan_files;
 mod python_agents;
@@ -40,6 +38,11 @@ pub use psr_gym_core::{
     Transition, Value, Wall, choice, collect, options,
 };
 pub use psr_gym_envs as envs;
+
+/// Logs and datasets as files. `docs/logs.md` says how they are read.
+pub mod data {
+    pub use psr_gym_logs::{Layout, ReadOptions, Reading, read, read_for, read_with, write};
+}
 
 /// The built-in environments and agents.
 pub fn registry() -> Registry {

@@ -1,7 +1,7 @@
 //! The command line.
 
-use crate::data::Layout;
 use clap::{Args, Parser};
+use psr_gym_logs::Layout;
 use std::ffi::OsString;
 use std::path::PathBuf;
 

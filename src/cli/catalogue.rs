@@ -3,10 +3,9 @@
 use super::arguments::List;
 use super::terminal::{quoted, report, say, tell};
 use crate::config::BUILT_IN;
-use crate::files;
 use crate::pages::Table;
 use crate::python_agents;
-use psr_gym_core::{Error, OptionInfo, Registry, Result, text};
+use psr_gym_core::{Error, OptionInfo, Registry, Result, files, text};
 use psr_gym_envs::EnvSetup;
 use serde_json::json;
 use std::path::Path;

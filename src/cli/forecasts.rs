@@ -1,8 +1,8 @@
 //! The table that `predict` writes: one row for each step of a log.
 
 use super::hindsight::Hindsight;
-use crate::data::{Log, spreadsheet_text};
 use psr_gym_core::{Policy, Prediction, Seed, Transition};
+use psr_gym_logs::{Log, spreadsheet_text};
 
 const EPISODE: usize = 0;
 const STEP: usize = 1;

@@ -2,8 +2,8 @@
 
 use super::arguments::{Inspect, LogChoice, LogReading};
 use super::terminal::{report, say, tell, warn};
-use crate::data::{Layout, Log, Purpose, ReadOptions};
 use psr_gym_core::{Result, Space};
+use psr_gym_logs::{Layout, Log, Purpose, ReadOptions};
 use serde_json::json;
 
 /// A list of names stops after this many.
@@ -12,7 +12,10 @@ const NAMES_SHOWN: usize = 8;
 impl LogChoice {
     fn open(&self, purpose: Purpose) -> Result<Log> {
         let LogReading { columns, layout, names } = &self.reading;
-        let options = ReadOptions { columns: columns.join(","), layout: *layout, names: names.join(",") };
+        let mut options = ReadOptions::default();
+        options.columns = columns.join(",");
+        options.layout = *layout;
+        options.names = names.join(",");
         Log::read(&self.data, &options, purpose)
     }
 
@@ -59,7 +62,7 @@ fn account(Log { data, reading, .. }: &Log) -> Vec<String> {
         reading.roles.iter().map(|(role, names)| format!("{role}={}", listed(names, "+"))).collect();
     let layout = match reading.layout {
         Layout::Before => "before (a row's observation came before its action)",
-        Layout::After => "after (a row's observation followed its action)",
+        _ => "after (a row's observation followed its action)",
     };
     let problem = data.problem();
     let observations = match &problem.observations {

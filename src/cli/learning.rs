@@ -3,9 +3,8 @@
 use super::arguments::{Fit, Train};
 use super::terminal::{TrainingBar, note, report, tell, warn};
 use super::{refuse_overwriting, settings};
-use crate::data::Purpose;
-use crate::files;
-use psr_gym_core::{Dataset, Environment, Episode, Error, Log, Policy, Registry, Result, Seed, Training};
+use psr_gym_core::{Dataset, Environment, Episode, Error, Log, Policy, Registry, Result, Seed, Training, files};
+use psr_gym_logs::Purpose;
 use psr_gym_planning::policy::Notes;
 use serde_json::json;
 use sha2::{Digest, Sha256};

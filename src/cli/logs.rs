@@ -4,12 +4,12 @@ use super::arguments::{Collect, Eval, Predict};
 use super::hindsight::Hindsight;
 use super::terminal::{note, report, tell, warn};
 use super::{forecasts, refuse_overwriting};
-use crate::data::{self, Purpose};
 use crate::evaluation::{Trials, prediction_errors};
 use crate::runner::ReferenceCache;
-use crate::{figures, files, plan_files};
-use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training};
+use crate::{figures, plan_files};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training, files};
 use psr_gym_envs::Wrapped;
+use psr_gym_logs::{self as data, Purpose};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Fitted;
 use serde_json::json;
@@ -94,7 +94,7 @@ pub fn predict(arguments: &Predict) -> Result<()> {
     if let Some(path) = &arguments.out {
         let table = forecasts::table(&mut policy, &log, hindsight.as_ref())
             .map_err(|source| Error::Write { path: path.clone(), source })?;
-        files::write_packed(path, &table)?;
+        data::write_packed(path, &table)?;
     }
     let (log_likelihood, rmse) = prediction_errors(&mut policy, &log.data);
     let facts = json!({ "steps": log.data.steps(), "log_likelihood": log_likelihood, "prediction_rmse": rmse });

@@ -16,10 +16,9 @@ mod suites;
 mod terminal;
 
 use crate::config::parse_setting;
-use crate::files;
 use arguments::{Command, EnvChoice};
 use clap::{CommandFactory, Parser};
-use psr_gym_core::{Environment, Error, Registry, Result, Table, TabularModel};
+use psr_gym_core::{Environment, Error, Registry, Result, Table, TabularModel, files};
 use psr_gym_envs::{EnvSetup, Wrapped};
 use std::path::Path;
 use std::process::ExitCode;

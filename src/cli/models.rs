@@ -3,8 +3,7 @@
 use super::Status;
 use super::arguments::{Check, Export};
 use super::terminal::{note, report, tell};
-use crate::files;
-use psr_gym_core::{Environment, Registry, Result, TabularModel};
+use psr_gym_core::{Environment, Registry, Result, TabularModel, files};
 use psr_gym_envs::{is_model_file, pomdp, pomdpx};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::OperatorModel;

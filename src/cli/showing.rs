@@ -4,10 +4,10 @@ use super::arguments::{LogChoice, Show};
 use super::learning::log_digest;
 use super::refuse_overwriting;
 use super::terminal::{tell, warn};
-use crate::data::Purpose;
-use crate::files;
 use crate::view::{self, Sample};
 use psr_gym_core::Result;
+use psr_gym_core::files;
+use psr_gym_logs::Purpose;
 use psr_gym_planning::ModelPolicy;
 use std::path::Path;
 

@@ -4,8 +4,9 @@ use super::Status;
 use super::arguments::Submit;
 use super::suites::conclude;
 use super::terminal::{quoted, say, tell};
-use crate::{files, runner};
-use psr_gym_core::{Error, Registry, Result};
+use crate::runner;
+use psr_gym_core::{Error, Registry, Result, files};
+use sha2::{Digest, Sha256};
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::Path;
@@ -50,7 +51,7 @@ pub fn submit(arguments: &Submit, registry: &Registry) -> Result<Status> {
         None => quoted(located(std::env::current_exe())?),
     };
     let (out, config) = (located(std::path::absolute(&folder.path))?, suite.to_toml());
-    let work = out.join(".slurm").join(&files::digest(format!("{config}{shards}").as_bytes())[..12]);
+    let work = out.join(".slurm").join(&format!("{:x}", Sha256::digest(format!("{config}{shards}")))[..12]);
     files::write(&work.join("config.toml"), config.as_bytes())?;
     let run = format!(
         "run {} --out {} --shard \"$SLURM_ARRAY_TASK_ID/{shards}\"",

@@ -4,7 +4,7 @@ mod alpha;
 mod graphs;
 mod sarsop;
 
-use crate::files::{self, has_extension};
+use psr_gym_core::files::{self, has_extension};
 use psr_gym_core::{Error, Policy, Result, TabularModel, text};
 use psr_gym_planning::policy::PolicyGraph;
 use psr_gym_planning::{ModelPolicy, Plan, Stop};

@@ -8,11 +8,10 @@ mod summary;
 
 pub use summary::Summary;
 
-use crate::data::spreadsheet_text;
 use crate::evaluation::Metrics;
-use crate::files;
 use crate::store::{Record, RunFolder};
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Error, Result, files};
+use psr_gym_logs::spreadsheet_text;
 use serde_json::{Value, json};
 use std::collections::{HashMap, HashSet};
 

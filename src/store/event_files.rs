@@ -7,8 +7,7 @@
 //! The series must be locked while its files are changed.
 
 use super::tensorboard::Events;
-use crate::files;
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Error, Result, files};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 

@@ -10,8 +10,7 @@ pub mod tensorboard;
 pub use record::{FORMAT, Record, References, VERSION};
 
 use crate::config::{Series, Suite};
-use crate::files;
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Error, Result, files};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::{HashMap, HashSet};

@@ -1,8 +1,8 @@
 //! Writing a dataset as CSV or `.npz`. A row with no action holds the observation at a reset or at the end of a gap.
 
-use super::VERSION;
-use super::cells::spreadsheet_text;
-use super::table::FACT_NAMES;
+use crate::VERSION;
+use crate::cells::spreadsheet_text;
+use crate::table::FACT_NAMES;
 use npyz::{DType, WriterBuilder};
 use psr_gym_core::{Dataset, ObservationRef, Space, Transition, limits};
 use std::io::{self, Cursor, Write};

@@ -1,17 +1,19 @@
 //! From a path to a table: unpacking the file, and telling its format.
 
-use super::options::Assignments;
-use super::reading::Reading;
-use super::roles::Roles;
-use super::table::Table;
-use super::{delimited, npz};
-use crate::files::has_extension;
+mod delimited;
+mod npy;
+mod npz;
+
+use crate::gzip;
+use crate::options::Assignments;
+use crate::reading::Reading;
+use crate::roles::Roles;
+use crate::table::Table;
+use psr_gym_core::files::has_extension;
 use psr_gym_core::{Error, Result, limits, text};
 use psr_gym_envs::minari;
-use std::io::Read;
 use std::path::Path;
 
-const GZIP: &[u8] = b"\x1f\x8b";
 const ZIP: &[u8] = b"PK\x03\x04";
 const UNPACK: &str = "unpack it, or pack it with gzip";
 const CONVERT: &str = "save it as CSV or .npz";
@@ -36,8 +38,8 @@ pub fn load(path: &Path, given: &Assignments, reading: &mut Reading) -> Result<(
         return npz::read(&export.npz, path, given).map_err(in_file);
     }
     let mut bytes = text::read_bytes(path)?;
-    if bytes.starts_with(GZIP) {
-        bytes = gunzip(&bytes, limits::BYTES).map_err(in_file)?;
+    if bytes.starts_with(gzip::SIGNATURE) {
+        bytes = gzip::unpack(&bytes, limits::BYTES).map_err(in_file)?;
     }
     if let Some((_, what, fix)) = OTHER_FORMATS.iter().find(|format| bytes.starts_with(format.0)) {
         return Err(Error::file(path, format!("this is {what}, which psr-gym does not read; {fix}")));
@@ -48,29 +50,4 @@ pub fn load(path: &Path, given: &Assignments, reading: &mut Reading) -> Result<(
     let text = text::decode(&bytes).map_err(|cause| Error::file(path, cause))?;
     drop(bytes);
     delimited::read(&text, path, given)
-}
-
-fn gunzip(packed: &[u8], limit: usize) -> Result<Vec<u8>> {
-    let damaged = |error| Error::Input(format!("this is not a whole gzip file ({error}); copy it again"));
-    let unpacked = || flate2::read::MultiGzDecoder::new(packed).take(limit as u64 + 1);
-    // Counting first costs a second pass, but sets nothing aside for a file that is too large.
-    let size = std::io::copy(&mut unpacked(), &mut std::io::sink()).map_err(damaged)? as usize;
-    if size > limit {
-        return Err(Error::Input(format!("it unpacks to more than the limit of {limit} bytes; use fewer rows")));
-    }
-    let mut bytes = Vec::with_capacity(size);
-    unpacked().read_to_end(&mut bytes).map_err(damaged)?;
-    Ok(bytes)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_limit_applies_to_what_a_file_unpacks_to() {
-        let packed = crate::files::gzip(&[b'0'; 5000]).unwrap();
-        assert!(packed.len() < 100 && gunzip(&packed, 5000).unwrap().len() == 5000);
-        assert!(gunzip(&packed, 4999).unwrap_err().to_string().contains("limit"));
-    }
 }

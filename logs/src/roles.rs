@@ -1,7 +1,7 @@
 //! Deciding what each column means, from the names alone. Every file format shares this.
 
-use super::options::{Assignments, Role};
-use super::vocabulary::{self, Form, Meaning};
+use crate::options::{Assignments, Role};
+use crate::vocabulary::{self, Form, Meaning};
 use psr_gym_core::text;
 use std::collections::{BTreeMap, HashMap, HashSet};
 

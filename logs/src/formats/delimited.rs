@@ -1,9 +1,9 @@
 //! CSV files, as people, spreadsheets and `numpy.savetxt` save them.
 
-use super::options::{Assignments, Role};
-use super::roles::Roles;
-use super::table::{Cells, Facts, Table, Texts};
-use super::{cells, check_version, vocabulary};
+use crate::options::{Assignments, Role};
+use crate::roles::Roles;
+use crate::table::{Cells, Facts, Table, Texts};
+use crate::{cells, check_version, vocabulary};
 use psr_gym_core::{Error, Result, limits};
 use std::path::Path;
 

@@ -26,7 +26,7 @@ pub struct ReadOptions {
 
 /// What a column means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Episode,
     Step,
     Action,
@@ -68,14 +68,14 @@ impl Role {
 }
 
 /// The text after each `ROLE=` of [`ReadOptions::columns`] or [`ReadOptions::names`].
-pub(super) type Assignments = Vec<(Role, String)>;
+pub(crate) type Assignments = Vec<(Role, String)>;
 
 impl ReadOptions {
-    pub(super) fn given_columns(&self) -> Result<Assignments> {
+    pub(crate) fn given_columns(&self) -> Result<Assignments> {
         assignments("--columns", &self.columns, &Role::ALL)
     }
 
-    pub(super) fn given_names(&self, role: Role) -> Result<Option<Vec<String>>> {
+    pub(crate) fn given_names(&self, role: Role) -> Result<Option<Vec<String>>> {
         let all = assignments("--names", &self.names, &[Role::Action, Role::Observation])?;
         let names = all.into_iter().find(|given| given.0 == role);
         Ok(names.map(|(_, names)| names.split('+').map(|name| name.trim().to_owned()).collect()))

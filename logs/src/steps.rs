@@ -1,12 +1,12 @@
 //! What each row says of its step: the action, the reward, and whether an episode starts or ends there.
 
-use super::cells::{self, Numbers};
-use super::labels::Labels;
-use super::options::Role;
-use super::reading::Reading;
-use super::roles::Roles;
-use super::table::Table;
-use super::vocabulary;
+use crate::cells::{self, Numbers};
+use crate::labels::Labels;
+use crate::options::Role;
+use crate::reading::Reading;
+use crate::roles::Roles;
+use crate::table::Table;
+use crate::vocabulary;
 use psr_gym_core::{Error, Result};
 
 /// Fractions with more values than this are measurements rather than a grid of actions.

@@ -1,10 +1,10 @@
 //! Turning columns into observations: symbols, real vectors or bytes.
 
-use super::cells::{self, Numbers};
-use super::labels::Labels;
-use super::reading::Reading;
-use super::table::{Cells, Table, Texts};
-use super::vocabulary::{self, Form};
+use crate::cells::{self, Numbers};
+use crate::labels::Labels;
+use crate::reading::Reading;
+use crate::table::{Cells, Table, Texts};
+use crate::vocabulary::{self, Form};
 use psr_gym_core::{Error, Problem, Result, Space, limits, matching};
 
 /// Several discrete columns are one symbol if they have at most this many combinations, as for Gymnasium.

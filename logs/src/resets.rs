@@ -1,11 +1,11 @@
 //! Telling apart the rows that have no action: a reset, an episode's last observation, or a missed trial.
 
-use super::options::{Layout, Role};
-use super::order::{Entry, Link};
-use super::reading::Reading;
-use super::roles::Roles;
-use super::steps::Steps;
-use super::table::Table;
+use crate::options::{Layout, Role};
+use crate::order::{Entry, Link};
+use crate::reading::Reading;
+use crate::roles::Roles;
+use crate::steps::Steps;
+use crate::table::Table;
 
 /// Settles which rows without an action start an episode. The builder takes the others for gaps.
 pub fn settle(table: &Table, roles: &Roles, steps: &mut Steps, entries: &mut [Entry], reading: &mut Reading) {

@@ -1,16 +1,16 @@
 //! Reading a log, stage by stage: table → steps → order → observations → episodes.
 
-use super::cells::{self, Numbers};
-use super::episodes::{self, Rows, Source};
-use super::labels::Labels;
-use super::load::load;
-use super::observations::{Observations, Part, Reader};
-use super::options::{Layout, ReadOptions, Role};
-use super::reading::Reading;
-use super::roles::Roles;
-use super::steps::Steps;
-use super::table::{Cells, Table, Texts};
-use super::{order, resets, vocabulary};
+use crate::cells::{self, Numbers};
+use crate::episodes::{self, Rows, Source};
+use crate::formats::load;
+use crate::labels::Labels;
+use crate::observations::{Observations, Part, Reader};
+use crate::options::{Layout, ReadOptions, Role};
+use crate::reading::Reading;
+use crate::roles::Roles;
+use crate::steps::Steps;
+use crate::table::{Cells, Table, Texts};
+use crate::{order, resets, vocabulary};
 use psr_gym_core::{Dataset, Error, Problem, Result, matching, text};
 use std::path::Path;
 
@@ -29,7 +29,9 @@ pub enum Purpose<'a> {
 
 /// A dataset, with how it was read and where its steps are in the file.
 pub struct Log {
+    /// The steps.
     pub data: Dataset,
+    /// How they were read.
     pub reading: Reading,
     /// For each step of the dataset.
     sources: Vec<Source>,
@@ -42,6 +44,7 @@ pub struct Log {
 }
 
 impl Log {
+    /// Reads a log.
     pub fn read(path: &Path, options: &ReadOptions, purpose: Purpose) -> Result<Self> {
         let (target, needs_rewards) = match purpose {
             Purpose::Learning => (None, true),
@@ -113,6 +116,7 @@ impl Log {
         self.keys.iter().map(move |key| cells::unguarded(key.1.get(self.sources[step].row as usize)))
     }
 
+    /// How many of those columns are the episode's.
     pub fn episode_keys(&self) -> usize {
         self.episode_keys
     }

@@ -1,11 +1,11 @@
 //! Building a dataset's episodes from rows whose meaning and order are settled.
 
-use super::observations::Observations;
-use super::options::Layout;
-use super::order::{Entry, Link};
-use super::reading::Reading;
-use super::steps::Steps;
-use super::table::Table;
+use crate::observations::Observations;
+use crate::options::Layout;
+use crate::order::{Entry, Link};
+use crate::reading::Reading;
+use crate::steps::Steps;
+use crate::table::Table;
 use psr_gym_core::ObservationRef::{self, Missing};
 use psr_gym_core::{Dataset, Result};
 

@@ -1,6 +1,6 @@
 //! One NumPy array of an `.npz` file.
 
-use super::table::{Cells, Texts};
+use crate::table::{Cells, Texts};
 use npyz::{DType, NpyFile, Order, TypeChar};
 use psr_gym_core::{Error, Result, limits};
 use std::fmt::Write;

@@ -1,6 +1,6 @@
 //! One cell of a log: missing values, flags, and numbers that keep to one decimal mark.
 
-use super::table::Table;
+use crate::table::Table;
 use psr_gym_core::Result;
 
 pub use psr_gym_core::cells::{boolean, code, items, number, unwrapped};

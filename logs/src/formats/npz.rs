@@ -1,10 +1,10 @@
 //! `.npz` files: one NumPy array for each column.
 
 use super::npy::{Array, claimed_shape, damaged};
-use super::options::{Assignments, Role};
-use super::roles::Roles;
-use super::table::{Cells, FACT_NAMES, Facts, Table};
-use super::{cells, check_version};
+use crate::options::{Assignments, Role};
+use crate::roles::Roles;
+use crate::table::{Cells, FACT_NAMES, Facts, Table};
+use crate::{cells, check_version};
 use psr_gym_core::{Error, Result, limits};
 use std::io::{Cursor, Read};
 use std::path::Path;

@@ -1,7 +1,7 @@
 //! Logs and datasets as files: CSV, NumPy's `.npz` and Minari. `docs/logs.md` says how they are read.
 //!
 //! ```
-//! use psr_gym::data::{ReadOptions, read_with};
+//! use psr_gym_logs::{ReadOptions, read_with};
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("log.csv");
 //! std::fs::write(&path, "subject,lever,reward\nann,left,1\nann,right,0\nbob,left,0\n")?;
@@ -13,13 +13,11 @@
 //! ```
 
 mod cells;
-mod delimited;
 mod episodes;
+mod formats;
+mod gzip;
 mod labels;
-mod load;
 mod log;
-mod npy;
-mod npz;
 mod observations;
 mod options;
 mod order;
@@ -34,17 +32,23 @@ mod write;
 pub use options::{Layout, ReadOptions};
 pub use reading::Reading;
 
-pub(crate) use cells::spreadsheet_text;
-pub(crate) use log::{Log, Purpose};
+// What follows is shared between the crates of psr-gym, and is not part of the public interface.
+#[doc(hidden)]
+pub use cells::spreadsheet_text;
+#[doc(hidden)]
+pub use gzip::write_packed;
+#[doc(hidden)]
+pub use log::{Log, Purpose};
 
-use crate::files::{self, has_extension};
+use psr_gym_core::files::{self, has_extension};
 use psr_gym_core::{Dataset, Error, Problem, Result, limits};
 use std::path::Path;
 
 /// The version of the dataset formats.
 const VERSION: usize = 1;
-/// What [`write`] writes.
-pub(crate) const EXTENSIONS: [&str; 3] = [".csv", ".csv.gz", ".npz"];
+/// What [`write()`] writes.
+#[doc(hidden)]
+pub const EXTENSIONS: [&str; 3] = [".csv", ".csv.gz", ".npz"];
 
 /// Reads a dataset, deciding what its columns mean from their names. If the file names no discount, it is 0.95.
 ///
@@ -70,7 +74,7 @@ pub fn write(data: &Dataset, path: &Path) -> Result<()> {
     let bytes = bytes.map_err(|source| Error::Write { path: path.to_owned(), source })?;
     // It could not be read back.
     limits::check("bytes", bytes.len(), limits::BYTES).map_err(|error| Error::file(path, error))?;
-    files::write_packed(path, &bytes)
+    write_packed(path, &bytes)
 }
 
 fn check_version(version: f64) -> Result<()> {

@@ -1,13 +1,13 @@
 //! Putting rows in order, and finding where one episode stops and the next starts.
 
-use super::cells;
-use super::labels::Labels;
-use super::options::Role;
-use super::reading::{Reading, unused_columns};
-use super::roles::Roles;
-use super::steps::Steps;
-use super::table::{Table, Texts};
-use super::vocabulary;
+use crate::cells;
+use crate::labels::Labels;
+use crate::options::Role;
+use crate::reading::{Reading, unused_columns};
+use crate::roles::Roles;
+use crate::steps::Steps;
+use crate::table::{Table, Texts};
+use crate::vocabulary;
 use psr_gym_core::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Ordering;

@@ -1,8 +1,8 @@
 //! Columns of names: actions, discrete observations and episode keys.
 
-use super::cells;
-use super::reading::Reading;
-use super::table::{Cells, Table, Texts};
+use crate::cells;
+use crate::reading::Reading;
+use crate::table::{Cells, Table, Texts};
 use psr_gym_core::{Error, Result};
 use rustc_hash::FxHashMap;
 

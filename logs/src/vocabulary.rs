@@ -3,7 +3,7 @@
 //! Names are compared in lower case, without spaces or punctuation. In each list the earlier word
 //! wins if a file has two, and every word may be plural.
 
-use super::options::Role;
+use crate::options::Role;
 
 const ACTIONS: &[&str] = &["action", "act", "choice", "response", "decision", "arm"];
 const REWARDS: &[&str] = &["reward", "rew", "rwd"];

@@ -1,9 +1,9 @@
 //! The account of how a log was read.
 
-use super::options::{Layout, Role};
-use super::roles::Roles;
-use super::table::{FACT_NAMES, Table};
-use super::{cells, vocabulary};
+use crate::options::{Layout, Role};
+use crate::roles::Roles;
+use crate::table::{FACT_NAMES, Table};
+use crate::{cells, vocabulary};
 
 /// Further warnings are only counted.
 const MOST_WARNINGS: usize = 20;
@@ -29,20 +29,20 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { roles: vec![], ignored: vec![], layout: Layout::After, gaps: 0, notes: vec![], warnings: vec![] }
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
+    pub(crate) fn warn(&mut self, warning: String) {
         self.warnings.push(warning);
     }
 
-    pub(super) fn note(&mut self, note: String) {
+    pub(crate) fn note(&mut self, note: String) {
         self.notes.push(note);
     }
 
     /// Lists the roles and the ignored columns, and warns of those that look as if they should have a role.
-    pub(super) fn describe_columns(&mut self, table: &Table, roles: &Roles, needs_rewards: bool) {
+    pub(crate) fn describe_columns(&mut self, table: &Table, roles: &Roles, needs_rewards: bool) {
         let names = |columns: &[usize]| columns.iter().map(|&column| table.names[column].clone()).collect();
         let filled = Role::ALL.into_iter().filter(|&role| roles.has(role));
         self.roles = filled.map(|role| (role.name(), names(roles.of(role)))).collect();
@@ -72,7 +72,7 @@ impl Reading {
         }
     }
 
-    pub(super) fn limit_warnings(&mut self) {
+    pub(crate) fn limit_warnings(&mut self) {
         if self.warnings.len() > MOST_WARNINGS {
             let more = self.warnings.drain(MOST_WARNINGS..).count();
             self.warn(format!("there are {more} more warnings about this file"));
@@ -81,7 +81,7 @@ impl Reading {
 }
 
 /// The columns with no role, but for those that hold facts about the file.
-pub(super) fn unused_columns(table: &Table, roles: &Roles) -> Vec<usize> {
+pub(crate) fn unused_columns(table: &Table, roles: &Roles) -> Vec<usize> {
     let used = roles.used();
     let is_fact = |column: usize| FACT_NAMES.iter().any(|fact| fact.eq_ignore_ascii_case(&table.names[column]));
     (0..table.names.len()).filter(|&column| !used.contains(&column) && !is_fact(column)).collect()
