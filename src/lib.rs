@@ -41,7 +41,7 @@ pub use psr_gym_envs as envs;
 
 /// Logs and datasets as files. `docs/logs.md` says how they are read.
 pub mod data {
-    pub use psr_gym_logs::{Layout, ReadOptions, Reading, read, read_for, read_with, write};
+    pub use psr_gym_logs::{Ends, ExtraRows, Layout, ReadOptions, Reading, read, read_all, read_for, read_with, write};
 }
 
 /// The built-in environments and agents.

@@ -41,6 +41,10 @@ pub fn items(cell: &str) -> Option<Vec<&str>> {
     if !cell.ends_with([']', ')']) || !is_wrapper(&cell[..opening]) {
         return None;
     }
+    // `(0, 1]` is an interval.
+    if opening == 0 && cell.starts_with('(') != cell.ends_with(')') {
+        return None;
+    }
     let words = cell.split(|character: char| character.is_whitespace() || "[](),;".contains(character));
     Some(words.filter(|word| !is_wrapper(word) && !word.contains('=')).collect())
 }

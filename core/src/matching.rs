@@ -3,7 +3,7 @@
 use crate::cells;
 use std::collections::HashMap;
 
-/// Where each of `names` is in `known`: exactly, or else in any case and any way of writing a number or a tuple.
+/// Where each of `names` is in `known`: exactly, or else in any case and any way of writing an accent, a number or a tuple.
 pub fn by_name(names: &[String], known: &[String]) -> Vec<Option<usize>> {
     let exact: HashMap<&str, usize> = known.iter().map(String::as_str).zip(0..).collect();
     let loose: HashMap<String, usize> = known.iter().map(|name| loosely(name)).zip(0..).collect();
@@ -36,7 +36,7 @@ fn loosely(name: &str) -> String {
         let fraction =
             || cells::number(text).filter(|number| number.fract() != 0.0).map(|number| format!("{number:.5e}"));
         let plain = cells::code(text).map(String::from).or_else(fraction).or(truth.map(|truth| truth.to_string()));
-        plain.unwrap_or_else(|| text.to_lowercase())
+        plain.unwrap_or_else(|| crate::text::normalised(text).to_lowercase())
     };
     let items = cells::items(name).unwrap_or_else(|| name.split('_').collect());
     items.into_iter().map(value).collect::<Vec<_>>().join("_")

@@ -2,8 +2,10 @@
 
 use crate::{Error, Result, limits};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
 use std::io::Read;
 use std::path::Path;
+use unicode_normalization::UnicodeNormalization;
 
 /// Reads a whole file, refusing one that is empty or above the size limit.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
@@ -50,6 +52,16 @@ fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
         _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
         _ => WINDOWS_1252,
     }
+}
+
+/// One spelling for text that looks the same: composed accents (NFC), plain spaces, and no marks of zero width.
+pub fn normalised(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.into();
+    }
+    let visible = text.chars().filter(|character| !['\u{200b}', '\u{2060}', '\u{feff}'].contains(character));
+    let spaced = visible.map(|character| if ['\u{a0}', '\u{202f}'].contains(&character) { ' ' } else { character });
+    spaced.nfc().collect::<String>().into()
 }
 
 /// The end of an error about an unknown `word`: the nearest of `known`, or the first few of them.

@@ -5,7 +5,7 @@ use crate::options::Layout;
 use crate::order::{Entry, Link};
 use crate::reading::Reading;
 use crate::steps::Steps;
-use crate::table::Table;
+use crate::table::{Table, cell};
 use psr_gym_core::ObservationRef::{self, Missing};
 use psr_gym_core::{Dataset, Result};
 
@@ -54,7 +54,9 @@ impl Gap {
             Self::Observation => ("the observation is missing", "if that has a meaning, give it a name such as `none`"),
             Self::Action => ("the action is missing", "if doing nothing is an action, give it a name such as `wait`"),
             Self::Reward => ("the reward is missing", "write 0 if there was none"),
-            Self::Rows => ("the step skips a number", "if no rows are missing, add `--columns step=`"),
+            Self::Rows => {
+                ("the step skips a number or a stretch of time", "if no rows are missing, add `--columns step=`")
+            }
             Self::Break => (
                 "the observation is not the next observation of the row before",
                 "keep rows in the order of time, and mark the ends of episodes or name them",
@@ -131,11 +133,6 @@ impl<'a> Rows<'a> {
         }
         (self.needs_rewards && self.steps.rewards[row].is_nan()).then_some(Gap::Reward)
     }
-}
-
-fn cell<'a, T>(values: &'a [T], shape: &[usize], index: usize) -> &'a [T] {
-    let width: usize = shape.iter().product();
-    &values[index * width..][..width]
 }
 
 impl<'a> Builder<'a> {

@@ -3,7 +3,7 @@
 use crate::cells;
 use crate::reading::Reading;
 use crate::table::{Cells, Table, Texts};
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Error, Result, text};
 use rustc_hash::FxHashMap;
 
 /// A vector in a cell is a name only if it has at most this many values.
@@ -57,7 +57,8 @@ impl Labels {
             }
             return Ok(written);
         }
-        let mut labels = written.with_plain_codes().without_missing();
+        let mut labels =
+            written.renamed(|name| Some(text::normalised(name).into())).with_plain_codes().without_missing();
         labels.mend_strays(table, name, reading);
         labels.merge_cases(name, reading);
         labels.warn_of_slips(table, name, reading);
@@ -106,18 +107,37 @@ impl Labels {
     /// Takes the labels for the codes 0, 1, … of `names`. −1 is missing, and a name stands for itself.
     pub fn decoded(mut self, names: Vec<String>, table: &Table, what: &str) -> Result<Self> {
         let by_name: FxHashMap<&String, u32> = names.iter().zip(0..).collect();
+        let as_code = |label: &String| label.parse::<u32>().ok().filter(|&index| (index as usize) < names.len());
+        // Names may be numbers too, such as −1, 0 and 1. The arrays that psr-gym writes hold only codes.
+        let holds_codes = table.facts.literal && table.facts.is_npz;
+        let holds_names = !holds_codes
+            && self.names.iter().all(|label| by_name.contains_key(label))
+            && self.names.iter().any(|label| as_code(label).is_none());
+
         let mut places = Vec::new();
         for (label, number) in self.names.iter().zip(0..) {
-            let index = label.parse::<u32>().ok().filter(|&index| (index as usize) < names.len());
-            let place = index.or_else(|| by_name.get(label).copied());
-            if place.is_none() && label != "-1" {
-                let rule = format!("it must be a whole number, and an index of its {} names", names.len());
-                return Err(table.error(self.first_row(number), format!("the {what} is {label}; {rule}")));
-            }
+            let place = match (as_code(label), by_name.get(label).copied()) {
+                (_, as_name) if holds_names => as_name,
+                (None, _) if label == "-1" => None,
+                (None, None) => {
+                    let rule = format!("it must be a whole number, and an index of its {} names", names.len());
+                    return Err(table.error(self.first_row(number), format!("the {what} is {label}; {rule}")));
+                }
+                (as_code, as_name) => as_code.or(as_name),
+            };
             places.push(place);
         }
         self.cells.iter_mut().for_each(|cell| *cell = cell.and_then(|old| places[old as usize]));
         Ok(Self { names, declared: true, cells: self.cells })
+    }
+
+    /// Empties these rows. A name that only they had goes too, unless it was declared.
+    pub fn blank(&mut self, rows: &[usize]) {
+        rows.iter().for_each(|&row| self.cells[row] = None);
+        if !self.declared {
+            let counts: FxHashMap<String, usize> = self.names.iter().cloned().zip(self.counts()).collect();
+            *self = std::mem::take(self).renamed(|name| (counts[name] > 0).then(|| name.to_owned()));
+        }
     }
 
     /// The space that the names make: names in alphabetical order, then numbers in theirs.

@@ -1,4 +1,4 @@
-//! Logs and datasets as files: CSV, NumPy's `.npz` and Minari. `docs/logs.md` says how they are read.
+//! Logs and datasets as files: CSV, JSON Lines, Parquet, NumPy's `.npz` and Minari. `docs/logs.md` says how they are read.
 //!
 //! ```
 //! use psr_gym_logs::{ReadOptions, read_with};
@@ -13,23 +13,34 @@
 //! ```
 
 mod cells;
+mod doubts;
+mod ends;
 mod episodes;
+mod evidence;
+mod fillers;
 mod formats;
 mod gzip;
 mod labels;
+mod layout;
 mod log;
+mod missing;
 mod observations;
 mod options;
 mod order;
 mod reading;
 mod resets;
+mod rlds;
 mod roles;
+mod spaces;
 mod steps;
 mod table;
+mod times;
+mod totals;
 mod vocabulary;
+mod wide;
 mod write;
 
-pub use options::{Layout, ReadOptions};
+pub use options::{Ends, ExtraRows, Layout, ReadOptions};
 pub use reading::Reading;
 
 // What follows is shared between the crates of psr-gym, and is not part of the public interface.
@@ -57,14 +68,19 @@ pub fn read(path: &Path) -> Result<Dataset> {
     read_with(path, &ReadOptions::default()).map(|(data, _)| data)
 }
 
-/// Reads a log, and says how it was read. `path` may also be a Minari dataset's folder, or `minari:ID`.
+/// Reads a log, and says how it was read. `path` may also be a folder of files, a Minari dataset's, or `minari:ID`.
 pub fn read_with(path: &Path, options: &ReadOptions) -> Result<(Dataset, Reading)> {
-    Log::read(path, options, Purpose::Learning).map(|log| (log.data, log.reading))
+    read_all(&[path], options)
+}
+
+/// Reads several files or folders as one log. A file's name is part of the key of each of its episodes.
+pub fn read_all(paths: &[&Path], options: &ReadOptions) -> Result<(Dataset, Reading)> {
+    Log::read(paths, options, Purpose::Learning).map(|log| (log.data, log.reading))
 }
 
 /// Reads a dataset in the spaces of `problem`, matching actions and observations by name.
 pub fn read_for(path: &Path, problem: &Problem) -> Result<Dataset> {
-    Log::read(path, &ReadOptions::default(), Purpose::Matching(problem)).map(|log| log.data)
+    Log::read(&[path], &ReadOptions::default(), Purpose::Matching(problem)).map(|log| log.data)
 }
 
 /// Writes a dataset in the format that the file's extension names: `.csv`, `.csv.gz` or `.npz`.

@@ -1,20 +1,22 @@
-//! Reading a log, stage by stage: table → steps → order → observations → episodes.
+//! Reading a log, stage by stage: files → table → steps → order → observations → episodes → doubts.
 
 use crate::cells::{self, Numbers};
 use crate::episodes::{self, Rows, Source};
-use crate::formats::load;
 use crate::labels::Labels;
 use crate::observations::{Observations, Part, Reader};
-use crate::options::{Layout, ReadOptions, Role};
+use crate::options::{ExtraRows, Layout, ReadOptions, Role};
+use crate::order::Entry;
 use crate::reading::Reading;
 use crate::roles::Roles;
+use crate::spaces::{match_labels, problem};
 use crate::steps::Steps;
 use crate::table::{Cells, Table, Texts};
-use crate::{order, resets, vocabulary};
-use psr_gym_core::{Dataset, Error, Problem, Result, matching, text};
-use std::path::Path;
+use crate::{doubts, ends, fillers, formats, layout, missing, order, resets, rlds, totals, wide};
+use psr_gym_core::{Dataset, Error, Problem, Result};
+use std::path::{Path, PathBuf};
 
-const DEFAULT_DISCOUNT: f64 = 0.95;
+/// The name of the key that tells several files apart.
+const FILE_KEY: &str = "file";
 
 /// What a log is read for.
 #[derive(Clone, Copy)]
@@ -44,27 +46,24 @@ pub struct Log {
 }
 
 impl Log {
-    /// Reads a log.
-    pub fn read(path: &Path, options: &ReadOptions, purpose: Purpose) -> Result<Self> {
+    /// Reads one log from files or folders.
+    pub fn read(paths: &[&Path], options: &ReadOptions, purpose: Purpose) -> Result<Self> {
         let (target, needs_rewards) = match purpose {
             Purpose::Learning => (None, true),
             Purpose::Matching(problem) => (Some(problem), true),
             Purpose::Predicting(problem) => (Some(problem), false),
         };
-        let (mut reading, mut numbers) = (Reading::new(), Numbers::default());
-        let (mut table, mut roles) = load(path, &options.given_columns()?, &mut reading)?;
-        table.facts.action_names = options.given_names(Role::Action)?.or(table.facts.action_names);
-        table.facts.observation_names = options.given_names(Role::Observation)?.or(table.facts.observation_names);
+        let mut reading = Reading::new();
+        let (mut table, mut roles) = formats::load(paths, &options.given_columns()?, &mut reading)?;
+        let path = paths[0];
+        clean(&mut table, &roles, options, target, &mut reading)?;
 
+        let mut numbers = Numbers::default();
         let mut steps = Steps::read(&table, &mut roles, &mut numbers, &mut reading)?;
         let mut entries = order::arrange(&table, &mut roles, &steps, &mut reading)?;
-        reading.layout =
-            choose_layout(&table, &mut roles, options.layout, steps.has_action(entries[0].row()), &mut reading)?;
-        resets::settle(&table, &roles, &mut steps, &mut entries, &mut reading);
+        let knows_layout = settle_episodes(&table, &mut roles, options, &mut steps, &mut entries, &mut reading)?;
 
-        let key_columns = [roles.of(Role::Episode), roles.of(Role::Step)].concat();
-        let key = |&column: &usize| Ok((table.names[column].clone(), table.texts(column)?.clone()));
-        let keys = key_columns.iter().map(key).collect::<Result<_>>()?;
+        let (keys, episode_keys) = keys(&table, &roles)?;
         let reward_stands_in = use_reward_as_observation(&table, &mut roles, &mut reading)?;
         reading.describe_columns(&table, &roles, needs_rewards);
         let parts = match reward_stands_in {
@@ -101,9 +100,25 @@ impl Log {
                 "has no step: no row has both an action and a reward; check that it is whole",
             ));
         }
+
+        if !knows_layout && !doubts::is_constant(&data) {
+            layout::suspect(&data, &table, &roles, &mut reading);
+        }
+        if target.is_none() && !table.facts.literal {
+            doubts::suspect_observations(&data, &table, &roles, &mut reading);
+            let says_how_it_stops = roles.has(Role::Terminated) || steps.cut.contains(&true) || options.ends.is_some();
+            if roles.has(Role::Reward) && !says_how_it_stops {
+                ends::suspect(&data, &mut reading);
+            }
+        }
         reading.limit_warnings();
         let symbols = if let Observations::Symbols(labels) = observations { labels } else { Labels::default() };
-        Ok(Self { data, reading, sources, keys, episode_keys: roles.of(Role::Episode).len(), table, symbols })
+        Ok(Self { data, reading, sources, keys, episode_keys, table, symbols })
+    }
+
+    /// The files that were read.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.table.files.iter().map(|file| &file.path)
     }
 
     /// The names of the columns that identify a row: those of the episode, then those of the step.
@@ -123,7 +138,7 @@ impl Log {
 
     /// A step's line in a text file, or else the index of its row.
     pub fn line(&self, step: usize) -> usize {
-        self.table.line(self.sources[step].row as usize)
+        self.table.lines[self.sources[step].row as usize] as usize
     }
 
     /// The log's own name for the symbol that followed a step.
@@ -133,45 +148,80 @@ impl Log {
     }
 }
 
-fn choose_layout(
+/// Whether rows that seem to be no steps are left out. `what` they are is said either way, unless they are kept.
+fn leaves_out(rows: &[usize], what: &str, table: &Table, options: &ReadOptions, reading: &mut Reading) -> bool {
+    let Some(&first) = rows.first().filter(|_| options.extra_rows != Some(ExtraRows::Keep)) else { return false };
+    let done = format!("{what}: {} of the rows, first at {}. They are left out", rows.len(), table.place(first));
+    match options.extra_rows {
+        None => reading
+            .warn(format!("{done}; if that is right, add `--extra-rows drop`, and otherwise `--extra-rows keep`")),
+        Some(_) => reading.note(done),
+    }
+    true
+}
+
+/// Takes out of the table what is no step and no value.
+fn clean(
+    table: &mut Table,
+    roles: &Roles,
+    options: &ReadOptions,
+    target: Option<&Problem>,
+    reading: &mut Reading,
+) -> Result<()> {
+    table.facts.action_names = options.given_names(Role::Action)?.or(table.facts.action_names.take());
+    table.facts.observation_names = options.given_names(Role::Observation)?.or(table.facts.observation_names.take());
+    missing::blank(table, roles, &options.missing_codes()?);
+    if table.facts.literal {
+        return Ok(());
+    }
+    wide::check_cells(table, roles)?;
+    let totals = totals::find(table, roles);
+    if leaves_out(&totals, "there seem to be totals among the steps", table, options, reading) {
+        table.remove_rows(&totals);
+    }
+    if options.missing.is_none() {
+        missing::suspect(table, roles, target, reading);
+    }
+    Ok(())
+}
+
+/// Settles the layout, the rows that are no steps, and the ends. Gives whether the layout is more than a guess.
+fn settle_episodes(
     table: &Table,
     roles: &mut Roles,
-    given: Option<Layout>,
-    starts_with_action: bool,
+    options: &ReadOptions,
+    steps: &mut Steps,
+    entries: &mut [Entry],
     reading: &mut Reading,
-) -> Result<Layout> {
-    let nexts = roles.of(Role::NextObservation).to_vec();
-    if !roles.has(Role::Observation) && given == Some(Layout::Before) {
-        let fix = "say which column came before it with `--columns observation=NAME`, or drop `--layout`";
-        return Err(Error::file(&table.path, format!("no column holds an observation from before the action; {fix}")));
-    }
-    if !roles.has(Role::Observation) || given == Some(Layout::After) {
-        for &column in &nexts {
-            roles.remove(Role::NextObservation, column);
-        }
-        if !roles.has(Role::Observation) {
-            nexts.into_iter().for_each(|column| roles.add(Role::Observation, column));
-        } else if !nexts.is_empty() {
-            let cause = format!("`{}` is ignored, because of `--layout after`", table.name_of(&nexts));
-            reading.warn(format!("{cause}; drop that flag if the observation came before the action"));
-        }
-        return Ok(Layout::After);
-    }
-    if given.is_some() || !nexts.is_empty() {
-        return Ok(Layout::Before);
-    }
+) -> Result<bool> {
+    let by_convention = rlds::settle(table, roles, options.layout, entries, steps, reading);
+    let settled = layout::settled(table, roles, options.layout.or(by_convention), reading)?;
+    reading.layout = settled.unwrap_or(Layout::After);
 
-    let (observation, action) = (roles.of(Role::Observation)[0], roles.of(Role::Action)[0]);
-    let name = &table.names[observation];
-    // Arrays have no left and right, but the tools that call one `observations` or `obs` put it first.
-    let is_usually_before = (table.facts.is_npz && name != "observation") || vocabulary::is_stimulus(name);
-    if (observation < action || is_usually_before) && starts_with_action && !table.facts.literal {
-        reading.warn(format!(
-            "`{name}` is read as what followed its row's action, though in such logs it often came first; \
-             if the agent saw it before acting, add `--layout before`, and otherwise `--layout after`"
-        ));
+    let fillers = fillers::find(table, roles, reading.layout, steps, entries);
+    let what = "each end seems to be followed by the filler that a vector environment gives while it resets";
+    if !table.facts.literal && leaves_out(&fillers, what, table, options, reading) {
+        steps.blank(&fillers);
     }
-    Ok(Layout::After)
+    resets::settle(table, roles, steps, entries, reading);
+    if let Some(ends) = options.ends {
+        ends::apply(ends, table, roles, entries, steps, reading);
+    }
+    // A log that starts with the row of a reset has shown its layout.
+    Ok(settled.is_some() || !steps.has_action(entries[0].row()))
+}
+
+/// The names and cells of the columns that identify a row, and how many of them are the episode's.
+fn keys(table: &Table, roles: &Roles) -> Result<(Vec<(String, Texts)>, usize)> {
+    let mut keys = Vec::new();
+    if table.files.len() > 1 {
+        keys.push((FILE_KEY.to_owned(), (0..table.rows).map(|row| &table.files[table.file_of(row)].name).collect()));
+    }
+    let episode_keys = keys.len() + roles.of(Role::Episode).len();
+    for &column in roles.of(Role::Episode).iter().chain(roles.of(Role::Step)) {
+        keys.push((table.names[column].clone(), table.texts(column)?.clone()));
+    }
+    Ok((keys, episode_keys))
 }
 
 /// In a bandit task, the reward is all that the agent sees. Gives whether this log is one.
@@ -205,61 +255,4 @@ fn take_observations(table: &mut Table, roles: &Roles) -> Result<Vec<Part>> {
         parts.push(Part { name: table.names[column].clone(), cells });
     }
     Ok(parts)
-}
-
-fn problem(table: &Table, steps: &Steps, observations: &Observations, target: Option<&Problem>) -> Result<Problem> {
-    if let Some(target) = target {
-        return observations.check_fit(target).map(|()| target.clone());
-    }
-    if observations.space().size() == 0 {
-        return Err(Error::Input(
-            "every observation is missing; check the column, or choose another with `--columns`".into(),
-        ));
-    }
-    let mut problem =
-        Problem::new(steps.actions.space(), observations.space(), table.facts.discount.unwrap_or(DEFAULT_DISCOUNT));
-    problem.components = observations.components().to_vec();
-    Ok(problem)
-}
-
-/// Where each label is in `known`. One that occurs and is not there is refused if `strict`, and otherwise warned of.
-fn match_labels(
-    table: &Table,
-    labels: &Labels,
-    known: &[String],
-    what: &str,
-    strict: bool,
-    reading: &mut Reading,
-) -> Result<Vec<Option<usize>>> {
-    let mut places = matching::by_name(&labels.names, known);
-    if !labels.names.is_empty() && matching::are_codes_for(&labels.names, known) {
-        let fix = format!("say what the codes 0, 1, … stand for with `--names {what}=NAME+NAME…`");
-        // A model that was fitted to a log has its names in alphabetical order, which says nothing about any codes.
-        if known.is_sorted_by_key(|name| name.to_lowercase()) {
-            let names: String = known.join(", ").chars().take(120).collect();
-            return Err(Error::file(
-                &table.path,
-                format!("its {what}s are codes, and the model's are names ({names}); {fix}"),
-            ));
-        }
-        reading.warn(format!(
-            "the {what}s are codes, read in the model's order: {}; if not, {fix}",
-            matching::describe_positions(known)
-        ));
-        places = matching::by_position(&labels.names, known);
-    }
-
-    let counts = labels.counts();
-    let unseen: Vec<usize> = (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect();
-    let Some(&first) = unseen.first() else { return Ok(places) };
-    let (row, name) = (labels.first_row(first), cells::brief(&labels.names[first]));
-    let cause = format!("the model has never seen the {what} `{name}`");
-    if strict || places.iter().all(Option::is_none) {
-        let hint = text::suggestion(&name, known.iter().map(String::as_str));
-        return Err(table.error(row, format!("{cause}; fit it again on data that has it, or {hint}")));
-    }
-    let (cells, place) = (unseen.iter().map(|&label| counts[label]).sum::<usize>(), table.place(row));
-    let others = if unseen.len() > 1 { format!(" or {} others", unseen.len() - 1) } else { String::new() };
-    reading.warn(format!("{cause}{others} ({cells} in all, first at {place}), and goes on as after a missing one; fit it on data that has it"));
-    Ok(places)
 }

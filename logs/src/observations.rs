@@ -5,7 +5,7 @@ use crate::labels::Labels;
 use crate::reading::Reading;
 use crate::table::{Cells, Table, Texts};
 use crate::vocabulary::{self, Form};
-use psr_gym_core::{Error, Problem, Result, Space, limits, matching};
+use psr_gym_core::{Error, Problem, Result, Space, matching};
 
 /// Several discrete columns are one symbol if they have at most this many combinations, as for Gymnasium.
 const MOST_COMBINATIONS: usize = 4096;
@@ -13,6 +13,10 @@ const MOST_COMBINATIONS: usize = 4096;
 const MOST_MEASURED_CODES: usize = 32;
 /// Symbols that occur less often than this, on average, are probably readings.
 const FEWEST_ROWS_PER_SYMBOL: usize = 4;
+/// Text beside numbers gets a value for each of its names, if it has at most this many.
+const MOST_INDICATORS: usize = 1000;
+/// Numbers with a unit or a sign are levels, such as doses, if they have at most this many values.
+const MOST_LEVELS: usize = 12;
 
 /// One observation for each row of the columns that they were read from.
 pub enum Observations {
@@ -57,6 +61,10 @@ pub struct Reader<'a> {
 impl Reader<'_> {
     pub fn read(&mut self, parts: Vec<Part>) -> Result<Observations> {
         let contents: Vec<Content> = parts.iter().map(|part| content(&part.cells)).collect();
+        let named = parts.iter().zip(&contents).filter(|(_, content)| **content == Content::Names);
+        for (part, _) in named.filter(|_| !self.table.facts.literal && self.target.is_none()) {
+            self.refuse_quantities(part)?;
+        }
         if let Some(symbols) = self.symbols(&parts, &contents)? {
             return Ok(Observations::Symbols(symbols));
         }
@@ -74,6 +82,26 @@ impl Reader<'_> {
             Ok(one) => self.reals(one.into(), &contents, wanted_bytes),
             Err(several) => self.reals(several, &contents, wanted_bytes),
         }
+    }
+
+    /// Refuses measurements with a unit or a sign, of which each would be a name of its own.
+    fn refuse_quantities(&self, part: &Part) -> Result<()> {
+        let labels = part.cells.texts().map(Labels::of).unwrap_or_default();
+        let quantities: Vec<(usize, f64)> =
+            labels.names.iter().enumerate().filter_map(|(label, name)| Some((label, cells::quantity(name)?))).collect();
+        let has_fractions = quantities.iter().any(|quantity| quantity.1.fract() != 0.0);
+        let seldom_repeat = 2 * labels.names.len() > labels.cells.len() && labels.names.len() > 2;
+        let are_many = quantities.len() > if has_fractions { MOST_LEVELS } else { MOST_MEASURED_CODES };
+        if 2 * quantities.len() <= labels.names.len() || !(are_many || (has_fractions && seldom_repeat)) {
+            return Ok(());
+        }
+        let first = quantities[0].0;
+        let cause =
+            format!("`{}` is `{}`, a number with a unit or a sign", part.name, cells::brief(&labels.names[first]));
+        let fix = "save plain numbers; or if they are names, start each with a letter";
+        Err(self
+            .table
+            .error(labels.first_row(first), format!("{cause}, and it has {} such values; {fix}", quantities.len())))
     }
 
     /// The observations as symbols, if that is what they are.
@@ -124,6 +152,7 @@ impl Reader<'_> {
             if known.as_ref().map_or(content == Content::Names && several, |names| !names.is_empty()) {
                 let labels = Labels::read(self.table, &name, &cells, self.reading)?;
                 let names = known.unwrap_or_else(|| labels.space());
+                self.check_indicators(&name, names.len(), components.len())?;
                 blocks.push((vec![names.len()], self.indicators(&name, &labels, &names)?));
                 components.extend(names.iter().map(|label| format!("{prefix}{label}")));
                 has_names = true;
@@ -132,8 +161,8 @@ impl Reader<'_> {
                 components.extend(std::iter::repeat_n(name, block.0.iter().product()));
                 blocks.push(block);
             }
+            self.table.check_width(components.len())?;
         }
-        limits::check("values in an observation", components.len(), limits::OBSERVATION_VALUES)?;
         if !has_names {
             components.clear();
         }
@@ -144,8 +173,23 @@ impl Reader<'_> {
         }
     }
 
+    /// Refuses a column of text with so many names that it is no category. `width` values come before it.
+    fn check_indicators(&mut self, column: &str, count: usize, width: usize) -> Result<()> {
+        let cause = format!(
+            "`{column}` has {count} different names in {} rows, and each would be a value of the observation",
+            self.table.rows
+        );
+        let fix = "leave it out with `--columns observation=NAME+NAME`, or save it as plain numbers";
+        if count > MOST_INDICATORS && self.target.is_none() {
+            return Err(Error::file(&self.table.path, format!("{cause}, where the limit is {MOST_INDICATORS}; {fix}")));
+        }
+        if count > MOST_LEVELS && count * FEWEST_ROWS_PER_SYMBOL > self.table.rows && self.target.is_none() {
+            self.reading.warn(format!("{cause}; {fix}"));
+        }
+        self.table.check_width(width + count)
+    }
+
     fn indicators(&mut self, column: &str, labels: &Labels, names: &[String]) -> Result<Vec<f32>> {
-        self.table.check_values(labels.cells.len().saturating_mul(names.len()))?;
         let places = matching::by_name(&labels.names, names);
         if let Some(unseen) = places.iter().position(Option::is_none) {
             let name = cells::brief(&labels.names[unseen]);
@@ -154,7 +198,7 @@ impl Reader<'_> {
             ));
         }
         let mut values = vec![0.0; labels.cells.len() * names.len()];
-        for (row, cell) in values.chunks_mut(names.len()).zip(&labels.cells) {
+        for (row, cell) in values.chunks_mut(names.len().max(1)).zip(&labels.cells) {
             match cell.and_then(|label| places[label as usize]) {
                 Some(place) => row[place] = 1.0,
                 None => row.fill(f32::NAN),
@@ -168,7 +212,7 @@ impl Reader<'_> {
         match cells {
             Cells::Reals(shape, values) => Ok((shape, values)),
             Cells::Bytes(shape, values) => {
-                self.table.check_values(values.len())?;
+                self.table.check_width(shape.iter().product())?;
                 Ok((shape, values.into_iter().map(f32::from).collect()))
             }
             Cells::Text(texts) if content == Content::Vectors || texts.iter().any(is_vector) => {
@@ -185,7 +229,7 @@ impl Reader<'_> {
     fn vectors(&mut self, name: &str, texts: &Texts) -> Result<(Vec<usize>, Vec<f32>)> {
         let width =
             texts.iter().find(|cell| !cells::is_missing_number(cell)).map_or(1, |cell| vector_items(cell).len().max(1));
-        self.table.check_values(texts.iter().len().saturating_mul(width))?;
+        self.table.check_width(width)?;
         let mut values = Vec::new();
         for (row, cell) in texts.iter().enumerate() {
             if cells::is_missing_number(cell) {
@@ -214,7 +258,6 @@ impl Reader<'_> {
         }
         let widths: Vec<usize> = blocks.iter().map(|block| block.0.iter().product()).collect();
         let (width, rows) = (widths.iter().sum::<usize>(), blocks[0].1.len() / widths[0]);
-        self.table.check_values(rows.saturating_mul(width))?;
         let mut values = Vec::with_capacity(rows * width);
         for row in 0..rows {
             blocks.iter().zip(&widths).for_each(|(block, width)| values.extend(&block.1[row * width..][..*width]));
@@ -280,6 +323,10 @@ fn content(cells: &Cells) -> Content {
         if let Some(number) = cells::number(cell) {
             numbers += 1;
             has_fraction |= number.fract() != 0.0;
+        } else if cells::grouped(cell).is_some() {
+            // Nobody sets the thousands of a code apart.
+            numbers += 1;
+            has_fraction = true;
         } else {
             vectors += usize::from(is_vector(cell));
         }
@@ -294,7 +341,7 @@ fn content(cells: &Cells) -> Content {
 
 /// Whether a cell holds several numbers. A tuple of whole numbers, such as a cell of a grid, is a name.
 fn is_vector(cell: &str) -> bool {
-    if !cell.contains([' ', ',', ';']) || cells::number(cell).is_some() {
+    if !cell.contains([' ', ',', ';']) || cells::number(cell).is_some() || cells::grouped(cell).is_some() {
         return false;
     }
     let items = vector_items(cell);

@@ -7,13 +7,19 @@ use crate::reading::{Reading, unused_columns};
 use crate::roles::Roles;
 use crate::steps::Steps;
 use crate::table::{Table, Texts};
+use crate::times::{Scale, Times};
 use crate::vocabulary;
-use psr_gym_core::Result;
+use psr_gym_core::{Result, text};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Ordering;
 
 /// A column that would explain a doubt is looked for among this many.
 const MOST_EXPLANATIONS: usize = 16;
+/// Times are regular if this share of the rows follow at the usual interval, to within the second share of it.
+const REGULAR_SHARE: f64 = 0.9;
+const JITTER: f64 = 0.15;
+/// Rows are then missing where this many intervals pass.
+const HOLE_INTERVALS: f64 = 1.75;
 
 /// How a row follows the one before it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,25 +52,18 @@ impl Entry {
     }
 }
 
-/// The values of the step column, as whole numbers in the same order.
-struct Times {
-    name: String,
-    /// `None` where a cell is missing.
-    values: Vec<Option<i64>>,
-    /// Whether they are the column's own numbers, so that a difference of 2 means a missing row.
-    count_rows: bool,
-}
-
 /// Every row, episode by episode.
 pub fn arrange(table: &Table, roles: &mut Roles, steps: &Steps, reading: &mut Reading) -> Result<Vec<Entry>> {
     let keys = keys(table, roles, reading)?;
     let mut times = Times::read(table, roles, reading)?;
     let mut entries = group_by_key(0..table.rows, &keys);
 
+    // A clock that the user did not name may be no order at all, as a reaction time is not. So rows are never sorted by one.
+    let is_clock = |times: &Times| times.scale != Scale::Count || vocabulary::is_clock(&times.name);
+    let is_unnamed_clock = !roles.is_given(Role::Step) && times.as_ref().is_some_and(is_clock);
     if let Some(known) = &times {
         let (rises, falls) = known.directions(&entries, steps);
-        let is_clock = !roles.is_given(Role::Step) && (!known.count_rows || vocabulary::is_clock(&known.name));
-        if is_clock && rises > 0 && falls > 0 {
+        if is_unnamed_clock && rises > 0 && falls > 0 {
             let fix = format!("to sort by it, add `--columns step={}`", known.name);
             reading.note(format!("`{}` rises and falls, so rows stay in the file's order; {fix}", known.name));
             roles.remove(Role::Step, roles.of(Role::Step)[0]);
@@ -73,31 +72,34 @@ pub fn arrange(table: &Table, roles: &mut Roles, steps: &Steps, reading: &mut Re
             reading.note(format!("`{}` falls, so the rows are read from last to first", known.name));
             entries = group_by_key((0..table.rows).rev(), &keys);
         }
-        times = times.filter(|_| !is_clock);
     }
-    if let Some(times) = &times {
-        times.sort(&mut entries, table, steps, reading);
+    let counter = times.as_ref().filter(|_| !is_unnamed_clock);
+    if let Some(counter) = counter {
+        counter.sort(&mut entries, table, steps, reading);
     }
     for at in 1..entries.len() {
         if entries[at].link == Link::Next && (steps.ends[entries[at - 1].row()] || steps.starts[entries[at].row()]) {
             entries[at].link = Link::NewEpisode;
         }
     }
-    match &times {
-        Some(times) => {
-            times.mark_restarts(&mut entries, &Doubts { table, roles, keys: &keys }, steps, reading);
-            times.mark_jumps(&mut entries);
-        }
-        None => Doubts { table, roles, keys: &keys }.warn_of_shared_keys(reading),
+    let doubts = Doubts { table, roles, keys: &keys };
+    match counter {
+        Some(counter) => counter.mark_restarts(&mut entries, &doubts, steps, reading),
+        None => doubts.warn_of_shared_keys(reading),
+    }
+    if let Some(times) = &times {
+        times.mark_jumps(&mut entries, counter.is_some());
     }
     Ok(entries)
 }
 
-/// A number for each row, the same where every key column is.
+/// A number for each row, the same where its file and every key column are.
 fn keys(table: &Table, roles: &mut Roles, reading: &mut Reading) -> Result<Vec<u32>> {
-    let mut keys = vec![0; table.rows];
+    let mut keys: Vec<u32> = (0..table.rows).map(|row| table.file_of(row) as u32).collect();
     for column in roles.of(Role::Episode).to_vec() {
-        let (name, labels) = (&table.names[column], Labels::of(table.texts(column)?).with_plain_codes());
+        let name = &table.names[column];
+        let labels =
+            Labels::of(table.texts(column)?).renamed(|key| Some(text::normalised(key).into())).with_plain_codes();
         let names_rows = vocabulary::may_name_rows(name) && labels.names.len() == table.rows;
         let measures = 2 * labels.names.len() > table.rows && labels.names.iter().any(|name| is_fraction(name));
         if !roles.is_given(Role::Episode) && (names_rows || measures) {
@@ -164,7 +166,7 @@ impl Times {
                 Ok(times) => parts.push(times),
                 Err(row) => {
                     let cause = format!("`{name}` is `{}`", cells::brief(texts.get(row)));
-                    let fix = "to put rows in order, it must hold numbers, or times such as 2024-03-01 14:05:00";
+                    let fix = "to put rows in order, it must hold numbers, or times that are all written in one way that leaves no doubt, such as 2024-03-01 14:05:00";
                     if roles.is_given(Role::Step) {
                         return Err(table.error(row, format!("{cause}; {fix}")));
                     }
@@ -173,38 +175,7 @@ impl Times {
                 }
             }
         }
-        Ok(parts.into_iter().reduce(|major, minor| {
-            let pairs = major.values.iter().zip(&minor.values).map(|(major, minor)| major.zip(*minor));
-            Self { name: format!("{}+{}", major.name, minor.name), values: ranks(pairs.collect()), count_rows: false }
-        }))
-    }
-
-    /// Whole numbers, other numbers or ISO 8601 times. The error is the first row that is none of these.
-    fn parse(name: &str, texts: &Texts) -> Result<Self, usize> {
-        fn all<'a, T>(texts: &'a Texts, read: impl Fn(&'a str) -> Option<T>) -> Result<Vec<Option<T>>, usize> {
-            let cell =
-                |(row, cell)| if cells::is_missing_number(cell) { Ok(None) } else { read(cell).map(Some).ok_or(row) };
-            texts.iter().enumerate().map(cell).collect()
-        }
-        let times = |values, count_rows| Self { name: name.to_owned(), values, count_rows };
-        if let Ok(values) = all(texts, |cell| cells::code(cell)?.parse().ok()) {
-            return Ok(times(values, true));
-        }
-        // Flipping the lower bits of negative doubles makes their bits sort as they do.
-        let in_order = |number: f64| number.to_bits() as i64 ^ if number < 0.0 { i64::MAX } else { 0 };
-        let not_a_number = match all(texts, |cell| cells::number(cell).map(in_order)) {
-            Ok(values) => return Ok(times(values, false)),
-            Err(row) => row,
-        };
-        let is_iso = |cell: &&str| {
-            let digits_then = |count, mark| {
-                cell.as_bytes().get(count) == Some(&mark) && cell.bytes().take(count).all(|byte| byte.is_ascii_digit())
-            };
-            (digits_then(4, b'-') && cell.as_bytes().get(7) == Some(&b'-')) || digits_then(2, b':')
-        };
-        all(texts, |cell| Some(cell).filter(is_iso))
-            .map(|cells| times(ranks(cells), false))
-            .map_err(|row| row.max(not_a_number))
+        Ok(parts.into_iter().reduce(Self::then))
     }
 
     fn of(&self, entry: Entry) -> Option<i64> {
@@ -291,29 +262,26 @@ impl Times {
         }
     }
 
-    /// Where the step usually rises by 1, a larger rise means that rows are missing.
-    fn mark_jumps(&self, entries: &mut [Entry]) {
-        let rise = |pair: &[Entry]| {
-            Some(self.of(pair[1])?.saturating_sub(self.of(pair[0])?)).filter(|_| pair[1].link == Link::Next)
-        };
-        let rises = || entries.windows(2).filter_map(rise).filter(|&rise| rise > 0);
-        if !self.count_rows || 2 * rises().filter(|&rise| rise == 1).count() <= rises().count() {
+    /// Rows are missing where a counter that usually rises by 1 rises by more, and in a hole among regular times.
+    fn mark_jumps(&self, entries: &mut [Entry], is_counter: bool) {
+        let rise = |pair: &[Entry]| self.between(pair[0].row(), pair[1].row()).filter(|_| pair[1].link == Link::Next);
+        let mut rises: Vec<f64> = entries.windows(2).filter_map(rise).filter(|&rise| rise > 0.0).collect();
+        let count = rises.len();
+        if count == 0 {
+            return;
+        }
+        let usual = *rises.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1;
+        let regular = rises.iter().filter(|&rise| (rise - usual).abs() <= JITTER * usual).count();
+        let counts_rows = is_counter && self.scale == Scale::Count && usual == 1.0 && 2 * regular > count;
+        if !counts_rows && (regular as f64) < REGULAR_SHARE * count as f64 {
             return;
         }
         for at in 1..entries.len() {
-            if rise(&entries[at - 1..=at]) > Some(1) {
+            if rise(&entries[at - 1..=at]) >= Some(HOLE_INTERVALS * usual) {
                 entries[at].link = Link::Jump;
             }
         }
     }
-}
-
-/// Each value's place among the distinct values.
-fn ranks<T: Ord + Copy>(values: Vec<Option<T>>) -> Vec<Option<i64>> {
-    let mut distinct: Vec<T> = values.iter().flatten().copied().collect();
-    distinct.sort_unstable();
-    distinct.dedup();
-    values.iter().map(|value| distinct.binary_search(value.as_ref()?).ok().map(|rank| rank as i64)).collect()
 }
 
 /// Looks among the ignored columns for one that tells apart rows which share a key.

@@ -62,8 +62,19 @@ impl Reading {
             }
         }
 
+        // Whoever names the observation has looked at the columns.
+        let is_unasked = !roles.is_given(Role::Action) && !roles.is_given(Role::Observation);
+        if let Some(&first) = ignored.first().filter(|_| !roles.has(Role::Action) && is_unasked) {
+            let name = &table.names[first];
+            let fix = format!(
+                "if that is the action, add `--columns action={name}`, and if there is none, `--columns action=`"
+            );
+            self.warn(format!("no column is read as the action, and `{name}` is not used; {fix}"));
+        }
+
         let numeric: Vec<usize> = ignored.into_iter().filter(|&column| could_be_reward(table, column)).collect();
-        if needs_rewards && !roles.has(Role::Reward) && !roles.is_given(Role::Reward) && !numeric.is_empty() {
+        let lacks_rewards = needs_rewards && roles.has(Role::Action) && !roles.has(Role::Reward);
+        if lacks_rewards && !roles.is_given(Role::Reward) && !numeric.is_empty() {
             let listed = names(&numeric[..numeric.len().min(8)]).join("`, `");
             let fix = format!("if that is the reward, add `--columns reward={}`", table.names[numeric[0]]);
             self.warn(format!(

@@ -1,7 +1,8 @@
 //! Deciding what each column means, from the names alone. Every file format shares this.
 
-use crate::options::{Assignments, Role};
+use crate::options::{Assignments, Role, names_in};
 use crate::vocabulary::{self, Form, Meaning};
+use crate::{cells, wide};
 use psr_gym_core::text;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -33,6 +34,7 @@ impl Roles {
         }
         roles.separate_done_from_terminated(names);
         roles.pair_next_observations(names)?;
+        wide::check_names(names, &roles)?;
         roles.check(names)?;
         Ok(roles)
     }
@@ -119,8 +121,12 @@ impl Roles {
     pub fn check(&self, names: &[String]) -> Result<(), String> {
         let found = || format!("found `{}`", names.join(", ").chars().take(120).collect::<String>());
         let [present, next] = [Role::Observation, Role::NextObservation].map(|role| self.of(role).len());
-        if !self.has(Role::Action) {
-            let fix = "name one `action`, or say which it is with `--columns action=NAME`";
+        // A log may have no actions, but rewards are a sign of some, and so is a row of numbers in place of names.
+        let is_data = !self.is_given(Role::Observation) && names.iter().any(|name| cells::number(name).is_some());
+        let is_series = present + next > 0 && !self.has(Role::Reward) && !is_data;
+        if !self.has(Role::Action) && !self.is_given(Role::Action) && !is_series {
+            let fix = "name one `action`, or say which it is with `--columns action=NAME`. \
+                       If the log has none, add `--columns action=,observation=NAME`";
             return Err(format!("there is no header, or no column of actions: {}; {fix}", found()));
         }
         if present + next == 0 && !self.has(Role::Reward) {
@@ -144,7 +150,7 @@ fn find_columns(names: &[String], list: &str) -> Result<Vec<usize>, String> {
         return Ok(vec![column]);
     }
     let mut columns = Vec::new();
-    for wanted in list.split('+').map(str::trim).filter(|wanted| !wanted.is_empty()) {
+    for wanted in names_in(list).iter().filter(|wanted| !wanted.is_empty()) {
         let exact = names.iter().position(|name| name == wanted);
         let loose = || names.iter().position(|name| vocabulary::plain(name) == vocabulary::plain(wanted));
         let Some(column) = exact.or_else(loose) else {

@@ -11,6 +11,8 @@ use psr_gym_core::{Error, Result};
 
 /// Fractions with more values than this are measurements rather than a grid of actions.
 const MOST_ACTIONS_IN_A_GRID: usize = 100;
+/// The one action of a log that has none.
+const NO_CHOICE: &str = "none";
 
 /// Every field has one entry for each row of the table.
 pub struct Steps {
@@ -18,6 +20,8 @@ pub struct Steps {
     /// NaN where it is missing, and 0 throughout if the log has no rewards.
     pub rewards: Vec<f64>,
     pub terminated: Vec<bool>,
+    /// A column says that the episode is cut after this row.
+    pub cut: Vec<bool>,
     /// The episode ends after this row, or is cut.
     pub ends: Vec<bool>,
     pub starts: Vec<bool>,
@@ -38,12 +42,23 @@ impl Steps {
         if roles.of(Role::Terminated).iter().all(|&column| vocabulary::marks_either_end(&table.names[column])) {
             terminated.iter_mut().zip(&truncated).for_each(|(done, cut)| *done &= !cut);
         }
+        let names_cuts = roles
+            .of(Role::Truncated)
+            .iter()
+            .any(|&column| vocabulary::marks_a_cut(&table.names[column]) || roles.is_given(Role::Truncated));
+        let cut = truncated.iter().map(|&is_set| is_set && names_cuts).collect();
         let ends = terminated.iter().zip(truncated).map(|(&terminated, truncated)| terminated || truncated).collect();
-        Ok(Self { actions, rewards, terminated, ends, starts })
+        Ok(Self { actions, rewards, terminated, cut, ends, starts })
     }
 
     pub fn has_action(&self, row: usize) -> bool {
         self.actions.cells[row].is_some()
+    }
+
+    /// Makes these rows no steps. Each then holds only the observation at a reset, or an episode's last.
+    pub fn blank(&mut self, rows: &[usize]) {
+        self.actions.blank(rows);
+        rows.iter().for_each(|&row| self.rewards[row] = 0.0);
     }
 
     /// Whether a row shows a reward. One that holds the observation at reset does not.
@@ -53,6 +68,10 @@ impl Steps {
 }
 
 fn actions(table: &Table, columns: &[usize], reading: &mut Reading) -> Result<Labels> {
+    if columns.is_empty() && table.rows > 0 {
+        reading.note(format!("there is no column of actions, so every step has the action `{NO_CHOICE}`"));
+        return Ok(Labels::of(&std::iter::repeat_n(NO_CHOICE, table.rows).collect()));
+    }
     let read = |&column: &usize| Labels::read(table, &table.names[column], &table.columns[column], reading);
     let mut actions = Labels::joined(columns.iter().map(read).collect::<Result<_>>()?);
     if let Some(names) = &table.facts.action_names {

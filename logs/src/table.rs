@@ -1,8 +1,7 @@
 //! A log as a file gives it: columns of cells, which have no meaning yet.
 
 use psr_gym_core::{Error, Result, limits};
-use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// The cells of a column, end to end.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +18,11 @@ impl Texts {
 
     pub fn get(&self, row: usize) -> &str {
         &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.text.len() + size_of_val(&self.ends[..])
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
@@ -56,17 +60,26 @@ impl Cells {
         }
     }
 
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Text(texts) | Self::Measured(texts) => texts.bytes(),
+            Self::Reals(_, values) => size_of_val(&values[..]),
+            Self::Bytes(_, values) => values.len(),
+            Self::Unread => 0,
+        }
+    }
+
     /// A copy of some of the rows.
-    pub fn rows(&self, rows: Range<usize>) -> Self {
-        let values = |shape: &[usize]| {
-            let width: usize = shape.iter().product();
-            rows.start * width..rows.end * width
-        };
+    pub fn rows(&self, rows: impl Iterator<Item = usize>) -> Self {
+        fn vectors<T: Copy>(shape: &[usize], all: &[T], rows: impl Iterator<Item = usize>) -> Vec<T> {
+            rows.flat_map(|row| cell(all, shape, row)).copied().collect()
+        }
         match self {
             Self::Text(texts) => Self::Text(rows.map(|row| texts.get(row)).collect()),
             Self::Measured(texts) => Self::Measured(rows.map(|row| texts.get(row)).collect()),
-            Self::Reals(shape, all) => Self::Reals(shape.clone(), all[values(shape)].to_vec()),
-            Self::Bytes(shape, all) => Self::Bytes(shape.clone(), all[values(shape)].to_vec()),
+            Self::Reals(shape, all) => Self::Reals(shape.clone(), vectors(shape, all, rows)),
+            Self::Bytes(shape, all) => Self::Bytes(shape.clone(), vectors(shape, all, rows)),
             Self::Unread => Self::Unread,
         }
     }
@@ -83,6 +96,12 @@ impl Cells {
         }
         true
     }
+}
+
+/// One row of vectors that have this shape, and are stored end to end.
+pub fn cell<'a, T>(values: &'a [T], shape: &[usize], row: usize) -> &'a [T] {
+    let width: usize = shape.iter().product();
+    &values[row * width..][..width]
 }
 
 /// What a file says about itself.
@@ -104,33 +123,90 @@ pub struct Facts {
 /// The columns and arrays that hold [`Facts`], and nothing about any one row.
 pub const FACT_NAMES: [&str; 5] = ["format_version", "discount", "byte_shape", "action_names", "observation_names"];
 
-pub struct Table {
+/// One of the files whose rows, end to end, are a table's.
+pub struct File {
     pub path: PathBuf,
+    /// What tells it from the table's other files.
+    pub name: String,
+    pub first_row: usize,
+    /// Whether it is text, so that a row has a line.
+    pub has_lines: bool,
+}
+
+pub struct Table {
+    /// What errors about the whole table name: its file or folder, or the first of several files.
+    pub path: PathBuf,
+    pub files: Vec<File>,
     pub names: Vec<String>,
     pub columns: Vec<Cells>,
     pub rows: usize,
-    /// Each row's line, in a text file.
+    /// Each row's line in a text file, or else its index in its file.
     pub lines: Vec<u32>,
     pub facts: Facts,
 }
 
 impl Table {
-    /// Each row's line in a text file, or else its index.
-    pub fn line(&self, row: usize) -> usize {
-        self.lines.get(row).map_or(row, |&line| line as usize)
-    }
-
-    /// Where a row is, in words.
-    pub fn place(&self, row: usize) -> String {
-        format!("{} {}", if self.facts.is_npz { "row" } else { "line" }, self.line(row % self.rows))
-    }
-
-    /// An error in a row. The rows of the next observation follow those of the observation, and count on from them.
-    pub fn error(&self, row: usize, message: impl std::fmt::Display) -> Error {
-        match self.facts.is_npz {
-            true => Error::file(&self.path, format!("{}: {message}", self.place(row))),
-            false => Error::at(&self.path, self.line(row % self.rows), message),
+    /// The table of a text file, whose rows are on these `lines`.
+    pub fn of_text(path: &Path, names: Vec<String>, columns: Vec<Texts>, lines: Vec<u32>) -> Self {
+        let file = File { path: path.to_owned(), name: String::new(), first_row: 0, has_lines: true };
+        let columns = columns.into_iter().map(Cells::Text).collect();
+        Self {
+            path: path.to_owned(),
+            files: vec![file],
+            names,
+            columns,
+            rows: lines.len(),
+            lines,
+            facts: Facts::default(),
         }
+    }
+
+    /// The table of a binary file, with no cells yet.
+    pub fn of_binary(path: &Path, names: Vec<String>, rows: usize) -> Self {
+        let mut table = Self::of_text(path, names, Vec::new(), (0..rows as u32).collect());
+        table.files[0].has_lines = false;
+        table
+    }
+
+    /// The place in `files` of the one that holds a row.
+    pub fn file_of(&self, row: usize) -> usize {
+        self.files.partition_point(|file| file.first_row <= row) - 1
+    }
+
+    /// The rows of each file.
+    pub fn file_rows(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let ends = self.files.iter().skip(1).map(|file| file.first_row).chain([self.rows]);
+        self.files.iter().zip(ends).map(|(file, end)| file.first_row..end)
+    }
+
+    /// Where a row is, in words. The rows of the next observation follow those of the observation, and count on from them.
+    pub fn place(&self, row: usize) -> String {
+        let (file, line) = self.locate(row);
+        let place = format!("{} {line}", if file.has_lines { "line" } else { "row" });
+        if self.files.len() > 1 { format!("{place} of {}", file.name) } else { place }
+    }
+
+    /// An error in a row.
+    pub fn error(&self, row: usize, message: impl std::fmt::Display) -> Error {
+        match self.locate(row) {
+            (file, line) if file.has_lines => Error::at(&file.path, line, message),
+            (file, index) => Error::file(&file.path, format!("row {index}: {message}")),
+        }
+    }
+
+    fn locate(&self, row: usize) -> (&File, usize) {
+        let row = row % self.rows;
+        (&self.files[self.file_of(row)], self.lines[row] as usize)
+    }
+
+    /// Takes out these rows, which are in order.
+    pub fn remove_rows(&mut self, removed: &[usize]) {
+        let count = self.rows;
+        let kept = || (0..count).filter(|row| removed.binary_search(row).is_err());
+        self.columns.iter_mut().for_each(|column| *column = column.rows(kept()));
+        self.lines = kept().map(|row| self.lines[row]).collect();
+        self.files.iter_mut().for_each(|file| file.first_row -= removed.partition_point(|&row| row < file.first_row));
+        self.rows = self.lines.len();
     }
 
     /// The cells of a column that must have one value in each row.
@@ -144,9 +220,11 @@ impl Table {
         columns.iter().map(|&column| self.names[column].as_str()).collect::<Vec<_>>().join("+")
     }
 
-    /// Refuses to set aside more single-precision values than a dataset may hold.
-    pub fn check_values(&self, count: usize) -> Result<()> {
-        let bytes = count.saturating_mul(size_of::<f32>());
-        limits::check("bytes of observations", bytes, 2 * limits::BYTES).map_err(|error| Error::file(&self.path, error))
+    /// Refuses observations of `width` single-precision values, if a dataset could not hold one for each row.
+    pub fn check_width(&self, width: usize) -> Result<()> {
+        let bytes = width.saturating_mul(self.rows).saturating_mul(size_of::<f32>());
+        limits::check("values in an observation", width, limits::OBSERVATION_VALUES)
+            .and_then(|()| limits::check("bytes of observations", bytes, limits::BYTES))
+            .map_err(|error| Error::file(&self.path, error))
     }
 }

@@ -4,6 +4,7 @@
 //! wins if a file has two, and every word may be plural.
 
 use crate::options::Role;
+use psr_gym_core::text;
 
 const ACTIONS: &[&str] = &["action", "act", "choice", "response", "decision", "arm"];
 const REWARDS: &[&str] = &["reward", "rew", "rwd"];
@@ -11,17 +12,9 @@ const OBSERVATIONS: &[&str] = &["observation", "obs", "state", "stimulus", "stim
 const TERMINATIONS: &[&str] = &["terminated", "terminal", "termination", "isterminal", "isterminated"];
 /// These mark an episode's end of either kind.
 const ENDS: &[&str] = &["done", "isdone"];
-const TRUNCATIONS: &[&str] = &[
-    "truncated",
-    "truncation",
-    "trunc",
-    "istruncated",
-    "timeout",
-    "timelimittruncated",
-    "episodeterminal",
-    "episodeend",
-    "islast",
-];
+const TRUNCATIONS: &[&str] = &["truncated", "truncation", "trunc", "istruncated", "timeout", "timelimittruncated"];
+/// These mark an episode's last row, and are read as a cut.
+const LAST_ROWS: &[&str] = &["episodeterminal", "episodeend", "islast"];
 const STARTS: &[&str] = &["episodestart", "isfirst"];
 const COUNTERS: &[&str] = &["step", "timestep", "t", "trial"];
 /// These may or may not put rows in order: a `time` can be a reaction time.
@@ -80,7 +73,8 @@ pub enum Form {
 pub fn plain(name: &str) -> String {
     let name = name.split_once(" (").map_or(name, |(name, _unit)| name).trim();
     let next = if name.ends_with(['\'', '′']) { "next" } else { "" };
-    name.chars()
+    text::normalised(name)
+        .chars()
         .filter(|character| character.is_alphanumeric())
         .flat_map(char::to_lowercase)
         .chain(next.chars())
@@ -88,6 +82,13 @@ pub fn plain(name: &str) -> String {
 }
 
 pub fn meaning(name: &str) -> Option<Meaning> {
+    // `action=1` and `"action": 1` are a key with its value, and no column's name.
+    let before_unit = name.split(" (").next().unwrap_or_default();
+    if before_unit.contains(['=', '"', '{'])
+        || before_unit.split_once(':').is_some_and(|(_, value)| value.contains(|c: char| c.is_ascii_digit()))
+    {
+        return None;
+    }
     let word = plain(name);
     let whole =
         |role, words: &[&[&str]]| Some(Meaning { role, rank: (Form::Whole, rank(&word, words)?), number: None });
@@ -114,7 +115,7 @@ pub fn meaning(name: &str) -> Option<Meaning> {
         .or_else(|| whole(Role::Observation, &[OBSERVATIONS]))
         .or_else(|| whole(Role::Reward, &[REWARDS]))
         .or_else(|| whole(Role::Terminated, &[TERMINATIONS, ENDS]))
-        .or_else(|| whole(Role::Truncated, &[TRUNCATIONS]))
+        .or_else(|| whole(Role::Truncated, &[TRUNCATIONS, LAST_ROWS]))
         .or_else(|| whole(Role::EpisodeStart, &[STARTS]))
         .or_else(|| counted(Role::Step, &[COUNTERS, CLOCKS]))
         .or_else(|| counted(Role::Episode, &[EPISODES, SITTINGS, PEOPLE, IDS]))
@@ -138,6 +139,23 @@ fn is_among(name: &str, words: &[&str]) -> bool {
 /// Whether a flag such as `done` is set at a time limit too.
 pub fn marks_either_end(name: &str) -> bool {
     is_among(name, ENDS)
+}
+
+/// Whether a flag says that an episode was cut, and not just that it stops.
+pub fn marks_a_cut(name: &str) -> bool {
+    is_among(name, TRUNCATIONS)
+}
+
+/// The role of a column that is for one step of many, such as `choice_3`, `t2_reward` or `action.1`.
+pub fn role_at_one_step(name: &str) -> Option<Role> {
+    let word = plain(name);
+    let stem = word.replace(|character: char| character.is_ascii_digit(), "");
+    let without_counter = COUNTERS.iter().flat_map(|counter| [stem.strip_prefix(counter), stem.strip_suffix(counter)]);
+    let role = |stem: &str| {
+        let mut roles = [(Role::Action, ACTIONS), (Role::Reward, REWARDS)].into_iter();
+        roles.find(|(_, words)| rank(stem, &[words]).is_some()).map(|found| found.0)
+    };
+    without_counter.flatten().chain([stem.as_str()]).find_map(role).filter(|_| stem.len() < word.len())
 }
 
 pub fn may_name_rows(name: &str) -> bool {

@@ -1,7 +1,7 @@
 //! The command line.
 
 use clap::{Args, Parser};
-use psr_gym_logs::Layout;
+use psr_gym_logs::{Ends, ExtraRows, Layout};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -218,8 +218,9 @@ pub struct Collect {
 
 #[derive(Args)]
 pub struct LogChoice {
-    /// A .csv, .csv.gz or .npz file, or a Minari dataset as its folder or minari:ID
-    pub data: PathBuf,
+    /// Files (.csv, .jsonl, .parquet or .npz, packed with gzip or not), folders of them, or a Minari dataset as its folder or minari:ID
+    #[arg(required = true)]
+    pub data: Vec<PathBuf>,
     #[command(flatten)]
     pub reading: LogReading,
 }
@@ -235,6 +236,15 @@ pub struct LogReading {
     /// Name the codes 0, 1, … of the action or the observation
     #[arg(long, value_name = "ROLE=NAME+NAME…[,…]")]
     pub names: Vec<String>,
+    /// The cells that mean no value, in every role or in one, as in -999,action=-1. With --missing= none is suspected
+    #[arg(long, value_name = "CODE[,CODE]…", allow_hyphen_values = true)]
+    pub missing: Option<Vec<String>>,
+    /// What the last row of an episode is, where no column says [default: cut]
+    #[arg(long)]
+    pub ends: Option<Ends>,
+    /// What to do with rows of totals, and with a vector environment's fillers [default: drop them, with a warning]
+    #[arg(long, value_name = "WHAT")]
+    pub extra_rows: Option<ExtraRows>,
 }
 
 #[derive(Args)]
@@ -339,7 +349,7 @@ pub struct Show {
     /// A model file
     pub model: PathBuf,
     /// A log to step through and to judge forecasts on. Best is one that the model was not fitted to
-    pub data: Option<PathBuf>,
+    pub data: Vec<PathBuf>,
     #[command(flatten)]
     pub reading: LogReading,
     /// The page to write

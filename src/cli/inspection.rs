@@ -1,28 +1,39 @@
 //! `inspect`, and the account of a log that `fit` and `predict` give too.
 
 use super::arguments::{Inspect, LogChoice, LogReading};
+use super::refuse_overwriting;
 use super::terminal::{report, say, tell, warn};
 use psr_gym_core::{Result, Space};
 use psr_gym_logs::{Layout, Log, Purpose, ReadOptions};
 use serde_json::json;
+use std::path::Path;
 
 /// A list of names stops after this many.
 const NAMES_SHOWN: usize = 8;
 
 impl LogChoice {
+    pub fn paths(&self) -> Vec<&Path> {
+        self.data.iter().map(AsRef::as_ref).collect()
+    }
+
     fn open(&self, purpose: Purpose) -> Result<Log> {
-        let LogReading { columns, layout, names } = &self.reading;
+        let LogReading { columns, layout, names, missing, ends, extra_rows } = &self.reading;
         let mut options = ReadOptions::default();
         options.columns = columns.join(",");
         options.layout = *layout;
         options.names = names.join(",");
-        Log::read(&self.data, &options, purpose)
+        options.missing = missing.as_ref().map(|codes| codes.join(","));
+        options.ends = *ends;
+        options.extra_rows = *extra_rows;
+        Log::read(&self.paths(), &options, purpose)
     }
 
-    /// Reads the log, and says how on standard error.
-    pub fn read(&self, purpose: Purpose) -> Result<Log> {
+    /// Reads the log, and says how on standard error. It refuses an `out` that is one of the log's files.
+    pub fn read(&self, purpose: Purpose, out: Option<&Path>) -> Result<Log> {
         let log = self.open(purpose)?;
-        tell(format!("read {}:", self.data.display()));
+        out.map_or(Ok(()), |out| refuse_overwriting(out, &log.files().map(AsRef::as_ref).collect::<Vec<_>>()))?;
+        let given: Vec<String> = self.data.iter().map(|path| path.display().to_string()).collect();
+        tell(format!("read {}:", listed(&given, ", ")));
         account(&log).iter().for_each(|line| tell(format!("  {line}")));
         warn(&log.reading.warnings);
         Ok(log)

@@ -15,9 +15,9 @@ const MODEL_EXTENSION: &str = ".safetensors";
 
 pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     let agent = registry.agent(&arguments.agent)?.build(&settings(&arguments.set)?, None)?;
-    refuse_overwriting(&arguments.out, &[&arguments.log.data])?;
+    refuse_overwriting(&arguments.out, &arguments.log.paths())?;
     files::refuse_other_formats(&arguments.out, MODEL_EXTENSION)?;
-    let mut data = arguments.log.read(Purpose::Learning)?.data;
+    let mut data = arguments.log.read(Purpose::Learning, Some(&arguments.out))?.data;
     arguments.discount.map_or(Ok(()), |discount| data.set_discount(discount))?;
     let (steps, discount) = (data.steps(), data.problem().discount);
     require_discounting(discount, "--discount 0.95")?;

@@ -81,7 +81,7 @@ fn policy_and_environment(arguments: &Eval, registry: &Registry) -> Result<(Mode
 pub fn predict(arguments: &Predict) -> Result<()> {
     let mut policy = ModelPolicy::load(&arguments.model)?;
     if let Some(path) = &arguments.out {
-        refuse_overwriting(path, &[&arguments.model, &arguments.log.data])?;
+        refuse_overwriting(path, &[&arguments.model])?;
         if path.extension().is_some() {
             files::require_extension(path, &[".csv", ".csv.gz"])?;
         }
@@ -90,7 +90,7 @@ pub fn predict(arguments: &Predict) -> Result<()> {
         .smooth
         .then(|| Hindsight::new(&policy).map_err(|error| Error::file(&arguments.model, error)))
         .transpose()?;
-    let log = arguments.log.read(Purpose::Predicting(policy.problem()))?;
+    let log = arguments.log.read(Purpose::Predicting(policy.problem()), arguments.out.as_deref())?;
     if let Some(path) = &arguments.out {
         let table = forecasts::table(&mut policy, &log, hindsight.as_ref())
             .map_err(|source| Error::Write { path: path.clone(), source })?;

@@ -34,11 +34,13 @@ enum Status {
 
 /// Runs the `psr-gym` command line with the environments and agents in `registry`.
 pub fn main(registry: Registry) -> ExitCode {
-    // A panic in a job or in libtorch is reported as that job's error, so it is not also printed as a crash.
+    // A panic in a job, in libtorch or on a damaged Parquet file is reported as an error, so it is not also printed as a crash.
     let print_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let handled = rayon::current_thread_index().is_some()
-            || panic.location().is_some_and(|place| place.file().contains("/tch-"));
+            || panic.location().is_some_and(|place| {
+                ["/tch-", "/parquet-", "/bytes-"].iter().any(|library| place.file().contains(library))
+            });
         if !handled {
             print_panic(panic);
         }

@@ -15,14 +15,15 @@ const NOT_HELD_OUT: &str = "this is the log that the model was fitted to, so its
 
 pub fn show(arguments: &Show) -> Result<()> {
     let policy = ModelPolicy::load(&arguments.model)?;
-    let inputs: Vec<&Path> = [&arguments.model].into_iter().chain(&arguments.data).map(AsRef::as_ref).collect();
     files::refuse_other_formats(&arguments.out, ".html")?;
-    refuse_overwriting(&arguments.out, &inputs)?;
-    let choice = arguments.data.clone().map(|data| LogChoice { data, reading: arguments.reading.clone() });
-    let log = choice.map(|choice| choice.read(Purpose::Predicting(policy.problem()))).transpose()?;
+    refuse_overwriting(&arguments.out, &[&arguments.model])?;
+    let choice = LogChoice { data: arguments.data.clone(), reading: arguments.reading.clone() };
+    let read = || choice.read(Purpose::Predicting(policy.problem()), Some(&arguments.out));
+    let log = (!choice.data.is_empty()).then(read).transpose()?;
 
     let name = |path: &Path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
-    let from_log = format!("The episodes are from {}.", arguments.data.as_deref().map(name).unwrap_or_default());
+    let from_log =
+        format!("The episodes are from {}.", choice.paths().into_iter().map(name).collect::<Vec<_>>().join(", "));
     let mut judged_on = from_log.clone();
     let fitted_to = policy.notes().and_then(|notes| notes.log_digest.as_ref());
     if log.as_ref().zip(fitted_to).is_some_and(|(log, digest)| log_digest(&log.data) == *digest) {

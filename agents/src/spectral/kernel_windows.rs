@@ -259,9 +259,8 @@ impl Windows for KernelWindows<'_> {
 fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> Vec<Steps<'a>> {
     let length = 2 * sizes.window + 1;
     let has_ended = |episode: &Episode| episode.transitions().last().is_some_and(|step| step.terminated);
-    let unfinished: Vec<usize> =
-        data.episodes().filter(|episode| !has_ended(episode)).map(|episode| episode.transitions().len()).collect();
-    let cut = cut_length(unfinished.into_iter());
+    let cut = cut_length(data.episodes().map(|episode| (episode.transitions().len(), has_ended(&episode))));
+    let cut = cut.filter(|&cut| cut >= length).unwrap_or(usize::MAX);
     let starts = |episode: &Episode| {
         let steps = episode.transitions().len();
         // The test of an episode that ended is padded, but only as far as one that went on could reach.

@@ -24,13 +24,14 @@ pub struct TrackWindows<'a> {
     cut: usize,
 }
 
-/// The length at which episodes were cut, if they were, given the lengths of those that did not end.
+/// The length at which episodes were cut, if they were, given each one's length and whether it ended.
 ///
 /// Near the cut, a window must not count merely because its episode happened to end in time: that
-/// would make endings look too likely.
-pub fn cut_length(unfinished: impl Iterator<Item = usize> + Clone) -> usize {
-    let longest = unfinished.clone().max().unwrap_or(0);
-    if unfinished.filter(|&length| length == longest).count() >= FEWEST_CUTS { longest } else { usize::MAX }
+/// would make endings look too likely. Episodes that stop where others go on, or mostly end, were only left unfinished.
+pub fn cut_length(episodes: impl Iterator<Item = (usize, bool)> + Clone) -> Option<usize> {
+    let longest = episodes.clone().map(|(length, _)| length).max()?;
+    let of_longest = |ended| episodes.clone().filter(|&episode| episode == (longest, ended)).count();
+    (of_longest(false) >= FEWEST_CUTS.max(of_longest(true))).then_some(longest)
 }
 
 impl<'a> TrackWindows<'a> {
@@ -45,7 +46,9 @@ impl<'a> TrackWindows<'a> {
         let size = features.history_size().saturating_add(features.test_size());
         psr_gym_core::limits::check("features", size, limits::FEATURES)?;
         let all = sequences.tracks();
-        let cut = cut_length(all.iter().filter(|track| !sequences.ended(track)).map(|track| track.events.len()));
+        let cut = cut_length(all.iter().map(|track| (track.events.len(), sequences.ended(track))));
+        // A cut that has no room for one test would leave no window at all.
+        let cut = cut.filter(|&cut| cut > features.test_steps()).unwrap_or(usize::MAX);
         Ok(Self { sequences, tracks, features, sampling, device, cut })
     }
 

@@ -1,9 +1,9 @@
 //! Minari datasets, read by the real package in a Python child process.
 
 use super::child::Child;
-use psr_gym_core::{Error, Result, limits};
+use psr_gym_core::{Result, limits};
 use serde_json::json;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// How long Python may take to start, or to read one episode.
@@ -18,23 +18,21 @@ pub struct Export {
     pub notes: Vec<String>,
 }
 
-/// The dataset with this id, from Minari's folder on this machine.
-pub fn by_id(id: &str) -> Result<Export> {
-    export(json!({ "id": id }))
+/// The folder with a dataset's files, if `folder` is that one or the one above it.
+pub fn data_folder(folder: &Path) -> Option<PathBuf> {
+    let holds_episodes = |data: &PathBuf| data.join("main_data.hdf5").is_file() || data.join("0").is_dir();
+    let mut candidates = [folder.join("data"), folder.to_owned()].into_iter();
+    candidates.find(|data| data.join("metadata.json").is_file() && holds_episodes(data))
 }
 
-/// The dataset in this folder, or in its `data`.
-pub fn by_folder(folder: &Path) -> Result<Export> {
-    let Some(data) =
-        [folder.join("data"), folder.to_owned()].into_iter().find(|data| data.join("metadata.json").is_file())
-    else {
-        let cause = "this is a folder, and not a Minari dataset, which has `data/metadata.json`";
-        return Err(Error::Input(format!("{cause}; give a .csv or .npz file")));
-    };
-    export(json!({ "folder": data.to_string_lossy() }))
+/// The dataset, if `path` is its folder, or `minari:ID` for one in Minari's own folder on this machine.
+pub fn export(path: &Path) -> Result<Option<Export>> {
+    let id = path.to_str().and_then(|text| text.strip_prefix("minari:")).filter(|_| !path.exists());
+    let by_folder = || data_folder(path).map(|data| json!({ "folder": data.to_string_lossy() }));
+    id.map(|id| json!({ "id": id })).or_else(by_folder).map(fetch).transpose()
 }
 
-fn export(request: serde_json::Value) -> Result<Export> {
+fn fetch(request: serde_json::Value) -> Result<Export> {
     let (mut child, mut export) = (Child::start(None, "datasets", request, PATIENCE)?, Export::default());
     loop {
         match child.reply(PATIENCE)?.split_first() {

@@ -1,10 +1,11 @@
 //! `.npz` files: one NumPy array for each column.
 
+use super::MOST_UNUSED;
 use super::npy::{Array, claimed_shape, damaged};
 use crate::options::{Assignments, Role};
 use crate::roles::Roles;
 use crate::table::{Cells, FACT_NAMES, Facts, Table};
-use crate::{cells, check_version};
+use crate::{cells, check_version, wide};
 use psr_gym_core::{Error, Result, limits};
 use std::io::{Cursor, Read};
 use std::path::Path;
@@ -14,8 +15,6 @@ use zip::ZipArchive;
 const HEADER_BYTES: u64 = 10 + u16::MAX as u64;
 /// All the arrays that are read may unpack to this much: an observation and a next one, each at its limit.
 const MOST_UNPACKED: usize = 2 * limits::BYTES;
-/// Arrays with no role serve only to explain warnings, so no more than this many are read.
-const MOST_UNUSED: usize = 16;
 
 struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
@@ -37,8 +36,9 @@ pub fn read(bytes: &[u8], path: &Path, given: &Assignments) -> Result<(Table, Ro
     let mut roles =
         Roles::assign(&names, given).map_err(|cause| archive.damage(&names).unwrap_or(Error::Input(cause)))?;
     let rows = archive.rows(&names, &roles)?;
-    let (used, count) = (roles.used(), rows.steps * rows.copies);
-    let mut table = Table { path: path.to_owned(), names, columns: Vec::new(), rows: count, lines: Vec::new(), facts };
+    let (used, count) = (roles.used(), rows.steps.saturating_mul(rows.copies));
+    limits::check("rows", count, limits::STEPS)?;
+    let mut table = Table { facts, ..Table::of_binary(path, names, count) };
 
     let (mut unused, mut nexts) = (0, Vec::new());
     for (column, name) in table.names.iter().enumerate() {
@@ -128,7 +128,8 @@ impl Archive<'_> {
             literal: version.is_some(),
             is_npz: true,
             has_semicolons: false,
-            discount: self.number("discount")?,
+            // RLDS and dm_env have a `discount` for each step, which only marks the ends.
+            discount: if self.shape("discount").iter().any(|&side| side > 1) { None } else { self.number("discount")? },
             byte_shape: sides.and_then(|sides| sides.iter().map(|side| side.parse().ok()).collect()),
             action_names: self.list("action_names", limits::ACTIONS)?,
             observation_names: self.list("observation_names", limits::NAMES)?,
@@ -136,15 +137,16 @@ impl Archive<'_> {
     }
 
     fn rows(&mut self, names: &[String], roles: &Roles) -> Result<Rows> {
-        let steps = self.shape(&names[roles.of(Role::Action)[0]]).first().copied().unwrap_or(0);
+        let counted =
+            [Role::Action, Role::Observation, Role::NextObservation].into_iter().flat_map(|role| roles.of(role)).next();
+        let steps = counted.map(|&column| self.shape(&names[column])).unwrap_or_default().first().copied().unwrap_or(0);
         let one_per_step = [Role::Reward, Role::Terminated].into_iter().flat_map(|role| roles.of(role)).next();
         let copies = one_per_step.and_then(|&column| self.shape(&names[column]).get(1).copied()).unwrap_or(1).max(1);
         // Only a next observation can confirm which axis is time.
         if copies > 1 && !roles.has(Role::NextObservation) {
-            let fix = "flatten each array to one row for each step, and add an array `episode`";
-            return Err(Error::Input(format!(
-                "the arrays have {steps} × {copies} steps, and either axis may be time; {fix}"
-            )));
+            return Err(Error::Input(wide::refusal(&format!(
+                "the arrays have {steps} × {copies} steps, and either axis may be time"
+            ))));
         }
         Ok(Rows { steps, copies })
     }
