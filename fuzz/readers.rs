@@ -8,12 +8,17 @@ use std::sync::LazyLock;
 
 static FORMAT: LazyLock<String> = LazyLock::new(|| std::env::var("FORMAT").expect("run.sh sets FORMAT"));
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match FORMAT.as_str() {
+libfuzzer_sys::fuzz_target!(init: abort_only_on_uncaught_panics(), |bytes: &[u8]| match FORMAT.as_str() {
     "pomdp" => pomdp_survives_writing(bytes),
     "pomdpx" => pomdpx_survives_writing(bytes),
-    "csv" => csv_is_read_or_refused(bytes),
+    "log" => log_is_read_or_refused(bytes),
     _ => model_acts(bytes),
 });
+
+/// libFuzzer's own hook would abort at the Parquet library's panics too, which the reader turns into errors.
+fn abort_only_on_uncaught_panics() {
+    std::panic::set_hook(Box::new(|panic| eprintln!("{panic}")));
+}
 
 fn pomdp_survives_writing(bytes: &[u8]) {
     let Ok(file) = pomdp::parse(&String::from_utf8_lossy(bytes), "x.pomdp".as_ref()) else { return };
@@ -31,8 +36,8 @@ fn pomdpx_survives_writing(bytes: &[u8]) {
     }
 }
 
-/// The reader tells CSV, gzip and `.npz` apart by their first bytes. The input's length picks the options.
-fn csv_is_read_or_refused(bytes: &[u8]) {
+/// The reader tells the formats apart by their first bytes. The input's length picks the options.
+fn log_is_read_or_refused(bytes: &[u8]) {
     const COLUMNS: [&str; 4] = ["", "observation=choice,action=reward", "step=trial+block", "observation=colour+heat"];
     let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
     std::fs::write(&file, bytes).unwrap();

@@ -16,8 +16,8 @@ cargo install --quiet --locked --git "file://$work/checkout" psr-gym --root from
 (cd checkout && cargo package --quiet --workspace --exclude psr-gym-python --no-verify --target-dir "$work/packaged")
 mkdir crates
 for crate in packaged/package/*.crate; do tar -xzf "$crate" -C crates; done
-# The four libraries come from their crates too, as they would from a registry.
-for part in core envs planning agents; do
+# The five libraries come from their crates too, as they would from a registry.
+for part in core envs planning logs agents; do
     echo "patch.crates-io.psr-gym-$part.path = \"$(echo "$work"/crates/psr-gym-$part-*)\""
 done >patch.toml
 cp checkout/Cargo.lock crates/psr-gym-[0-9]*/
