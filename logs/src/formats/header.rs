@@ -47,7 +47,11 @@ impl Header {
                     let names = Self::names(line, delimiter).map_err(|error| Error::at(path, lines, error))?;
                     let known = names.iter().filter(|name| vocabulary::meaning(name).is_some()).count();
                     let cells = if delimiter == b' ' { 0 } else { names.len() };
-                    let candidate = match Roles::assign(&names, given) {
+                    let roles = match line.trim_start().starts_with('{') {
+                        true => Err("this line is a record in braces, and no header; save the log as CSV".to_owned()),
+                        false => Roles::assign(&names, given),
+                    };
+                    let candidate = match roles {
                         Ok(roles) if roles.has(Role::Action) => {
                             return Ok(Self { delimiter, names, roles, lines, bytes });
                         }

@@ -19,6 +19,7 @@ fn json_records_are_rows_under_any_file_name() {
         assert!(data == truth(&all, true, true) && reading.warnings.is_empty(), "{name}: {reading:?}");
     }
     assert_refused("x.jsonl", &one_to_a_line[..one_to_a_line.len() - 9], "x.jsonl:120:");
+    assert_refused("x.txt", format!("// exported\n{one_to_a_line}"), "JSON among other text");
     assert_refused("x.json", &indented_array[..indented_array.len() - 1], "not closed");
 }
 
