@@ -92,10 +92,18 @@ impl Control {
     pub fn plan(&self, model: Model, sequences: &Sequences, recorder: &mut dyn Recorder) -> Result<Planned> {
         let rng = &mut self.seed.child("beliefs").rng();
         let states = sample_states(model.filter(), sequences, self.options.beliefs, rng);
-        self.plan_for(model, states, recorder)
+        let starts = first_states(model.filter(), sequences);
+        self.plan_for(model, states, &starts, recorder)
     }
 
-    pub fn plan_for(&self, model: Model, states: Vec<Belief>, recorder: &mut dyn Recorder) -> Result<Planned> {
+    /// Plans for `states`. The value that it reports is the mean over `starts`, each after its weight.
+    pub fn plan_for(
+        &self,
+        model: Model,
+        states: Vec<Belief>,
+        starts: &[(f64, Belief)],
+        recorder: &mut dyn Recorder,
+    ) -> Result<Planned> {
         let (clock, filter) = (Instant::now(), model.filter());
         let mut options = PlanOptions::new(self.acting.discount);
         options.planner = self.options.planner.unwrap_or(Planner::Perseus);
@@ -104,7 +112,7 @@ impl Control {
         options.plateau = PLATEAU;
         options.seed = self.seed.child("planner");
         let mut plan = plan_over(filter, states, &options, recorder)?;
-        check_value(plan.value(), filter, options.discount, recorder);
+        check_value(mean_value(&plan.vectors, starts), filter, options.discount, recorder);
 
         let mut reason = if self.options.planner.is_some() { "as given" } else { "the usual one" };
         if self.options.planner.is_none() && plan.stop() == Stop::Budget && filter.tabular().is_some() {
@@ -118,7 +126,7 @@ impl Control {
             }
         }
         record(recorder, "planner", options.planner.to_value().as_str().unwrap_or_default(), reason);
-        recorder.choice("planned_value", &format!("{:.6}", plan.value()));
+        recorder.choice("planned_value", &format!("{:.6}", mean_value(&plan.vectors, starts)));
         recorder.planned(clock.elapsed().as_secs_f64());
         Ok(Planned { model, vectors: plan.vectors })
     }
@@ -140,11 +148,26 @@ impl Control {
     }
 }
 
+/// The states that episodes begin in once their first observation has been seen, each after its number of episodes.
+pub fn first_states(model: &dyn Filter, sequences: &Sequences) -> Vec<(f64, Belief)> {
+    let mut counts = vec![0.0; sequences.symbols()];
+    sequences.first_symbols().for_each(|symbol| counts[usize::from(symbol)] += 1.0);
+    let shown = counts.into_iter().zip(0..).filter(|(count, _)| *count > 0.0);
+    let states: Vec<_> = shown.map(|(count, symbol)| (count, model.first_state(Some(&[(symbol, 1.0)])))).collect();
+    if states.is_empty() { vec![(1.0, model.start_belief())] } else { states }
+}
+
+/// The mean value of `states`, each after its weight.
+pub fn mean_value(vectors: &Vectors, states: &[(f64, Belief)]) -> f64 {
+    let total: f64 = states.iter().map(|(weight, state)| weight * vectors.best_at(state, 0).1).sum();
+    total / states.iter().map(|state| state.0).sum::<f64>()
+}
+
 /// Warns of a planned value that no policy could earn.
 fn check_value(value: f64, model: &dyn Filter, discount: f64, recorder: &mut dyn Recorder) {
     let most = model.best_reward().max(0.0) / (1.0 - discount);
     if value > 1.05 * most + 1e-6 {
-        let fix = "the model's errors are being exploited; use more steps, or a lower `rank` or `guard`";
+        let fix = "the model's errors are being exploited; use more steps, or the agent `tpsr` with a lower `rank` or `guard`";
         recorder.warning(&format!(
             "the planned value {value:.4} is impossible, since the best reward for ever is {most:.4}: {fix}"
         ));

@@ -1,6 +1,6 @@
 //! Saying, in plain words, when the data cannot support a plan, or the plan has failed.
 
-use crate::control::{Control, Planned};
+use crate::control::{Control, Planned, first_states, mean_value};
 use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
 use crate::sequences::{Sequences, Track};
@@ -21,8 +21,6 @@ const FAR_SHARE: f64 = 0.5;
 const FAR_ERRORS: f64 = 4.0;
 /// An action tried fewer times than this, or in under a twentieth of its fair share of the steps, is hardly known.
 const FEWEST_TRIES: usize = 30;
-/// Simulated episodes begin as this many real ones did.
-const MOST_RESETS: usize = 500;
 
 /// Spends the budget on random actions, or takes the log, and checks the data.
 pub fn checked_data(training: &mut Training) -> Result<Arc<Dataset>> {
@@ -30,6 +28,11 @@ pub fn checked_data(training: &mut Training) -> Result<Arc<Dataset>> {
     require_steps(&data)?;
     check_data(&[&data], training.recorder());
     Ok(data)
+}
+
+/// Refuses, before any step is taken, a budget whose steps could not all be kept.
+pub fn require_room(training: &Training) -> Result<()> {
+    Dataset::check_size(training.problem(), training.remaining())
 }
 
 /// The random steps to open with: a share of the budget, but enough to give features their scale.
@@ -52,8 +55,9 @@ pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
         tries[step.action] += 1;
         (least, most, ended) = (least.min(step.reward), most.max(step.reward), ended || step.terminated);
     }
-    if least == most && (least == 0.0 || !ended) {
-        let fix = "use more steps or longer episodes (`train_steps`, `train_episode_steps`), or log rewards";
+    // With one action there is nothing to choose, and a model is wanted only for its forecasts.
+    if least == most && (least == 0.0 || !ended) && actions.len() > 1 {
+        let fix = "use more steps or longer episodes, and check that rewards are given";
         recorder.warning(&format!(
             "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"
         ));
@@ -114,7 +118,8 @@ pub fn check_plan(
         ));
     }
     if let Some(excess) = excess_value(planned, sequences, &held_out, control.acting.discount) {
-        let fix = "the model is wrong about what the plan does; use more steps, or `tpsr-em` with `rounds`";
+        let fix =
+            "the model is wrong about what the plan does; use more steps, and if you can, some that follow the plan";
         recorder.warning(&format!(
             "where the data follows the plan, returns fall short of the planned values by about {excess:.4}: {fix}"
         ));
@@ -141,7 +146,7 @@ pub fn check_round(planned: &Planned, noise: f64, round: &Dataset, control: &Con
     let (seen, standard_error) = mean_and_error(&episodes.iter().map(discounted).collect::<Vec<_>>());
     let shortfall = promised - seen;
     if shortfall > FAR_ERRORS * standard_error && shortfall > FAR_SHARE * promised.abs().max(seen.abs()) {
-        let fix = "the model had not settled; use more steps or more `rounds`";
+        let fix = "the model had not settled; use more steps";
         recorder.warning(&format!(
             "the last round of exploration earned {seen:.4}, where its model promised {promised:.4}: {fix}"
         ));
@@ -169,13 +174,8 @@ fn returns_if_memory_is_useless(
     let [least, most] = sequences.reward_range;
     let value_range = (most - least) / (1.0 - control.acting.discount);
     // What must be remembered may be the observation at reset.
-    let resets = Selector::new(sequences).training.into_iter().filter(|track| track.from_reset);
-    let first_symbols: Vec<u16> = resets.filter_map(|track| track.first_symbol).take(MOST_RESETS).collect();
-    let value_after = |&symbol: &u16| planned.vectors.best_at(&world.first_state(Some(&[(symbol.into(), 1.0)])), 0).1;
-    let planned_value = match first_symbols.len() {
-        0 => planned.vectors.best_at(&world.start_belief(), 0).1,
-        count => first_symbols.iter().map(value_after).sum::<f64>() / count as f64,
-    };
+    let first_symbols: Vec<u16> = sequences.first_symbols().take(limits::RESETS).collect();
+    let planned_value = mean_value(&planned.vectors, &first_states(world, sequences));
     let mut returns = [0.0; 2];
     for steps in limits::COMPARED_STEPS {
         let simulation = Simulation { steps, ..control.simulation(sequences.reward_range) };

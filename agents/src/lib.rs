@@ -20,6 +20,7 @@ mod encoding;
 mod exploration;
 mod limits;
 mod markov;
+mod masks;
 mod neural;
 mod playoff;
 mod ppo;

@@ -1,5 +1,6 @@
 //! Experience as sequences of symbols: the input of every learner.
 
+use crate::masks;
 use psr_gym_core::{Dataset, Error, ObservationRef, Result};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -160,6 +161,11 @@ impl Sequences {
         counts
     }
 
+    /// The symbol that each episode showed at its reset, if it showed one.
+    pub(crate) fn first_symbols(&self) -> impl Iterator<Item = u16> {
+        self.spans.iter().filter(|span| span.from_reset).filter_map(|span| span.first_symbol)
+    }
+
     pub(crate) fn ended(&self, track: &Track) -> bool {
         track.events.last().is_some_and(|event| usize::from(event.symbol) == self.symbols)
     }
@@ -195,7 +201,7 @@ impl Sequences {
                 weight: weight(index),
             };
             let mut span = empty_span(self.events.len(), true, episode.first_observation().and_then(&mut symbol_of));
-            for step in episode.transitions() {
+            for step in masks::as_asked(episode, self.events.len()) {
                 let at = self.events.len();
                 if let Some(seen) = step.after_gap {
                     self.add_span(std::mem::replace(&mut span, empty_span(at, false, symbol_of(seen))));

@@ -82,7 +82,13 @@ impl Dataset {
             space @ Space::Bytes(_) => space.size(),
         };
         limits::check("steps", steps, limits::STEPS)?;
-        limits::check("bytes of data", steps.saturating_mul(observation_bytes.saturating_add(12)), limits::BYTES)
+        let most_steps = limits::BYTES / observation_bytes.saturating_add(12);
+        if steps > most_steps {
+            let cause =
+                format!("too many bytes of data: {steps} steps of this problem pass the limit of {}", limits::BYTES);
+            return Err(Error::Input(format!("{cause}; use at most {most_steps} steps, or smaller observations")));
+        }
+        Ok(())
     }
 
     /// The spaces and discount.
@@ -161,12 +167,6 @@ impl Dataset {
             self.masks.resize((self.steps() + self.episodes.len() - 1) * actions, true);
             self.masks.extend_from_slice(allowed);
         }
-    }
-
-    /// Whether some action was ever not allowed.
-    #[doc(hidden)]
-    pub fn has_masks(&self) -> bool {
-        !self.masks.is_empty()
     }
 
     /// The number of the episode that holds a step, the episode, and the step's place in it.

@@ -119,7 +119,9 @@ impl Registry {
         summary: &str,
         build: impl Fn(O, Arc<TabularModel>) -> Result<A> + Send + Sync + 'static,
     ) -> &mut Self {
-        let refusal = format!("agent `{id}` needs an environment with a true model; limit it to those with `envs`");
+        let refusal = format!(
+            "agent `{id}` needs an environment with a true model; use it only on classic problems and model files, which in a suite `envs` can name"
+        );
         let build: Arc<BuildAgent> = Arc::new(move |table, model| {
             let model = model.ok_or_else(|| Error::Input(refusal.clone()))?;
             Ok(Box::new(build(O::from_table(table)?, model)?))

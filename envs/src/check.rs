@@ -31,7 +31,11 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
     let steps = STEPS.min(100_000_000 / env.spec().problem.observations.size().max(1));
     let first = sample(&mut env, steps, 0)?;
     if first != sample(&mut make()?, steps, 0)? {
-        return breach("the same seed gave different episodes; draw all randomness from the `rng` that is passed in");
+        let source = match env.spec().problem.structure.is_empty() {
+            true => "draw all randomness from the `rng` that is passed in",
+            false => "call `super().reset(seed=seed)` in `reset`, and draw all randomness from `self.np_random`",
+        };
+        return breach(&format!("the same seed gave different episodes; {source}"));
     }
     // What survives may depend on where the last episode stopped, so stop in several places.
     for detour in 1..=4 {

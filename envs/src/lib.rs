@@ -19,7 +19,7 @@ pub use arena::{Arena, ArenaOptions, GoalWall};
 pub use check::check;
 pub use disguises::DisguiseOptions;
 #[doc(hidden)]
-pub use gym::{Child, minari};
+pub use gym::{Child, close_python, minari};
 pub use gym::{GymEnv, GymOptions};
 #[doc(hidden)]
 pub use setup::{EnvSetup, is_model_file, model_digest, table_of};

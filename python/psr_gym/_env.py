@@ -1,10 +1,15 @@
 """One of psr-gym's environments as a Gymnasium environment."""
 
+import dataclasses
+import sys
 from functools import cached_property
+from types import FrameType
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from numpy.typing import NDArray
 
 from psr_gym import _native, _rendering
 from psr_gym._models import Pomdp
@@ -12,18 +17,21 @@ from psr_gym._recipe import RENDER_MODES, EnvId, Recipe, check_render_mode
 from psr_gym_bridge import problems
 
 SEEDS = 2**64
+# What `gymnasium.make` takes for no limit of its own.
+NO_LIMIT = -1
 
 
-class Start(int):
-    """The symbol "start". It knows its environment, so that a policy from a log can match its names to that one's."""
+def limit_given_to_gymnasium(frame: FrameType | None) -> int | None:
+    """The `max_episode_steps` of the call of `gymnasium.make` that `frame` runs, if it is one.
 
-    recipe: Recipe
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return int, (int(self),)
-
-    def __deepcopy__(self, memo: Any) -> "Start":
-        return self
+    Gymnasium only wraps an environment in that limit, and never tells it. Its own limit would cut a longer one short.
+    """
+    if frame is None or frame.f_code is not gymnasium.make.__code__:
+        return None
+    limit = frame.f_locals.get("max_episode_steps") or getattr(
+        frame.f_locals.get("env_spec"), "max_episode_steps", None
+    )
+    return limit if limit != NO_LIMIT else None
 
 
 class Env(gymnasium.Env[Any, Any]):
@@ -38,7 +46,9 @@ class Env(gymnasium.Env[Any, Any]):
     def __init__(self, env_id: EnvId, render_mode: str | None = None, **options: Any) -> None:
         check_render_mode(render_mode)
         self.render_mode = render_mode
-        self._recipe = Recipe(env_id, options)
+        self._recipe = Recipe(env_id, {"max_episode_steps": limit_given_to_gymnasium(sys._getframe(1)), **options})
+        self._spec: EnvSpec | None = None
+        self._mask: NDArray[np.int8] | None = None
         self.observation_space = self._recipe.observation_space()
         self.action_space = self._recipe.action_space()
         # There is one from the first reset until `close`.
@@ -46,6 +56,15 @@ class Env(gymnasium.Env[Any, Any]):
         # The generator that the simulator's seed goes with.
         self._generator: np.random.Generator | None = None
         self._last_step: tuple[Any, Any, float] = (None, None, 0.0)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How to make it again, with its step limit."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(spec, max_episode_steps=self.max_steps)
 
     @property
     def action_names(self) -> list[str]:
@@ -83,14 +102,16 @@ class Env(gymnasium.Env[Any, Any]):
         if seed is None and self.np_random is not self._generator:
             seed = int(self.np_random.integers(SEEDS, dtype=np.uint64))
         self._generator = self.np_random
+        if self._recipe.is_foreign():
+            self._recipe, self._simulator = self._recipe.anew(), None
+            seed = int(np.random.default_rng().integers(SEEDS, dtype=np.uint64)) if seed is None else seed
+        self._recipe.note_reset()
         self._simulator = self._simulator or self._recipe.native.simulator()
 
         observation, info = self._simulator.reset(None if seed is None else seed % SEEDS)
         if observation is None:
             observation = problems.start(self.observation_space)
-        if self._recipe.has_start and isinstance(observation, int):
-            observation = Start(observation)
-            observation.recipe = self._recipe
+        self._mask = info.get("action_mask")
         self._last_step = (None, observation, 0.0)
         return observation, info
 
@@ -99,7 +120,12 @@ class Env(gymnasium.Env[Any, Any]):
             raise gymnasium.error.ResetNeeded("call `env.reset()` before `env.step()`")
         outcome = self._simulator.step(action)
         self._last_step = (action, outcome[0], outcome[1])
+        self._mask = outcome[4].get("action_mask")
         return outcome
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are allowed now, as sb3-contrib's `MaskablePPO` asks."""
+        return np.ones(len(self._recipe.problem["actions"]), bool) if self._mask is None else self._mask.astype(bool)
 
     def render(self) -> Any:
         """The last action and observation, as text or as a picture. The arena's picture is the room from above."""
@@ -119,7 +145,7 @@ class Env(gymnasium.Env[Any, Any]):
         return {**self.__dict__, "_simulator": self._simulator and self._simulator.history()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"_spec": state.get("spec"), "_mask": None, **state})
         if history := state["_simulator"]:
             self._simulator = self._recipe.native.simulator()
             self._simulator.replay(history)

@@ -15,6 +15,10 @@ NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 NAMES_SHOWN = 12
 
 
+def unheard(note: str) -> None:
+    """Training has already said how the spaces are adapted."""
+
+
 def number(name: str) -> int | float:
     return int(name) if name.lstrip("-").isdigit() else float(name)
 
@@ -101,7 +105,9 @@ class GymnasiumForm:
 
     def __init__(self, observation_space: Any, action_space: Any, learned: dict[str, Any]) -> None:
         try:
-            space, self.encode = spaces.observations(observation_space, "discrete" not in learned["observations"], [])
+            space, self.encode = spaces.observations(
+                observation_space, "discrete" not in learned["observations"], unheard
+            )
             self.actions, parts = action_values(action_space, learned["actions"])
         except UnusableError as error:
             raise InputError(str(error)) from None
@@ -158,7 +164,7 @@ def action_values(space: Any, learned: list[str]) -> tuple[list[tuple[Any, ...]]
     """What `spaces.actions` gives. For a continuous space, the names of the learned actions spell out the grid."""
     parts = [leaf.space for leaf in spaces.leaves(space)]
     if not any(spaces.is_box(part) for part in parts):
-        return spaces.actions(space, [], [])
+        return spaces.actions(space, [], unheard)
     words, size = [name.split("_") for name in learned], sum(int(np.prod(part.shape)) for part in parts)
     if not all(len(each) == size and all(map(NUMBER.fullmatch, each)) for each in words):
         raise InputError(

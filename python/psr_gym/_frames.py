@@ -13,6 +13,7 @@ from psr_gym._errors import InputError
 
 # A CSV's line of the first row.
 FIRST_LINE = 2
+UNWRITTEN_TYPES = ("Duration", "Binary", "Object")
 
 
 def write(data: Any, folder: Path) -> Path:
@@ -34,9 +35,13 @@ def write(data: Any, folder: Path) -> Path:
         return write_npz(columns, folder / "log.npz")
     path = folder / "log.csv"
     if library == "polars":
-        data.write_csv(path)
+        # It writes no CSV of durations, lists or objects.
+        odd = [name for name, kind in data.schema.items() if kind.is_nested() or str(kind).startswith(UNWRITTEN_TYPES)]
+        series = type(data.to_series())
+        data.with_columns(series(name, plain_array(name, columns[name])) for name in odd).write_csv(path)
     else:
-        data.to_csv(path, index=False)
+        durations = {name: seconds(column) for name, column in columns.items() if column.dtype.kind == "m"}
+        data.rename(columns=str).assign(**durations).to_csv(path, index=False)
     return path
 
 
@@ -48,16 +53,27 @@ def reword(message: str, path: Path) -> str:
     return message.replace(str(path), "the data")
 
 
-def is_array(cell: Any) -> bool:
-    return isinstance(cell, np.ndarray | list) and np.ndim(cell) > 0
-
-
 def is_missing(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, float) and np.isnan(cell)) or type(cell).__name__ in ("NAType", "NaTType")
+    is_nan = isinstance(cell, float | np.floating) and np.isnan(cell)
+    return bool(cell is None or cell is np.ma.masked or is_nan or type(cell).__name__ in ("NAType", "NaTType"))
+
+
+def shared_shape(cells: Any) -> tuple[int, ...] | None:
+    """The shape of the cells that are not missing, unless they differ in it."""
+    try:
+        shapes = {np.shape(cell) for cell in cells if not is_missing(cell)}
+    except ValueError:
+        return None
+    return None if len(shapes) > 1 else next(iter(shapes), ())
 
 
 def has_arrays(column: NDArray[Any]) -> bool:
-    return column.ndim > 1 or (column.dtype == object and any(map(is_array, column)))
+    holds_arrays = column.dtype == object and any(isinstance(cell, np.ndarray | list) for cell in column)
+    return column.ndim > 1 or (holds_arrays and bool(shared_shape(column)))
+
+
+def seconds(durations: NDArray[Any]) -> NDArray[np.float64]:
+    return durations / np.timedelta64(1, "s")
 
 
 def write_npz(columns: Mapping[Any, Any], path: Path) -> Path:
@@ -78,24 +94,30 @@ def flattened(columns: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def plain_array(name: str, column: Any) -> NDArray[Any]:
-    """An array of numbers or text. A missing cell is NaN among arrays, and empty elsewhere."""
+    """An array of numbers or text. A missing cell is NaN among arrays, and empty elsewhere.
+
+    Whatever else a column holds becomes text, which does no harm unless the column is used.
+    """
+    if np.ma.is_masked(column):
+        is_text = column.ndim == 1 and column.dtype.kind != "f"
+        return column.astype(str).filled("") if is_text else column.astype(float).filled(np.nan)
     try:
         array = np.asarray(column)
         if array.dtype.kind in "fiubUS":
             return array
         if array.dtype.kind in "mM":
-            return array.astype(np.int64)
+            return seconds(array) if array.dtype.kind == "m" else np.datetime_as_string(array)
     except ValueError:
         # Its cells differ in shape, as they do where one is missing.
         pass
     if not np.iterable(column):
-        raise InputError(f"`{name}` is {column!r}; expected an array with an entry for each row")
+        return np.array(str(column))
     cells = list(column)
-    shapes = {np.shape(cell) for cell in cells if not is_missing(cell)}
-    if len(shapes) > 1:
-        raise InputError(f"the cells of `{name}` have the shapes {sorted(shapes)}; expected one shape in every row")
-    if not any(shapes):
-        return np.array(["" if is_missing(cell) else str(cell) for cell in cells])
-    gap = np.full(shapes.pop(), np.nan)
-    array = np.array([gap if is_missing(cell) else cell for cell in cells])
+    if not (shape := shared_shape(cells)):
+        return np.array(["" if is_missing(cell) else as_text(cell) for cell in cells])
+    array = np.array([np.full(shape, np.nan) if is_missing(cell) else cell for cell in cells])
     return array.astype(str) if array.dtype == object else array
+
+
+def as_text(cell: Any) -> str:
+    return str(cell.tolist() if isinstance(cell, np.ndarray) else cell)

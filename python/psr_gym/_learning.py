@@ -2,18 +2,19 @@
 
 import math
 import os
+import re
 import socket
 import tempfile
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import gymnasium
+import numpy as np
 
 from psr_gym import _frames, _live, _native, _program
 from psr_gym._env import Env
-from psr_gym._errors import InputError
+from psr_gym._errors import InputError, warn
 from psr_gym._options import flags, whole_number
 from psr_gym._policy import Policy
 from psr_gym._recipe import EnvId, Recipe, plain_id
@@ -78,51 +79,70 @@ def fit(
     columns: Mapping[str, str | Sequence[str]] | str | None = None,
     layout: Literal["before", "after"] | None = None,
     names: Mapping[str, Sequence[str]] | str | None = None,
+    missing: Any = None,
+    ends: Literal["terminal", "cut"] | None = None,
+    extra_rows: Literal["drop", "keep"] | None = None,
     discount: float | None = None,
     seed: int = 0,
     quiet: bool = False,
     **options: Any,
 ) -> Policy:
-    """Learns from a log: a path, `minari:ID`, a pandas or polars frame, or a dict of arrays. `options` are the agent's.
+    """Learns from a log: a path or a list of them, `minari:ID`, a pandas or polars frame, or a dict of arrays.
 
     `columns` gives columns their roles where their names do not, as in `{"action": "choice", "episode": ["subject",
     "block"]}`. `layout` says whether a row's observation came before its action. `names` says what the codes 0, 1, … of
-    the "action" or the "observation" stand for. `quiet` hides the account of how the log was read.
+    the "action" or the "observation" stand for. `missing` has the cells that mean no value: one, a list, or some for
+    each role, as in `{"action": -1}`. `ends` says what an episode's last row is where no column does, and `extra_rows`
+    what to do with totals and a vector environment's fillers. `quiet` hides the account of how the log was read.
+    `options` are the agent's.
     """
     given = {
         "agent": agent,
         "columns": by_role(columns),
         "names": by_role(names),
         "layout": layout,
+        "missing": missing_codes(missing),
+        "ends": ends,
+        "extra-rows": extra_rows,
         "discount": discount,
     }
     arguments = ["fit", f"--seed={whole_number(seed, 'seed', 0)}", *flags("--set", options)]
     arguments += [f"--{flag}={value}" for flag, value in given.items() if value is not None]
-    if isinstance(data, str | os.PathLike):
-        return learn(arguments, os.fspath(data), quiet=quiet)
+    paths = data if isinstance(data, list | tuple) else [data]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        return learn(arguments, *map(os.fspath, paths), quiet=quiet)
     with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
         path = _frames.write(data, Path(folder))
         return learn(arguments, str(path), quiet=quiet, reword=lambda line: _frames.reword(line, path))
 
 
+def escaped(names: Any) -> list[str]:
+    """One name or several, each so that the command line takes it for one."""
+    listed = [] if names is None else [names] if isinstance(names, str) or not np.iterable(names) else names
+    return [re.sub(r"([\\+,=])", r"\\\1", str(name)) for name in listed]
+
+
 def by_role(lists: Mapping[str, Any] | str | None) -> str | None:
-    """`ROLE=NAME+NAME,…`, as the command line has it."""
+    """`ROLE=NAME+NAME,…`, as the command line has it. One text for a role is already in that form."""
     if not isinstance(lists, Mapping):
         return lists
-
-    def joined(names: Any) -> str:
-        return "+".join(map(str, names)) if isinstance(names, list | tuple) else "" if names is None else str(names)
-
-    return ",".join(f"{role}={joined(names)}" for role, names in lists.items())
+    return ",".join(
+        f"{role}={names if isinstance(names, str) else '+'.join(escaped(names))}" for role, names in lists.items()
+    )
 
 
-def learn(arguments: list[str], source: str, **how: Any) -> Policy:
+def missing_codes(codes: Any) -> str | None:
+    """`CODE,ROLE=CODE,…`, as the command line has it."""
+    if isinstance(codes, Mapping):
+        return ",".join(f"{role}={code}" for role, own in codes.items() for code in escaped(own))
+    return codes if codes is None or isinstance(codes, str) else ",".join(escaped(codes))
+
+
+def learn(arguments: list[str], *sources: str, **how: Any) -> Policy:
     with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
         path = Path(folder) / MODEL
-        facts = _program.call([*arguments, "--json", f"--out={path}", "--", source], **how)
-        policy = load(path)
-    policy.choices = facts["choices"]
-    return policy
+        _program.call([*arguments, "--json", f"--out={path}", "--", *sources], **how)
+        return load(path)
 
 
 def solve(
@@ -153,7 +173,7 @@ def solve(
 
     model, lower, upper = recipe.native.solve(planner, precision, time, jobs or len(os.sched_getaffinity(0)))
     if precision is not None and upper - lower > precision:
-        warnings.warn(f"the gap is {upper - lower:.3g}, short of the precision; give more `time`", stacklevel=2)
+        warn([f"the gap is {upper - lower:.3g}, short of the precision; give more `time`, or a larger `precision`"])
     policy = Policy(model)
     policy.lower, policy.upper = lower, upper
     return policy

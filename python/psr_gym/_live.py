@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium
 
 from psr_gym._errors import InputError
-from psr_gym_bridge.channel import Channel, UnusableError
-from psr_gym_bridge.environment import serve_copies
+from psr_gym_bridge.channel import Channel, ContractError, UnusableError
+from psr_gym_bridge.environment import Server, time_limit
 
 ID = "gym:-"
 # Options that say how to make an environment, which this one already is.
@@ -30,11 +30,11 @@ def serve(source: Source, connection: socket.socket) -> None:
     """Answers until the program has finished. What the environment raises goes to the caller as it is."""
     channel = Channel(connection.fileno(), connection.fileno())
 
-    def make_copy(time_limit: int) -> gymnasium.Env[Any, Any]:
+    def make_copy(limit: int) -> gymnasium.Env[Any, Any]:
         env = source() if callable(source) else source
         if not isinstance(env, gymnasium.Env):
             raise InputError(f"the function gave {env!r}; expected a `gymnasium.Env`")
-        if time_limit:
+        if limit and limit != time_limit(env):
             raise InputError("`max_steps` is beyond the environment's own time limit; raise that one")
         return env
 
@@ -42,8 +42,8 @@ def serve(source: Source, connection: socket.socket) -> None:
         if request := channel.message():
             is_alone = isinstance(source, gymnasium.Env)
             first = source if is_alone else make_copy(0)
-            serve_copies(first, None if is_alone else make_copy, json.loads(request), channel)
-    except UnusableError as error:
+            Server(first, None if is_alone else make_copy, json.loads(request), channel).serve()
+    except (ContractError, UnusableError) as error:
         raise InputError(str(error)) from None
     except (BrokenPipeError, ConnectionResetError):
         if not has_hung_up(connection):

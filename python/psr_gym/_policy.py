@@ -1,5 +1,6 @@
 """A learned or planned policy, which runs in this process."""
 
+import contextlib
 import copy
 import json
 import os
@@ -13,16 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psr_gym import _native
-from psr_gym._env import SEEDS, Env, Start
+from psr_gym._env import SEEDS, Env
 from psr_gym._errors import InputError, warn
 from psr_gym._forms import FlatForm, GymnasiumForm
 from psr_gym._models import Hmm, Tpsr
 from psr_gym._options import whole_number
-from psr_gym._recipe import Recipe
+from psr_gym._recipe import RESET_RECIPES, Recipe
 from psr_gym._vector_env import VectorEnv
 from psr_gym_bridge.structure import rebuild_space
 
 Form = FlatForm | GymnasiumForm
+UNMATCHED = (
+    "this policy's actions and observations are numbered in the order of its own names, which a log sorts; "
+    "if the environment has another order, use `policy.for_env(env)`"
+)
 
 
 @dataclass
@@ -44,8 +49,8 @@ class Policy:
     """
 
     def __init__(self, model: _native.Model) -> None:
-        self.choices: dict[str, str] = {}
-        """What the agent chose from the data, and why. It is empty after `load`."""
+        self.choices: dict[str, str] = model.choices()
+        """What the agent chose from the data, and why."""
         self.lower: float | None = None
         """After `solve`, a lower bound on the optimal return."""
         self.upper: float | None = None
@@ -59,7 +64,11 @@ class Policy:
         # The Gymnasium spaces, or the problem, of an environment that the policy has been matched to.
         self._matched: tuple[Any, ...] | dict[str, Any] | None = None
         if structure := self._learned.get("structure"):
-            spaces = rebuild_space(structure["observations"]), rebuild_space(structure["actions"])
+            try:
+                spaces = rebuild_space(structure["observations"]), rebuild_space(structure["actions"])
+            except (AssertionError, AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
+                cause = f"the model file is damaged: its `structure` describes no Gymnasium spaces ({error!r})"
+                raise InputError(f"{cause}; copy or save it again") from None
             try:
                 return self._match(spaces)
             except InputError:
@@ -113,20 +122,43 @@ class Policy:
 
         A few policies draw actions at random. After `seed=S`, by default 0, they do so as in `psr-gym eval --seed S`.
         """
-        if isinstance(observation, Start) and self._matched is None and self._has_names:
-            # A log sorts its names, so their order may not be the environment's.
-            self._match(self._problem_of(observation.recipe))
+        if self._may_follow_env and self._is_start(observation):
+            self._follow_env()
         first = None if observation is None else self._form.first_observation(observation)
         self._actor.reset(first, None if seed is None else whole_number(seed, "seed", 0, SEEDS - 1))
 
     @property
-    def _has_names(self) -> bool:
-        return isinstance(self._form, FlatForm) and not self._form.actions.are_codes
+    def _may_follow_env(self) -> bool:
+        return self._matched is None and isinstance(self._form, FlatForm) and not self._form.actions.are_codes
+
+    def _is_start(self, observation: Any) -> bool:
+        """Whether it is what one of psr-gym's environments gives where its problem shows nothing at reset."""
+        symbols = self.observation_names
+        if symbols is None or not isinstance(observation, int | np.integer):
+            return observation is not None and symbols is None and self._form.first_observation(observation) is None
+        # The log may lack some of the environment's symbols, or have the start among its own.
+        recipes = (recipe for recipe in RESET_RECIPES.values() if recipe.has_start)
+        starts = {len(names) - 1 for recipe in recipes if (names := recipe.observation_names())}
+        symbol = int(observation)
+        return symbol in starts and (symbol >= len(symbols) or "start" in symbols)
+
+    def _follow_env(self) -> bool:
+        """Takes the order of names of the environment that was reset last, among those that have this policy's.
+
+        A log sorts its names, so their order may not be an environment's. Gives whether there is such an environment.
+        """
+        for recipe in reversed(list(RESET_RECIPES.values())):
+            with contextlib.suppress(InputError):
+                self._match(self._problem_of(recipe))
+                return True
+        return False
 
     def act(self, mask: Any = None) -> Any:
         """Chooses an action. `mask` says which are allowed, as `info["action_mask"]` does."""
-        index = self._actor.act() if mask is None else self._actor.act_among(self._form.allowed(mask))
-        return self._form.action(index)
+        return self._form.action(self._choose(self._actor, mask))
+
+    def _choose(self, actor: _native.Actor, mask: Any) -> int:
+        return actor.act() if mask is None else actor.act_among(self._form.allowed(mask))
 
     def observe(self, action: Any, observation: Any) -> None:
         """Takes in the action that was taken, which need not be the one chosen, and the observation that followed."""
@@ -147,13 +179,21 @@ class Policy:
         return self._actor.forecast(self._form.action_index(action))
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
     ) -> tuple[Any, Any]:
         """Stable-Baselines3's way to act, on one observation or a batch. It gives the actions and the next `state`.
 
         Pass that state back in, with the observations that followed those actions: it is the policy's memory, and is
-        updated in place. `episode_start` marks new episodes. `deterministic` has no effect.
+        updated in place. `episode_start` marks new episodes. `deterministic` has no effect. `action_masks` says which
+        actions are allowed, for each observation.
         """
+        if state is None and self._may_follow_env and self._model.is_from_log() and not self._follow_env():
+            warn([UNMATCHED])
         is_batch = self._form.is_batch(observation)
         observations = unstack(observation) if is_batch else [observation]
         episodes = [self._new_episode() for _ in observations] if state is None else state
@@ -163,13 +203,16 @@ class Policy:
             expected = f"expected the last call's `state`, and a flag for each of the {len(observations)} observations"
             raise InputError(f"`state` or `episode_start` does not fit; {expected}")
 
+        masks = (
+            [None] * len(observations) if action_masks is None else np.reshape(action_masks, (len(observations), -1))
+        )
         actions = []
-        for episode, seen, is_start in zip(episodes, observations, starts):
+        for episode, seen, is_start, mask in zip(episodes, observations, starts, masks):
             if episode.last_action is None or is_start:
                 episode.actor.reset(self._form.first_observation(seen), None)
             else:
                 episode.actor.observe(episode.last_action, self._form.observation(seen))
-            episode.last_action = episode.actor.act()
+            episode.last_action = self._choose(episode.actor, mask)
             actions.append(self._form.action(episode.last_action))
         return np.array(actions) if is_batch else actions[0], episodes
 

@@ -1,5 +1,6 @@
 """Running the `psr-gym` program, which does all that needs libtorch, as a child process."""
 
+import contextlib
 import json
 import os
 import re
@@ -17,6 +18,10 @@ from psr_gym._errors import InputError, RunError, warn
 
 PROGRAM = Path(__file__).parent / "bin" / "psr-gym"
 FAILED, BAD_INPUT = 1, 2
+# How long the program gets to close its environment, once it has been told to end.
+CLOSING_SECONDS = 10
+# Advice such as `--layout before` or `--missing=`.
+FLAG = re.compile(r"`--(?P<name>[a-z-]+)(?:[ =](?P<value>[^`]*))?`")
 
 
 def locate() -> tuple[str, dict[str, str]]:
@@ -41,6 +46,20 @@ def own_module_folders() -> list[str]:
     ]
 
 
+def as_keyword(flag: re.Match[str]) -> str:
+    """A flag of the command as the argument that Python has in its place."""
+    name, value = flag["name"].replace("-", "_"), flag["value"]
+    if name in ("set", "agent_set") and value:
+        return f"`{value}`"
+    if value is None:
+        return "`force=True`" if name == "force" else f"`{name}`"
+    return (
+        f"`{name}={value}`"
+        if name in ("discount", "jobs", "steps", "seed")
+        else f"`{name}={json.dumps(value, ensure_ascii=False)}`"
+    )
+
+
 class Messages:
     """Sorts what the program says on standard error into progress, warnings and its error."""
 
@@ -52,7 +71,7 @@ class Messages:
         self.last_line = ""
 
     def read(self, lines: Iterable[str]) -> None:
-        for line in (self.reword(line.rstrip("\n")) for line in lines):
+        for line in (FLAG.sub(as_keyword, self.reword(line.rstrip("\n"))) for line in lines):
             self.last_line = line
             if self.error or line.startswith("error: "):
                 self.error.append(line.removeprefix("error: "))
@@ -103,6 +122,9 @@ def call(
                 meanwhile()
                 status = process.wait()
             finally:
+                process.terminate()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(CLOSING_SECONDS)
                 process.kill()
                 process.wait()
                 reader.join()

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,9 @@ EnvId = str | os.PathLike[str]
 NAMESPACE = "psr_gym"
 VERSION_SUFFIX = "-v0"
 RENDER_MODES = ["rgb_array", "ansi"]
+# Those of the living environments that have been reset, the latest last. An observation is a bare number or array,
+# so this is how a policy from a log learns whose order of names it is in.
+RESET_RECIPES: "weakref.WeakValueDictionary[int, Recipe]" = weakref.WeakValueDictionary()
 
 
 def plain_id(env_id: EnvId) -> str:
@@ -38,7 +42,11 @@ class Recipe:
     def __init__(self, env_id: EnvId, options: Mapping[str, Any]) -> None:
         env_id = plain_id(env_id)
         interpreter = {"python": sys.executable} if env_id.startswith("gym:") else {}
+        options = dict(options)
+        if (limit := options.pop("max_episode_steps", None)) is not None:
+            options.setdefault("max_steps", limit)
         self.native = _native.Recipe(env_id, to_json({**interpreter, **options}))
+        self.process = os.getpid()
 
         facts = json.loads(self.native.facts())
         # A file's id is now its absolute path.
@@ -52,6 +60,17 @@ class Recipe:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Recipe, (self.id, self.given_options)
+
+    def is_foreign(self) -> bool:
+        """Whether its environments run in a process that belongs to the one which this was forked from."""
+        return self.id.startswith("gym:") and self.process != os.getpid()
+
+    def anew(self) -> "Recipe":
+        return Recipe(self.id, self.given_options)
+
+    def note_reset(self) -> None:
+        RESET_RECIPES.pop(id(self), None)
+        RESET_RECIPES[id(self)] = self
 
     def observation_space(self) -> gymnasium.Space[Any]:
         return problems.observation_space(self.problem["observations"], self.has_start)

@@ -2,8 +2,10 @@
 
 import html
 import inspect
+import itertools
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -85,8 +87,15 @@ def entries(section: Any, main_classes: dict[str, type]) -> list[dict[str, Any]]
         if isinstance(given, str) and given.startswith("py:__main__:"):
             given = getattr(__import__("__main__"), given.removeprefix("py:__main__:"), given)
         if inspect.isclass(given):
-            is_importable = given.__module__ != "__main__" and given.__qualname__ == given.__name__
-            entry["id"] = f"py:{given.__module__ if is_importable else '__main__'}:{given.__name__}"
-            if not is_importable:
-                main_classes[given.__name__] = given
+            entry["id"] = class_id(given, main_classes)
     return found
+
+
+def class_id(agent: type, main_classes: dict[str, type]) -> str:
+    """Each class has an id of its own, even if another has its name."""
+    module = sys.modules.get(agent.__module__)
+    if agent.__module__ != "__main__" and getattr(module, agent.__name__, None) is agent:
+        return f"py:{agent.__module__}:{agent.__name__}"
+    names = itertools.chain([agent.__name__], (f"{agent.__name__}_{number}" for number in itertools.count(2)))
+    name = next(name for name in names if main_classes.setdefault(name, agent) is agent)
+    return f"py:__main__:{name}"

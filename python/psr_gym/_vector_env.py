@@ -31,8 +31,6 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         check_render_mode(render_mode)
         self.num_envs = whole_number(num_envs, "num_envs", 1, MOST_COPIES)
         self.render_mode = render_mode
-        if "max_episode_steps" in options:
-            options["max_steps"] = options.pop("max_episode_steps")
         self._recipe = Recipe(env_id, options)
         self.single_observation_space = self._recipe.observation_space()
         self.single_action_space = self._recipe.action_space()
@@ -47,6 +45,9 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         if options and "reset_mask" in options:
             raise InputError("copies reset themselves, so there is no `reset_mask`; use a `SyncVectorEnv` for that")
+        if self._recipe.is_foreign():
+            self._recipe, self._batch = self._recipe.anew(), None
+        self._recipe.note_reset()
         seeds = self._seeds(seed)
         self._batch = self._batch or self._recipe.native.batch(self.num_envs)
         observations, rewards, _, _, info = self._batch.reset(seeds)

@@ -3,6 +3,8 @@
 An agent's options are the algorithm's keywords, and those of `Adapter`.
 """
 
+import contextlib
+import functools
 import importlib
 import inspect
 from typing import Any, ClassVar
@@ -10,13 +12,15 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
-from psr_gym_bridge.training import TrainingEnv
+from psr_gym_bridge.training import BudgetSpentError, TrainingEnv
 
 PACKAGES = ("stable_baselines3", "sb3_contrib")
 # The keywords that the adapter sets itself.
 FIXED = {"self", "policy", "env", "seed", "verbose", "device", "tensorboard_log", "_init_setup_model"}
 # Stable-Baselines3's convolutions need an image with sides of at least this many pixels.
 SMALLEST_IMAGE = 36
+# Advantages are normalised, which takes this many steps.
+SHORTEST_ROLLOUT = 2
 # Where the library's own defaults are slow or weak on small problems. These are the sizes of `ppo-gru`.
 DEFAULTS: dict[str, dict[str, Any]] = {
     "RecurrentPPO": {
@@ -63,13 +67,17 @@ class WithInputs(gymnasium.Wrapper[Any, Any, Any, Any]):
         observation, reward, terminated, truncated, info = self.env.step(action)
         return self.inputs.encode(observation, action), reward, terminated, truncated, info
 
+    def action_masks(self) -> Any:
+        return self.env.get_wrapper_attr("action_masks")()
+
 
 class TrainedPolicy:
     """A trained model, with psr-gym's three methods."""
 
     def __init__(self, model: Any, inputs: Inputs, deterministic: bool) -> None:
         self.model, self.inputs, self.deterministic = model, inputs, deterministic
-        self.state, self.action = None, 0
+        self.takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self.state, self.action, self.seen = None, 0, None
 
     def reset(self, observation: Any) -> None:
         self.state = None
@@ -80,10 +88,14 @@ class TrainedPolicy:
 
     def take_in(self, observation: Any, last_action: int | None) -> None:
         """The memory moves on with every observation, whether or not an action is asked for."""
-        seen = self.inputs.encode(observation, last_action)
-        self.action, self.state = self.model.predict(seen, self.state, deterministic=self.deterministic)
+        self.seen = self.inputs.encode(observation, last_action)
+        if not self.takes_masks:
+            self.action, self.state = self.model.predict(self.seen, self.state, deterministic=self.deterministic)
 
-    def act(self) -> int:
+    def act(self, mask: Any = None) -> int:
+        if self.takes_masks:
+            masks = None if mask is None else np.asarray(mask, bool)
+            self.action, _ = self.model.predict(self.seen, deterministic=self.deterministic, action_masks=masks)
         return int(self.action)
 
 
@@ -103,22 +115,30 @@ class Adapter:
 
     def train(self, env: TrainingEnv, steps: int, seed: int) -> TrainedPolicy:
         import torch
+        from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
         from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
         torch.set_num_threads(1)
         options, inputs = dict(self.options), Inputs(env)
         copies = [WithInputs(copy, inputs) for copy in env.copies(min(options.pop("copies"), steps))]
         normalize_reward, deterministic = options.pop("normalize_reward"), options.pop("deterministic")
-        if options["gamma"] == "auto":
-            options["gamma"] = env.discount
+        gamma = env.discount if options["gamma"] == "auto" else options["gamma"]
+        options["gamma"] = gamma
+        if "gamma" not in inspect.signature(self.algorithm.__init__).parameters:
+            del options["gamma"]
+        if issubclass(self.algorithm, OnPolicyAlgorithm):
+            # A rollout that the budget cuts short would teach nothing.
+            options["n_steps"] = min(options["n_steps"], max(steps // len(copies), SHORTEST_ROLLOUT))
 
         envs: Any = DummyVecEnv([lambda copy=copy: copy for copy in copies])  # type: ignore[misc, unused-ignore]
         if normalize_reward:
-            envs = VecNormalize(envs, norm_obs=False, gamma=options["gamma"])
+            envs = VecNormalize(envs, norm_obs=False, gamma=gamma)
         prefix = "MultiInput" if inputs.is_image else "Mlp"
         network = next(name for name in self.algorithm.policy_aliases if name.startswith(prefix))
         model = self.algorithm(network, envs, seed=seed, device="cpu", **options)
-        model.learn(steps, callback=lambda *_: env.remaining >= len(copies))
+        # A callback would stop it at the last step, before the update that follows.
+        with contextlib.suppress(BudgetSpentError):
+            model.learn(steps)
         return TrainedPolicy(model, inputs, deterministic)
 
 
@@ -133,6 +153,7 @@ def find_algorithm(name: str) -> Any:
     raise AttributeError(f"neither of {PACKAGES} has an algorithm `{name}`")
 
 
+@functools.cache
 def __getattr__(name: str) -> type[Adapter]:
     """The adapter of the algorithm called `name`. Its signature lets psr-gym check and record its options."""
     if not name[0].isupper():

@@ -1,12 +1,14 @@
 """Talking to psr-gym over standard input and output, and importing what it asks for.
 
-A reply is one byte (K for success, E for an error, U for unusable input), a u32 length and that many bytes.
+A reply is one byte, a u32 length and that many bytes. The byte is K for success, E for an error, U for unusable input,
+or B for a broken contract. With N it is a note for the user, and the reply is still to come.
 """
 
 from __future__ import annotations
 
 import importlib
 import os
+import signal
 import struct
 import sys
 import time
@@ -24,6 +26,10 @@ class UnusableError(Exception):
     """The user asked for something that cannot be done."""
 
 
+class ContractError(ValueError):
+    """An environment gave what Gymnasium's interface, or its own spaces, do not allow."""
+
+
 class Channel:
     def __init__(self, requests: int, replies: int) -> None:
         """Takes two file descriptors, and leaves closing them to the caller."""
@@ -36,6 +42,10 @@ class Channel:
     def reply(self, body: bytes, status: bytes = b"K") -> None:
         self.queued.append(HEADER.pack(status, len(body)) + body)
         self.flush()
+
+    def note(self, text: str) -> None:
+        body = text.encode()
+        self.queued.append(HEADER.pack(b"N", len(body)) + body)
 
     def queue(self, body: bytes) -> None:
         """A reply that is sent together with others, at the latest when `batches` has to wait."""
@@ -77,8 +87,12 @@ def run(serve: Callable[[dict[str, Any], Channel], None], request: dict[str, Any
     channel = Channel(os.dup(0), os.dup(1))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    # What is being served is then closed on the way out.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
         serve(request, channel)
+    except ContractError as error:
+        channel.reply(str(error).encode(), b"B")
     except UnusableError as error:
         channel.reply(str(error).encode(), b"U")
     except Exception as error:  # noqa: BLE001 - whatever a user's code raises is its job's failure

@@ -42,11 +42,11 @@ def members(batch: Any, count: int) -> Iterator[Any]:
 
 def arrays(dataset: Any, notes: list[str], channel: Channel) -> dict[str, Any]:
     np = load("numpy")
-    space, encode = spaces.observations(dataset.observation_space, False, notes)
+    space, encode = spaces.observations(dataset.observation_space, False, notes.append)
     [(kind, description)] = space.items()
     parts = spaces.leaves(dataset.action_space)
     is_continuous = any(spaces.is_box(part.space) for part in parts)
-    declared = [] if is_continuous else spaces.actions(dataset.action_space, [], notes)[0]
+    declared = [] if is_continuous else spaces.actions(dataset.action_space, [], notes.append)[0]
     codes = {spaces.label(values): code for code, values in enumerate(declared)}
 
     def code(action: Any) -> int:

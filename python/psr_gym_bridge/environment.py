@@ -2,12 +2,12 @@
 
 A request is one byte, the number of a copy as a little-endian u32, and a u64:
 
-- M makes the copy anew, with that time limit, or for 0 its own.
+- M makes the copy anew, with that time limit, or for 0 its own. The reply is 0 if that gave one that is in use, else 1.
 - R resets it with that seed.
 - S takes that action.
 - A takes it too, unless the copy's last step ended its episode or gave a mask. Then it has no reply.
 
-Requests may come many at a time. When they end, every copy is closed.
+Requests may come many at a time. When they end, or at a Q, every copy is closed.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
-from psr_gym_bridge import spaces, structure
+from psr_gym_bridge import contract, spaces, structure
 from psr_gym_bridge.channel import Channel, UnusableError, load, load_gymnasium, not_installed
 
 REQUEST = struct.Struct("<cIQ")
@@ -26,6 +26,8 @@ REQUEST = struct.Struct("<cIQ")
 OUTCOME = struct.Struct("<d????")
 # One of these comes before each observation. After MASK comes a byte for each action.
 NO_MASK, MASK, UNUSABLE_MASK = b"\0", b"\1", b"\2"
+# Where environments put a mask in `info`, or in a Dict observation.
+MASK_KEYS = ("action_mask", "action_masks")
 # The packages that register the ids with these prefixes.
 PACKAGES = {"popgym-": "popgym", "MiniGrid-": "minigrid", "BabyAI-": "minigrid"}
 
@@ -75,7 +77,7 @@ def judge(rule: str | float, reward: float, total: float, terminated: bool, info
 
 
 def mask_encoder(actions: list[tuple[Any, ...]], parts: list[int]) -> Callable[[Any], bytes]:
-    """A function that encodes `info["action_mask"]`, which has an entry for each action or for each part's values."""
+    """A function that encodes a mask, which has an entry for each action or for each part's values."""
     np = load("numpy")
 
     def encode(mask: Any) -> bytes:
@@ -100,6 +102,19 @@ class Copy:
         self.total = 0.0
         # Whether actions that were announced in advance are void.
         self.halted = False
+        self.has_masks = env.has_wrapper_attr("action_masks")
+
+    def mask(self, observation: Any, info: dict[str, Any], has_ended: bool) -> Any:
+        """Which actions are allowed, in any of the places that libraries look for that; or None."""
+        for holder in (info, observation) if isinstance(observation, dict) else (info,):
+            for key in MASK_KEYS if holder else ():
+                if key in holder:
+                    return holder[key]
+        # After its last step, an environment may no longer be able to say.
+        if not self.has_masks or has_ended:
+            return None
+        masks = self.env.get_wrapper_attr("action_masks")
+        return masks() if callable(masks) else masks
 
 
 def time_limit(env: Any) -> int | None:
@@ -115,57 +130,81 @@ def serve(request: dict[str, Any], channel: Channel) -> None:
     def make_copy(limit: int) -> Any:
         return make(gym, request, **({"max_episode_steps": limit} if limit else {}))
 
-    serve_copies(make_copy(0), make_copy, request, channel)
+    Server(make_copy(0), make_copy, request, channel).serve()
 
 
-def serve_copies(env: Any, make_copy: Callable[[int], Any] | None, request: dict[str, Any], channel: Channel) -> None:
-    """Serves `env` as copy 0. `make_copy` takes a time limit, or 0. Without it, `env` is alone and is left open."""
-    copies = {0: Copy(env)}
-    try:
-        rule = request["success"]
-        notes: list[str] = []
-        space, encode = spaces.observations(env.observation_space, request["components"], notes)
-        actions, action_parts = spaces.actions(env.action_space, request["action_grid"], notes)
-        build, encode_mask = spaces.builder(env.action_space), mask_encoder(actions, action_parts)
+class Server:
+    """Answers the requests for `env` as copy 0, and for the copies that `make_copy` gives for a time limit, or 0."""
+
+    def __init__(self, env: Any, make_copy: Callable[[int], Any] | None, request: dict[str, Any], channel: Channel):
+        self.make_copy, self.request, self.channel = make_copy, request, channel
+        self.copies = {0: Copy(env)}
+
+    def serve(self) -> None:
+        """Without `make_copy`, the environment is its caller's own, and is left open."""
+        try:
+            self.greet(self.copies[0].env)
+            for kind, index, number in chain.from_iterable(self.channel.batches(REQUEST)):
+                if kind == b"S" or (kind == b"A" and not self.copies[index].halted):
+                    self.channel.queue(self.step(self.copies[index], number))
+                elif kind == b"R":
+                    self.channel.queue(self.reset(self.copies[index], number))
+                elif kind == b"M":
+                    self.channel.queue(bytes([self.make(index, number)]))
+                elif kind == b"Q":
+                    break
+        finally:
+            for copy in self.copies.values() if self.make_copy else ():
+                copy.env.close()
+
+    def greet(self, env: Any) -> None:
+        request, note = self.request, self.channel.note
+        space, self.encode = spaces.observations(env.observation_space, request["components"], note)
+        self.actions, action_parts = spaces.actions(env.action_space, request["action_grid"], note)
+        self.build = spaces.builder(env.action_space)
+        self.encode_mask = mask_encoder(self.actions, action_parts)
         greeting = {
-            "actions": [spaces.label(values) for values in actions],
+            "actions": [spaces.label(values) for values in self.actions],
             "observations": space,
             "parts": spaces.part_sizes(env.observation_space) if "discrete" in space else [],
             "action_parts": action_parts,
             "structure": structure.describe(env.observation_space, env.action_space),
             "limit": time_limit(env),
-            "can_copy": make_copy is not None,
-            "notes": notes,
+            "can_copy": self.make_copy is not None,
         }
-        channel.reply(json.dumps(greeting).encode())
+        self.channel.reply(json.dumps(greeting).encode())
 
-        for kind, index, number in chain.from_iterable(channel.batches(REQUEST)):
-            if kind == b"A" and copies[index].halted:
-                continue
-            if kind in b"SA":
-                copy = copies[index]
-                # A new action each time, because an environment may change it in place.
-                observation, reward, terminated, truncated, info = copy.env.step(build(iter(actions[number])))
-                reward = float(reward)
-                copy.total += reward
-                success = judge(rule, reward, copy.total, terminated, info) if info or rule != "auto" else None
-                mask = encode_mask(info["action_mask"]) if "action_mask" in info else NO_MASK
-                copy.halted = terminated or truncated or mask != NO_MASK
-                outcome = OUTCOME.pack(reward, terminated, truncated, success is not None, success)
-                channel.queue(outcome + mask + encode(observation))
-            elif kind == b"R":
-                copies[index].total = 0.0
-                observation, info = copies[index].env.reset(seed=number)
-                mask = encode_mask(info["action_mask"]) if "action_mask" in info else NO_MASK
-                channel.queue(mask + encode(observation))
-            elif kind == b"M" and make_copy is not None:
-                if index in copies:
-                    copies.pop(index).env.close()
-                copies[index] = Copy(make_copy(number))
-                channel.queue(b"")
-            else:
-                raise UnusableError("the environment cannot be made anew for a larger `max_steps`; raise its own limit")
-    finally:
-        if make_copy is not None:
-            for copy in copies.values():
-                copy.env.close()
+    def reset(self, copy: Copy, seed: int) -> bytes:
+        copy.total = 0.0
+        observation, info = contract.reset_outcome(copy.env.reset(seed=seed))
+        mask = copy.mask(observation, info, False)
+        return (NO_MASK if mask is None else self.encode_mask(mask)) + self.encode(observation)
+
+    def step(self, copy: Copy, action: int) -> bytes:
+        # A new action each time, because an environment may change it in place.
+        outcome = copy.env.step(self.build(iter(self.actions[action])))
+        observation, reward, terminated, truncated, info = contract.step_outcome(outcome)
+        copy.total += reward
+        rule = self.request["success"]
+        success = judge(rule, reward, copy.total, terminated, info) if info or rule != "auto" else None
+        mask = copy.mask(observation, info, terminated)
+        copy.halted = terminated or truncated or mask is not None
+        sight = (NO_MASK if mask is None else self.encode_mask(mask)) + self.encode(observation)
+        return OUTCOME.pack(reward, terminated, truncated, success is not None, success) + sight
+
+    def make(self, index: int, limit: int) -> bool:
+        """Gives whether there is a new copy."""
+        if self.make_copy is None:
+            if index == 0:
+                raise UnusableError("`max_steps` is beyond the environment's own time limit; raise that one")
+            return False
+        if index in self.copies:
+            self.copies.pop(index).env.close()
+        env = self.make_copy(limit)
+        if any(env.unwrapped is copy.env.unwrapped for copy in self.copies.values()):
+            cause = "making the environment gave the same object again, so it is stepped as one copy"
+            self.channel.note(f"{cause}; for several, which is faster, make a new one each time")
+            self.make_copy = None
+            return False
+        self.copies[index] = Copy(env)
+        return True

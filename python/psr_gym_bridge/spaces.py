@@ -8,13 +8,17 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from psr_gym_bridge.channel import UnusableError, load
+from psr_gym_bridge import contract
+from psr_gym_bridge.channel import ContractError, UnusableError, load
 
 MOST_SYMBOLS = 4096
 MOST_SYMBOLS_OF_ONE_PART = 1_000_000
 MOST_ACTIONS = 10_000
 # By default, a component of whole numbers takes every value if it has at most this many.
 MOST_DEFAULT_STEPS = 11
+
+# What hears how the environment has been adapted.
+Note = Callable[[str], None]
 
 
 class Leaf(NamedTuple):
@@ -74,15 +78,30 @@ def flattener(parts: list[Leaf]) -> Callable[[Any], Any]:
     np = load("numpy")
     if len(parts) == 1 and not parts[0].keys:
         return lambda member: np.asarray(member).ravel()
-    return lambda member: np.concatenate([np.ravel(part.pick(member)) for part in parts])
+    checks = [contract.box_checker(part.space) if is_box(part.space) else np.asarray for part in parts]
+    return lambda member: np.concatenate([check(part.pick(member)).ravel() for part, check in zip(parts, checks)])
 
 
-def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[dict[str, Any], Callable[[Any], bytes]]:
+def real_encoder(flat: Callable[[Any], Any], note: Note) -> Callable[[Any], bytes]:
+    watch = contract.PrecisionWatch(note)
+
+    def encode(observation: Any) -> bytes:
+        values = flat(observation)
+        if watch.is_watching:
+            watch.add(values)
+        return values.astype("<f4", copy=False).tobytes()
+
+    return encode
+
+
+def observations(space: Any, components_apart: bool, note: Note) -> tuple[dict[str, Any], Callable[[Any], bytes]]:
     """The space as psr-gym names it, and the encoding of its members."""
     np = load("numpy")
     if is_box(space):
-        kind, dtype = ("bytes", "u1") if space.dtype == np.uint8 else ("real", "<f4")
-        return {kind: list(space.shape) or [1]}, lambda observation: np.asarray(observation, dtype).tobytes()
+        shape, check = list(space.shape) or [1], contract.box_checker(space)
+        if space.dtype == np.uint8:
+            return {"bytes": shape}, lambda observation: check(observation).astype("u1", copy=False).tobytes()
+        return {"real": shape}, real_encoder(check, note)
 
     parts = []
     for leaf in leaves(space):
@@ -90,9 +109,7 @@ def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[
             parts.append(leaf)
         else:
             name, kind = ".".join(map(str, leaf.keys)), type(leaf.space).__name__
-            notes.append(
-                f"the part `{name}` of the observation is a {kind}, which cannot be encoded, so it is left out"
-            )
+            note(f"the part `{name}` of the observation is a {kind}, which cannot be encoded, so it is left out")
     if not parts:
         raise UnusableError(f"observations in {space} are not supported; wrap them into Discrete, Box, Tuple or Dict")
     flat = flattener(parts)
@@ -108,15 +125,15 @@ def observations(space: Any, components_apart: bool, notes: list[str]) -> tuple[
             def symbol(observation: Any) -> bytes:
                 values = (observation,) if isinstance(observation, integer) else tuple(flat(observation).tolist())
                 if values not in index:
-                    raise ValueError(f"observation {observation!r} is outside {space}")
+                    raise ContractError(f"observation {observation!r} is outside {space}; return a member of it")
                 return index[values]
 
             return {"discrete": [label(values) for values in index]}, symbol
     size = sum(math.prod(part.space.shape) for part in parts)
-    return {"real": [size]}, lambda observation: flat(observation).astype("<f4").tobytes()
+    return {"real": [size]}, real_encoder(flat, note)
 
 
-def actions(space: Any, grid: list[Any], notes: list[str]) -> tuple[list[tuple[Any, ...]], list[int]]:
+def actions(space: Any, grid: list[Any], note: Note) -> tuple[list[tuple[Any, ...]], list[int]]:
     """Each action, as the value of every component, and each component's number of values if there are several.
 
     `grid` is one list of values, or one for each continuous component.
@@ -125,7 +142,7 @@ def actions(space: Any, grid: list[Any], notes: list[str]) -> tuple[list[tuple[A
     if not all(is_box(part) or is_discrete(part) for part in parts):
         raise UnusableError(f"actions in {space} are not supported; wrap them into a Discrete space")
     bounds = [pair for part in parts if is_box(part) for pair in zip(part.low.flat, part.high.flat)]
-    grids = iter(component_grids(bounds, grid, notes))
+    grids = iter(component_grids(bounds, grid, note))
     components: list[Sequence[Any]] = []
     for part in parts:
         components += itertools.islice(grids, part.low.size) if is_box(part) else ranges(part)
@@ -135,7 +152,7 @@ def actions(space: Any, grid: list[Any], notes: list[str]) -> tuple[list[tuple[A
     return list(itertools.product(*components)), sizes if len(sizes) > 1 else []
 
 
-def component_grids(bounds: list[tuple[Any, Any]], grid: list[Any], notes: list[str]) -> list[list[Any]]:
+def component_grids(bounds: list[tuple[Any, Any]], grid: list[Any], note: Note) -> list[list[Any]]:
     """The values of each continuous component: within its bounds, and of its type."""
     if not bounds:
         return []
@@ -160,7 +177,7 @@ def component_grids(bounds: list[tuple[Any, Any]], grid: list[Any], notes: list[
     typed = [list(dict.fromkeys(type(low)(value) for value in values)) for values, (low, _) in zip(kept, bounds)]
     if not grid or any(len(sent) < len(asked) or not is_close(sent, asked) for sent, asked in zip(typed, wanted)):
         shown = ", ".join(f"[{', '.join(label([value]) for value in values)}]" for values in typed)
-        notes.append(f"to fit its bounds and type, the continuous action takes the values {shown}; see `action_grid`")
+        note(f"to fit its bounds and type, the continuous action takes the values {shown}; see `action_grid`")
     return typed
 
 

@@ -70,11 +70,16 @@ class TrainingEnv(gymnasium.Env[Any, Any]):
         self.observation_space = task.observation_space
         self.action_space = gymnasium.spaces.Discrete(task.facts["actions"], seed=task.facts["seed"] + number)
         self.discount: float = task.facts["discount"]
+        self._mask: Any = None
 
     @property
     def remaining(self) -> int:
         """The steps that are left in the budget, for all copies together."""
         return self._task.remaining
+
+    def action_masks(self) -> Any:
+        """Which actions are allowed now, as sb3-contrib's `MaskablePPO` asks."""
+        return np.ones(self._task.facts["actions"], bool) if self._mask is None else self._mask.astype(bool)
 
     def copies(self, count: int) -> list[TrainingEnv]:
         """This environment and more with episodes of their own: `count` in all, or fewer if it cannot be copied."""
@@ -105,4 +110,5 @@ class TrainingEnv(gymnasium.Env[Any, Any]):
     def _sight(self, encoded: bytes) -> tuple[Any, dict[str, Any]]:
         mask_end = 1 + encoded[0] * self._task.facts["actions"]
         info = {"action_mask": np.frombuffer(encoded[1:mask_end], np.int8).copy()} if encoded[0] else {}
+        self._mask = info.get("action_mask")
         return self._task.observation(encoded[mask_end:]), info

@@ -7,6 +7,7 @@ use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Fitted;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -50,6 +51,15 @@ impl Model {
 
     fn problem(&self) -> PyResult<String> {
         guarded(|| serde_json::to_string(self.0.problem()).map_err(|error| Error::Learning(error.to_string())))
+    }
+
+    /// What the agent chose, as the model's file has it.
+    fn choices(&self) -> BTreeMap<String, String> {
+        self.0.notes().map(|notes| notes.choices.clone()).unwrap_or_default()
+    }
+
+    fn is_from_log(&self) -> bool {
+        self.0.notes().is_some_and(|notes| notes.log_digest.is_some())
     }
 
     fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {

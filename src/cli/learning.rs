@@ -1,9 +1,12 @@
 //! `fit` and `train`: from a log or an environment to a model file.
 
 use super::arguments::{Fit, Train};
-use super::terminal::{TrainingBar, note, report, tell, warn};
+use super::signals::close_python_on_signal;
+use super::terminal::{TrainingBar, report, tell, warn};
 use super::{refuse_overwriting, settings};
-use psr_gym_core::{Dataset, Environment, Episode, Error, Log, Policy, Registry, Result, Seed, Training, files};
+use psr_gym_core::{
+    Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files,
+};
 use psr_gym_logs::Purpose;
 use psr_gym_planning::policy::Notes;
 use serde_json::json;
@@ -50,6 +53,7 @@ pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
     let (entry, options) = (registry.agent(&arguments.agent)?, settings(&arguments.agent_set)?);
     files::refuse_other_formats(&arguments.out, MODEL_EXTENSION)?;
     refuse_overwriting(&arguments.out, &[arguments.env.env.as_ref()])?;
+    close_python_on_signal();
     let mut env = arguments.env.setup(None, registry)?.build(arguments.instance.unwrap_or(arguments.seed))?;
     let (agent, discount) = (entry.build(&options, env.model())?, env.spec().problem.discount);
     require_discounting(discount, "--set discount=0.95")?;
@@ -57,8 +61,8 @@ pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
     let mut bar = TrainingBar::new();
     let mut training = Training::live(&mut env, arguments.steps, Seed::new(arguments.seed as u64), &mut bar);
     let (policy, steps) = (agent.train(&mut training)?, training.spent());
+    env.notes().iter().for_each(|note| bar.warning(note));
     let log = bar.finish();
-    note(&env.notes());
     save(&*policy, &Notes::new(&arguments.agent, steps, &log), &arguments.out)?;
     conclude(&log, steps, discount, &arguments.out, arguments.json);
     Ok(())

@@ -29,6 +29,13 @@ pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
 
 pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
     let (model, mut env) = policy_and_environment(arguments, registry)?;
+    let discount = env.spec().problem.discount;
+    if model.problem().discount != discount {
+        let made_for = model.problem().discount;
+        let cause =
+            format!("the model was made for a discount of {made_for}, and its return is measured with {discount}");
+        warn(&[format!("{cause}; to use the model's, add `--set discount={made_for}`")]);
+    }
     let mut policy = Fitted::new(model, &env.spec().problem).map_err(|error| Error::file(&arguments.model, error))?;
     warn(&policy.warnings);
     if let Some(path) = &arguments.gif {
@@ -52,7 +59,7 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
         None
     });
     metrics.score = references.and_then(|references| references.score(&metrics));
-    let mut columns = json!({ "env": arguments.env.env, "seed": arguments.seed, "status": "ok" });
+    let mut columns = json!({ "env": arguments.env.env, "seed": arguments.seed, "status": "ok", "discount": discount });
     metrics.columns().into_iter().for_each(|(name, _, value)| columns[name] = value.into());
     columns["ceiling_gap"] = references.and_then(|references| references.ceiling_gap()).into();
     report(&columns, arguments.json);

@@ -3,7 +3,7 @@
 use super::Status;
 use super::arguments::{Check, Export};
 use super::terminal::{note, report, tell};
-use psr_gym_core::{Environment, Registry, Result, TabularModel, files};
+use psr_gym_core::{Environment, RandomPolicy, Registry, Result, Seed, TabularModel, collect, files};
 use psr_gym_envs::{is_model_file, pomdp, pomdpx};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::OperatorModel;
@@ -11,11 +11,18 @@ use serde_json::json;
 use std::path::Path;
 use std::sync::Arc;
 
+const STEPS_FOR_NOTES: usize = 200;
+
 pub fn check(arguments: &Check, registry: &Registry) -> Result<Status> {
     let setup = arguments.env.setup(None, registry)?;
-    let env = setup.build(0)?;
-    note(&env.notes());
+    let mut env = setup.build(0)?;
     let breach = psr_gym_envs::check(|| setup.build(0)).err();
+    if breach.is_none() {
+        // Some notes come only once there have been steps.
+        let mut random = RandomPolicy::new(env.spec().problem.actions.len());
+        collect(&mut env, &mut random, STEPS_FOR_NOTES, Seed::new(0))?;
+    }
+    note(&env.notes());
     let problem = &env.spec().problem;
     let mut facts = json!({ "ok": breach.is_none(), "actions": problem.actions.len(), "discount": problem.discount });
     match problem.observations.names() {

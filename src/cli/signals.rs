@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM as a request to wrap up.
+//! Ctrl-C and SIGTERM: as a request to wrap up, or to tidy up and end.
 
 use psr_gym_core::interrupt;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
@@ -37,5 +37,21 @@ impl Drop for StopSignals {
             unsafe { libc::signal(signal, earlier) };
         }
         RECEIVED.store(0, Relaxed);
+    }
+}
+
+/// From now on either signal still ends the program, but only once its Gymnasium environment has been closed.
+pub fn close_python_on_signal() {
+    extern "C" fn close_and_end(signal: libc::c_int) {
+        psr_gym_envs::close_python();
+        // SAFETY: both calls may be made in a handler. The signal ends the program once the handler has returned.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        }
+    }
+    for signal in SIGNALS {
+        // SAFETY: the handler makes only calls that are safe in one.
+        unsafe { libc::signal(signal, close_and_end as *const () as libc::sighandler_t) };
     }
 }

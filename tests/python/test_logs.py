@@ -1,4 +1,4 @@
-"""Logs that NumPy and Minari really wrote."""
+"""Logs that NumPy, polars and Minari really wrote."""
 
 import csv
 import json
@@ -6,7 +6,9 @@ import json
 import gymnasium as gym
 import minari
 import numpy as np
+import polars as pl
 import pytest
+import safetensors.numpy
 from minari.data_collector import EpisodeBuffer
 
 STEPS = 240
@@ -98,3 +100,79 @@ def test_a_minari_dataset_loads_by_id_or_folder(desk, monkeypatch):
     # Random play loses 0.39 a hand.
     assert json.loads(desk.run("eval", "m", "gym:Blackjack-v1", "--episodes", "4000", "--json")[0])["return"] > -0.3
     assert "minari download" in desk.run("inspect", "minari:absent-v0", status=2)[1]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_minus_one_is_an_action_where_the_space_has_it(desk, monkeypatch):
+    desk.run("collect", "gym:MountainCarContinuous-v0", "--steps", "300", "--out", "car.npz")
+    assert desk.json("inspect", "car.npz")["steps"] == 300
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(desk.path / "minari"))
+    steps = {"actions": [-1, 0, 1, -1], "rewards": [0.0, 1.0, 0.0, 1.0], "truncations": [False] * 4}
+    episodes = [
+        EpisodeBuffer(id=id, observations=np.array([0, 1, 0, 1, 1]), terminations=[False] * 3 + [True], **steps)
+        for id in range(10)
+    ]
+    spaces = {"action_space": gym.spaces.Discrete(3, start=-1), "observation_space": gym.spaces.Discrete(2)}
+    minari.create_dataset_from_buffers("signed/fixed-v0", episodes, **spaces)
+    facts = desk.json("inspect", "minari/signed/fixed-v0")
+    assert (facts["steps"], facts["gaps"], facts["action_names"]) == (40, 0, ["-1", "0", "1"])
+
+
+@pytest.mark.parametrize("compression", ["uncompressed", "snappy", "zstd", "gzip", "lz4"])
+def test_parquet_and_json_lines_are_read_as_the_same_csv_is(desk, compression):
+    heat = (AFTER * 1.25 - 0.5).astype(np.float32)
+    when = np.datetime64("2030-01-01") + np.arange(STEPS) * np.timedelta64(90_000, "ms")
+    plain = pl.DataFrame(
+        {"timestamp": when, "action": np.array(["wait", "é, go"])[ACTION], "reward": REWARD * 1.5 - 1, "done": END}
+    ).with_columns(obs_0=heat, obs_1=BEFORE * 0.5, obs_2=AFTER * 1.0)
+    typed = plain.select(
+        pl.col("timestamp").dt.replace_time_zone("UTC"),
+        pl.col("action").cast(pl.Categorical),
+        pl.col("reward").cast(pl.Decimal(8, 2)),
+        "done",
+        obs=pl.struct(at=pl.concat_list("obs_0", "obs_1"), level="obs_2"),
+        unused=pl.int_ranges(pl.int_range(pl.len()) % 3),
+    )
+    plain.write_csv(desk.path / "log.csv")
+    typed.write_parquet(desk.path / "log.parquet", compression=compression, row_group_size=100)
+    typed.write_ndjson(desk.path / "log.jsonl")
+
+    models = []
+    for name in ["log.csv", "log.parquet", "log.jsonl"]:
+        assert "warning" not in desk.run("inspect", name, "--layout", "after")[1]
+        desk.run("fit", name, "--layout", "after", "--agent", "memoryless", "--out", "m")
+        models.append({key: array.tolist() for key, array in safetensors.numpy.load_file(desk.path / "m").items()})
+    assert models[0] == models[1] == models[2]
+
+
+def test_arrays_of_trials_by_time_are_refused_as_wide(desk):
+    np.savez(desk.path / "x.npz", choices=ACTION.reshape(12, 20), rewards=REWARD.reshape(12, 20))
+    assert "wide" in desk.run("inspect", "x.npz", status=2)[1]
+
+
+def test_a_log_with_no_actions_fits_the_hmm_that_made_it(desk):
+    states = np.cumsum(RNG.random(6000) < 0.05) % 2
+    seen = np.where(RNG.random(6000) < 0.85, states, 1 - states)
+    (desk.path / "log.csv").write_text("observation\n" + "\n".join(map(str, seen)))
+    desk.run("fit", "log.csv", "--out", "m")
+    desk.run("predict", "m", "log.csv", "--out", "steps.csv")
+
+    chance_of_state, forecasts = 0.5, []
+    for symbol in seen:
+        forecasts.append(0.15 + 0.7 * chance_of_state)
+        posterior = chance_of_state * (0.85 if symbol else 0.15) / (forecasts[-1] if symbol else 1 - forecasts[-1])
+        chance_of_state = 0.05 + 0.9 * posterior
+    assert np.abs(pl.read_csv(desk.path / "steps.csv")["p_1"].to_numpy() - forecasts).mean() < 0.025
+
+
+def test_a_few_unfinished_episodes_do_not_stop_a_fit(desk):
+    rows = ["episode,obs,action,reward,next_obs,terminated"]
+    for episode in range(1500):
+        cue, bet = RNG.integers(2, size=2)
+        rows.append(f"{episode},{cue},{RNG.integers(2)},0,2,0")
+        if episode % 200:
+            rows.append(f"{episode},2,{bet},{int(bet == cue)},2,1")
+    (desk.path / "log.csv").write_text("\n".join(rows))
+    desk.run("fit", "log.csv", "--out", "m")
+    assert desk.json("eval", "m", "gym:tricky_envs:Tip-v0", "--episodes", "1000")["total_reward"] > 0.75

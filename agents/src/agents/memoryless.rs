@@ -1,6 +1,6 @@
 //! The baseline that shows whether memory matters: it takes the last observation for the state.
 
-use crate::control::{Control, ControlOptions};
+use crate::control::{Control, ControlOptions, first_states};
 use crate::encoding::{self, EncodingOptions};
 use crate::{diagnosis, markov, tensor};
 use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed, Training, options};
@@ -42,7 +42,8 @@ impl MemorylessAgent {
         let (alphabet, sequences) = encoding::encode(data, &self.encoding, seed, recorder)?;
         let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
         let model = markov::learn(&sequences, control.acting.discount)?;
-        let planned = control.plan_for(Model::Hmm(model), Vec::new(), recorder)?;
+        let starts = first_states(&model, &sequences);
+        let planned = control.plan_for(Model::Hmm(model), Vec::new(), &starts, recorder)?;
         control.policy(data.problem(), planned, &alphabet)
     }
 }

@@ -34,6 +34,7 @@ impl Agent for PsrQAgent {
 
 impl PsrQAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
+        diagnosis::require_room(training)?;
         let budget = training.remaining();
         let data = training.first_steps(diagnosis::opening_steps(RANDOM_SHARE, budget))?;
         diagnosis::require_steps(&data)?;

@@ -8,9 +8,9 @@ use crate::sequences::Sequences;
 use crate::spectral::proposals::SearchOptions;
 use crate::spectral::search::{Family, Search, record_spectrum};
 use crate::spectral::{KernelOptions, behaviour, learn_kernels};
-use crate::{diagnosis, tensor};
-use psr_gym_core::{Agent, Dataset, Log, Policy, Recorder, Result, Seed, Training, choice, options};
-use psr_gym_planning::model::{Belief, Model};
+use crate::{diagnosis, limits, tensor};
+use psr_gym_core::{Agent, Dataset, Episode, Log, Policy, Recorder, Result, Seed, Training, choice, options};
+use psr_gym_planning::model::{Belief, Filter, Model};
 use psr_gym_planning::policy::{Acting, Member, ModelPolicy};
 use std::time::Instant;
 use tch::Device;
@@ -79,7 +79,7 @@ impl TpsrAgent {
     ) -> Result<(Member, Acting)> {
         let TpsrOptions { features, encoding, spectral, control, .. } = &self.options;
         let (alphabet, mut sequences) = encoding::encode(data, encoding, seed, recorder)?;
-        if is_log || data.has_masks() {
+        if is_log {
             behaviour::reweight(&mut sequences, recorder);
         }
         let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
@@ -113,7 +113,12 @@ impl TpsrAgent {
         let alphabet = Alphabet::unmerged(Encoder::Kernels(learned.codebook), data.problem().actions.len());
         let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
         let histories = learned.histories.into_iter().take(control.options.beliefs).map(Belief::dense).collect();
-        let planned = control.plan_for(Model::Tpsr(learned.model), histories, recorder)?;
+        let first_state = |episode: Episode| {
+            let weights = episode.first_observation().map(|seen| alphabet.encoder.encode(seen));
+            (1.0, learned.model.first_state(weights.as_deref()))
+        };
+        let starts: Vec<_> = data.episodes().take(limits::RESETS).map(first_state).collect();
+        let planned = control.plan_for(Model::Tpsr(learned.model), histories, &starts, recorder)?;
         Ok((planned.into_member(&alphabet)?, control.acting))
     }
 }

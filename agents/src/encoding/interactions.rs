@@ -29,6 +29,9 @@ struct Pairing {
     lag: usize,
     /// Otherwise the present item stands for its class, which leaves more examples of each pair.
     both_exact: bool,
+    /// Whether the situation holds what was done at the earlier time too, and whether that paid more than usual.
+    /// A cue may mean something only in the light of the answer that it got.
+    with_answer: bool,
 }
 
 /// Whether some pair of recent items predicts held-out rewards better than the pair of their `classes` does.
@@ -36,13 +39,14 @@ pub fn matter(tracks: &[Track], items: Items, classes: &[usize]) -> bool {
     let total_reward: f64 = tracks.iter().flat_map(|track| track.events).map(|event| f64::from(event.reward)).sum();
     let mean_reward = (total_reward / Track::total_steps(tracks) as f64) as f32;
     // The last lag stands for the start of the track, where a cue often is.
-    let mut pairings =
-        (0..=REWARD_LAGS + 1).flat_map(|lag| [true, false].map(|both_exact| Pairing { lag, both_exact }));
+    let kinds = [(true, false), (false, false), (true, true)];
+    let mut pairings = (0..=REWARD_LAGS + 1)
+        .flat_map(|lag| kinds.map(|(both_exact, with_answer)| Pairing { lag, both_exact, with_answer }));
     pairings.any(|pairing| {
         let situations = |half: usize| {
             let tracks = tracks.iter().skip(half).step_by(2);
             tracks.flat_map(move |track| {
-                (0..track.events.len()).map(move |at| Situation::new(track, at, pairing, items, classes))
+                (0..track.events.len()).map(move |at| Situation::new(track, at, pairing, items, classes, mean_reward))
             })
         };
         let by_classes = means(situations(0).map(|situation| (situation.coarse, situation.reward)), 0.0);
@@ -70,8 +74,8 @@ struct Situation {
 }
 
 impl Situation {
-    fn new(track: &Track, at: usize, pairing: Pairing, items: Items, classes: &[usize]) -> Self {
-        let Pairing { lag, both_exact } = pairing;
+    fn new(track: &Track, at: usize, pairing: Pairing, items: Items, classes: &[usize], mean_reward: f32) -> Self {
+        let Pairing { lag, both_exact, with_answer } = pairing;
         // What was seen, and what was done, after this many steps.
         let symbol = |steps: usize| steps.checked_sub(1).map_or(track.first_symbol, |at| Some(track.events[at].symbol));
         let action = |steps: usize| track.events.get(steps).map(|event: &Event| event.action);
@@ -85,11 +89,18 @@ impl Situation {
             Items::Actions => ([action(at), earlier.and_then(action)], symbol(at)),
         };
         let [first, second, other] = [pair[0], pair[1], other].map(|item| item.map_or(usize::MAX, usize::from));
+        let answer = earlier.filter(|&earlier| with_answer && earlier < at).map_or(usize::MAX, |earlier| {
+            let answer = match items {
+                Items::Symbols => action(earlier),
+                Items::Actions => symbol(earlier),
+            };
+            2 * usize::from(answer.unwrap_or(u16::MAX)) + usize::from(track.events[earlier].reward > mean_reward)
+        });
         let class = |item: usize| classes.get(item).copied().unwrap_or(item);
         Self {
             reward: track.events[at].reward,
-            coarse: hashed(0, &[class(first), class(second), other]) % CELLS,
-            fine: hashed(0, &[if both_exact { first } else { class(first) }, second, other]) % CELLS,
+            coarse: hashed(0, &[class(first), class(second), other, answer]) % CELLS,
+            fine: hashed(0, &[if both_exact { first } else { class(first) }, second, other, answer]) % CELLS,
         }
     }
 }

@@ -138,7 +138,7 @@ impl Optimiser {
 }
 
 pub fn diverged(what: &str) -> Error {
-    let fix = "lower `learning_rate`, and check that observations and rewards are of a sensible size";
+    let fix = "check that observations and rewards are of a sensible size, or give `psr-q` or `ppo-gru` a lower `learning_rate`";
     Error::Learning(format!("the network diverged: {what} has grown past all bounds; {fix}"))
 }
 

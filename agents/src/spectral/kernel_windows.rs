@@ -7,8 +7,8 @@ use super::sums::{Sums, Window};
 use super::windows::cut_length;
 use super::{Decomposition, Estimates, Ranks, Sampling, SpectralOptions, Tpsr, Windows, check_size, too_little_data};
 use crate::encoding::{Codebook, EncodingOptions, codebook};
-use crate::limits;
 use crate::tensor::{self, Svd};
+use crate::{limits, masks};
 use psr_gym_core::{Dataset, Episode, Error, ObservationRef, Options, Result, Rng, options};
 use std::cell::RefCell;
 use tch::{Device, Kind, Tensor};
@@ -272,8 +272,8 @@ fn windows<'a>(data: &'a Dataset, sizes: &KernelOptions, sampling: Sampling) -> 
     let stride = total.div_ceil(limits::KERNEL_ENTRIES / sizes.kernels.max(200)).max(1);
 
     let (mut windows, mut seen) = (Vec::new(), 0);
-    for episode in data.episodes() {
-        let mut steps: Vec<_> = episode.transitions().collect();
+    for (number, episode) in data.episodes().enumerate() {
+        let mut steps: Vec<_> = masks::as_asked(episode, number).collect();
         // Logs often lack the observation that ends an episode. It only pads tests, so the one before can stand in.
         if let [.., before, last] = &mut steps[..]
             && last.terminated

@@ -188,6 +188,6 @@ fn check_size(actions: usize, symbols: usize, rank: usize) -> Result<()> {
 }
 
 fn too_little_data(steps: usize) -> Error {
-    let fix = "give more or longer episodes, or shorten `history_steps` and `test_steps`";
+    let fix = "give more or longer episodes, or use an agent that needs no such windows, such as `em-hmm`";
     Error::Input(format!("no episode has the {steps} steps that one history and test need; {fix}"))
 }

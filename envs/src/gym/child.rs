@@ -20,6 +20,10 @@ pub struct Child {
     process: Option<Process>,
     /// How long the child may take to finish.
     patience: Duration,
+    /// The process that this belongs to. A fork of that one shares the pipes, and must leave them alone.
+    owner: u32,
+    /// What the child has had to say beside its replies.
+    pub(super) notes: Vec<String>,
 }
 
 impl Child {
@@ -27,7 +31,16 @@ impl Child {
     pub fn start(python: Option<&str>, server: &str, request: serde_json::Value, patience: Duration) -> Result<Self> {
         let (process, requests, replies) = Process::start(python, server, request)?;
         let [requests, replies] = [OwnedFd::from(requests), OwnedFd::from(replies)].map(File::from);
-        Ok(Self { requests: Some(requests), replies: io::BufReader::new(replies), process: Some(process), patience })
+        Ok(Self::new(requests, replies, Some(process), patience))
+    }
+
+    fn new(requests: File, replies: File, process: Option<Process>, patience: Duration) -> Self {
+        let replies = io::BufReader::new(replies);
+        Self { requests: Some(requests), replies, process, patience, owner: std::process::id(), notes: Vec::new() }
+    }
+
+    fn is_forked(&self) -> bool {
+        self.owner != std::process::id()
     }
 
     /// Sends `request` to the Python that started this program with a socket as its standard input.
@@ -38,8 +51,7 @@ impl Child {
         };
         let refusal = || Error::Input("only `psr_gym.train` in Python can serve `gym:-`; give a Gymnasium id".into());
         let (requests, replies) = socket().zip(socket()).ok_or_else(refusal)?;
-        let (requests, replies) = (Some(requests), io::BufReader::new(replies));
-        let mut caller = Self { requests, replies, process: None, patience: Duration::ZERO };
+        let mut caller = Self::new(requests, replies, None, Duration::ZERO);
         caller.send_message(request.to_string().as_bytes());
         Ok(caller)
     }
@@ -47,7 +59,9 @@ impl Child {
     /// Sends bytes as they are.
     pub fn send(&mut self, requests: &[u8]) {
         // If the child has gone, its reply or the lack of one says more than the broken pipe.
-        self.requests.as_mut().map(|pipe| pipe.write_all(requests));
+        if !self.is_forked() {
+            self.requests.as_mut().map(|pipe| pipe.write_all(requests));
+        }
     }
 
     /// Sends bytes after their length.
@@ -55,9 +69,18 @@ impl Child {
         self.send(&[&(message.len() as u32).to_le_bytes(), message].concat());
     }
 
-    /// The next reply. After any failure but unusable input, the child has been ended.
+    /// The next reply. After any failure but unusable input or a broken contract, the child has been ended.
     pub fn reply(&mut self, timeout: Duration) -> Result<Vec<u8>> {
+        if self.is_forked() {
+            let cause = "this environment belongs to the process that this one was forked from";
+            return Err(Error::Environment(format!("{cause}; reset it or make it anew here")));
+        }
         let cause = match self.read_reply(Instant::now() + timeout) {
+            Ok((b'N', note)) => {
+                self.notes.push(String::from_utf8_lossy(&note).into_owned());
+                return self.reply(timeout);
+            }
+            Ok((b'B', breach)) => return Err(Error::Environment(String::from_utf8_lossy(&breach).into_owned())),
             Ok((b'K', body)) => return Ok(body),
             Ok((b'U', body)) => return Err(Error::Input(String::from_utf8_lossy(&body).into_owned())),
             Ok((_, body)) => format!("raised {}", String::from_utf8_lossy(&body)),
@@ -81,7 +104,7 @@ impl Child {
         self.read(&mut head, deadline)?;
         let [status, length @ ..] = head;
         let length = u32::from_le_bytes(length) as usize;
-        if !b"KEU".contains(&status) || length > LONGEST_REPLY {
+        if !b"KNBEU".contains(&status) || length > LONGEST_REPLY {
             return Err(io::ErrorKind::InvalidData.into());
         }
         let mut body = vec![0; length];
@@ -110,6 +133,11 @@ impl Child {
             if unsafe { libc::poll(&mut pipe, 1, left.min(interrupt::INTERVAL).as_millis() as i32) } > 0 {
                 return Ok(());
             }
+            // A process that the child has left behind may hold the pipe open.
+            // SAFETY: as above.
+            if self.process.as_ref().is_some_and(Process::has_exited) && unsafe { libc::poll(&mut pipe, 1, 0) } == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
             if interrupt::is_requested() {
                 return Err(io::ErrorKind::Interrupted.into());
             }
@@ -122,6 +150,9 @@ impl Child {
 
 impl Drop for Child {
     fn drop(&mut self) {
+        if self.is_forked() {
+            return std::mem::forget(self.process.take());
+        }
         // The child closes what it serves and exits, which ends the replies.
         self.requests = None;
         if self.process.as_ref().is_some_and(|process| !process.is_stopped()) {

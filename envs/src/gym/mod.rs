@@ -8,6 +8,7 @@ mod session;
 
 pub use child::Child;
 pub use options::GymOptions;
+pub use process::close_python;
 
 use psr_gym_core::{Environment, Error, Observation, Options, Problem, Result, Rng, Space, Spec, Step, Table};
 use session::{Session, Sight};
@@ -23,7 +24,7 @@ const DEFAULT_STEP_LIMIT: usize = 1000;
 /// A Gymnasium environment. It is closed when it is dropped.
 ///
 /// - **Actions**: the members of a discrete space, with the points of `action_grid` for continuous parts.
-///   `info["action_mask"]` says which are allowed.
+///   A mask in `info`, from `action_masks()` or in the observation says which are allowed.
 /// - **Observations**: discrete parts become one symbol, if they have at most 4,096 combinations. A
 ///   Box of bytes stays bytes. Anything else becomes one real vector, without any text.
 /// - **Start**, **rewards** and **end**: Gymnasium's. The discount is 0.99.
@@ -54,7 +55,6 @@ struct Greeting {
     structure: Box<Table>,
     limit: Option<usize>,
     can_copy: bool,
-    notes: Vec<String>,
 }
 
 impl GymEnv {
@@ -76,14 +76,14 @@ impl GymEnv {
             CALLERS_ID => Child::caller(request)?,
             _ => Child::start(options.python.as_deref(), "environment", request, timeout)?,
         };
-        let Greeting { actions, observations, parts, action_parts, structure, limit, can_copy, notes } =
+        let Greeting { actions, observations, parts, action_parts, structure, limit, can_copy } =
             serde_json::from_slice(&child.reply(session::START_TIMEOUTS * timeout)?)
                 .map_err(|error| Error::Environment(format!("Python described the environment wrongly: {error}")))?;
         let mut spec = Spec::new(Problem::new(actions, observations, DISCOUNT));
         (spec.problem.parts, spec.problem.action_parts, spec.problem.structure) = (parts, action_parts, structure);
         let step_limit = limit.unwrap_or(DEFAULT_STEP_LIMIT);
         (spec.max_steps, spec.train_episode_steps) = (step_limit, step_limit);
-        let session = Arc::new(Mutex::new(Session::new(child, spec.problem.actions.len(), timeout, notes)));
+        let session = Arc::new(Mutex::new(Session::new(child, spec.problem.actions.len(), timeout)));
         Ok(Self { session, copy: 0, can_copy, spec, allowed: None, time_limit: limit, step_limit, steps: 0 })
     }
 
@@ -143,7 +143,7 @@ impl Environment for GymEnv {
         if !self.can_copy {
             return Ok(None);
         }
-        let copy = self.session().add_copy(self.time_limit)?;
+        let Some(copy) = self.session().add_copy(self.time_limit)? else { return Ok(None) };
         let (session, spec) = (self.session.clone(), self.spec.clone());
         Ok(Some(Box::new(Self { session, copy, spec, allowed: None, steps: 0, ..*self })))
     }
@@ -162,7 +162,7 @@ impl Environment for GymEnv {
     }
 
     fn notes(&self) -> Vec<String> {
-        self.session().notes.clone()
+        self.session().notes().to_vec()
     }
 }
 

@@ -4,14 +4,16 @@ use psr_gym_core::{Error, Result};
 use std::io::{self, Read};
 use std::os::unix::process::CommandExt;
 use std::process::{ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 /// The name and source of each module of the bridge.
-const MODULES: [(&str, &str); 9] = [
+const MODULES: [(&str, &str); 10] = [
     ("psr_gym_bridge", include_str!("psr_gym_bridge/__init__.py")),
     ("psr_gym_bridge.agent", include_str!("psr_gym_bridge/agent.py")),
     ("psr_gym_bridge.channel", include_str!("psr_gym_bridge/channel.py")),
+    ("psr_gym_bridge.contract", include_str!("psr_gym_bridge/contract.py")),
     ("psr_gym_bridge.datasets", include_str!("psr_gym_bridge/datasets.py")),
     ("psr_gym_bridge.environment", include_str!("psr_gym_bridge/environment.py")),
     ("psr_gym_bridge.problems", include_str!("psr_gym_bridge/problems.py")),
@@ -24,6 +26,40 @@ const START: &str = include_str!("start.py");
 const TAIL: usize = 1500;
 /// How long that output may take to arrive once the process has ended.
 const LAST_OUTPUT_DELAY: Duration = Duration::from_millis(50);
+
+/// How long a process may take to close what it serves after a signal, and how often it is looked at meanwhile.
+const CLOSING_TIME: Duration = Duration::from_secs(10);
+const CLOSING_INTERVAL: Duration = Duration::from_millis(5);
+
+/// The id of the process that was started last, while it runs; or else 0.
+static LATEST: AtomicI32 = AtomicI32::new(0);
+
+/// Asks the Python that was started last to close its environments, and waits for that. A signal handler may call this.
+pub fn close_python() {
+    let id = LATEST.swap(0, Relaxed);
+    // SAFETY: the process has not been waited for, so its id is still its own.
+    if id == 0 || unsafe { libc::kill(id, libc::SIGTERM) } != 0 {
+        return;
+    }
+    for _ in 0..CLOSING_TIME.as_millis() / CLOSING_INTERVAL.as_millis() {
+        if has_exited(id) {
+            break;
+        }
+        std::thread::sleep(CLOSING_INTERVAL);
+    }
+    // SAFETY: as above, and the group is the child's own.
+    unsafe { libc::kill(-id, libc::SIGKILL) };
+}
+
+/// It leaves the child to be waited for, so that its id cannot be reused.
+fn has_exited(id: i32) -> bool {
+    // SAFETY: `info` is a valid `siginfo_t`, whose id `waitid` sets only for a child that has exited.
+    unsafe {
+        let mut info: libc::siginfo_t = std::mem::zeroed();
+        let flags = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+        libc::waitid(libc::P_PID, id as libc::id_t, &mut info, flags) != 0 || info.si_pid() != 0
+    }
+}
 
 /// It is killed when it is dropped, with all that it started.
 pub struct Process {
@@ -69,10 +105,12 @@ impl Process {
             dropped.recv().ok();
         });
         let mut child = result.recv().unwrap_or_else(|error| Err(io::Error::other(error))).map_err(|error| {
-            let fix = "install Python 3, run `python3 -m pip install gymnasium`, or set `python` or PSR_GYM_PYTHON to an interpreter";
+            let fix =
+                "install Python 3, run `python3 -m pip install gymnasium`, or set PSR_GYM_PYTHON to an interpreter";
             Error::Input(format!("cannot start `{python}`: {error}; {fix}"))
         })?;
         let (input, replies) = child.stdin.take().zip(child.stdout.take()).expect("both were asked for as pipes");
+        LATEST.store(child.id() as i32, Relaxed);
         Ok((Self { child, output, is_stopped: false, _owner: owner }, input, replies))
     }
 
@@ -80,9 +118,14 @@ impl Process {
         self.is_stopped
     }
 
+    pub fn has_exited(&self) -> bool {
+        self.is_stopped || has_exited(self.child.id() as i32)
+    }
+
     /// Kills the process with all that it started, and says how it ended.
     pub fn stop(&mut self) -> String {
         if !self.is_stopped {
+            LATEST.compare_exchange(self.child.id() as i32, 0, Relaxed, Relaxed).ok();
             // SAFETY: the group is the child's own, and its id cannot be reused before the first `wait`.
             unsafe { libc::kill(-(self.child.id() as i32), libc::SIGKILL) };
         }

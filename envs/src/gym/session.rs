@@ -18,7 +18,6 @@ pub struct Session {
     child: Child,
     actions: usize,
     timeout: Duration,
-    pub notes: Vec<String>,
     unsent: Vec<u8>,
     /// The copy and action of each step whose reply is still to be read.
     awaited: VecDeque<(u32, usize)>,
@@ -42,30 +41,35 @@ pub struct Sight {
 }
 
 impl Session {
-    pub fn new(child: Child, actions: usize, timeout: Duration, notes: Vec<String>) -> Self {
+    pub fn new(child: Child, actions: usize, timeout: Duration) -> Self {
         let (unsent, awaited, released) = Default::default();
-        Self { child, actions, timeout, notes, unsent, awaited, copies: 1, released }
+        Self { child, actions, timeout, unsent, awaited, copies: 1, released }
+    }
+
+    pub fn notes(&self) -> &[String] {
+        &self.child.notes
     }
 
     pub fn note(&mut self, note: String) {
-        if !self.notes.contains(&note) {
-            self.notes.push(note);
+        if !self.child.notes.contains(&note) {
+            self.child.notes.push(note);
         }
     }
 
-    /// Makes one more environment, and gives its number.
-    pub fn add_copy(&mut self, time_limit: Option<usize>) -> Result<u32> {
+    /// Makes one more environment, and gives its number, unless what Python made is one that it already had.
+    pub fn add_copy(&mut self, time_limit: Option<usize>) -> Result<Option<u32>> {
         let copy = self.released.pop().unwrap_or(self.copies);
         self.copies = self.copies.max(copy + 1);
-        self.remake(copy, time_limit).map(|()| copy)
+        Ok(self.remake(copy, time_limit)?.then_some(copy))
     }
 
     pub fn release(&mut self, copy: u32) {
         self.released.push(copy);
     }
 
-    pub fn remake(&mut self, copy: u32, time_limit: Option<usize>) -> Result<()> {
-        self.ask(b'M', copy, time_limit.unwrap_or(0) as u64, START_TIMEOUTS * self.timeout).map(drop)
+    /// Gives whether the environment is a new one.
+    pub fn remake(&mut self, copy: u32, time_limit: Option<usize>) -> Result<bool> {
+        self.ask(b'M', copy, time_limit.unwrap_or(0) as u64, START_TIMEOUTS * self.timeout).map(|is_new| is_new == [1])
     }
 
     pub fn reset(&mut self, copy: u32, seed: u64) -> Result<Sight> {
@@ -112,7 +116,7 @@ impl Session {
         }
         if kind != NO_MASK {
             let fix = format!("give one number for each of the {} actions", self.actions);
-            self.note(format!("`info[\"action_mask\"]` does not fit the actions, so it is ignored; {fix}"));
+            self.note(format!("the action mask does not fit the actions, so it is ignored; {fix}"));
         }
         Ok(Sight { allowed: None, bytes: rest.to_vec() })
     }
@@ -138,6 +142,15 @@ impl Session {
             self.unsent.clear();
         }
         self.child.reply(timeout)
+    }
+}
+
+impl Drop for Session {
+    /// The end of the requests would say the same, but a fork of this process may keep their pipe open.
+    fn drop(&mut self) {
+        self.unsent.clear();
+        self.request(b'Q', 0, 0);
+        self.child.send(&self.unsent);
     }
 }
 

@@ -47,7 +47,7 @@ pub fn solve(
 }
 
 fn too_large(what: &str) -> Error {
-    Error::Learning(format!("exact planning {what}; use a shorter horizon, more time, or `perseus`"))
+    Error::Learning(format!("exact planning {what}; use a smaller problem, or the planner `perseus`"))
 }
 
 struct ValueIteration<'a> {

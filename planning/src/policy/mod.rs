@@ -29,6 +29,8 @@ pub struct ModelPolicy {
     learned: Learned,
     /// Whether it acts at random, and uses what it learned only to predict.
     is_random: bool,
+    /// Whether its states are those of a true model, whose names are worth keeping.
+    names_states: bool,
     notes: Option<Arc<Notes>>,
 }
 
@@ -47,19 +49,23 @@ enum Learned {
 }
 
 impl ModelPolicy {
+    fn of(problem: Problem, learned: Learned) -> Self {
+        Self { problem, learned, is_random: false, names_states: false, notes: None }
+    }
+
     #[doc(hidden)]
     pub fn new(problem: Problem, members: Vec<Member>, acting: Acting) -> Self {
-        Self { problem, learned: Learned::Plan(PlannedPolicy::new(members, acting)), is_random: false, notes: None }
+        Self::of(problem, Learned::Plan(PlannedPolicy::new(members, acting)))
     }
 
     #[doc(hidden)]
     pub fn of_values(problem: Problem, policy: ValuePolicy) -> Self {
-        Self { problem, learned: Learned::Values(policy), is_random: false, notes: None }
+        Self::of(problem, Learned::Values(policy))
     }
 
     #[doc(hidden)]
     pub fn of_recurrent(problem: Problem, policy: RecurrentPolicy) -> Self {
-        Self { problem, learned: Learned::Recurrent(policy), is_random: false, notes: None }
+        Self::of(problem, Learned::Recurrent(policy))
     }
 
     #[doc(hidden)]
@@ -81,7 +87,7 @@ impl ModelPolicy {
         );
         let member =
             Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors, twins: Vec::new() };
-        Ok(Self::new(problem, vec![member], acting))
+        Ok(Self { names_states: true, ..Self::new(problem, vec![member], acting) })
     }
 
     /// The actions, observations and discount that the model was learned for.

@@ -93,6 +93,11 @@ impl Recipe {
         let refusal = || Error::Input(format!("`{}` has no tabular model; {fix}", self.setup.id));
         let model = guarded(|| self.model.clone().ok_or_else(refusal))?;
         in_background(py, move || {
+            if model.problem().discount >= 1.0 {
+                return Err(Error::Input(
+                    "the discount is 1 or missing, so values are unbounded; add `discount=0.95`".into(),
+                ));
+            }
             let mut options = PlanOptions::new(model.problem().discount);
             assign(&mut options.planner, "planner", &planner.as_str().into(), None)?;
             if precision.is_some() && !matches!(options.planner, Planner::Gap | Planner::Exact) {

@@ -3,9 +3,11 @@
 import json
 
 import gymnasium as gym
+import pandas as pd
 import pytest
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
@@ -36,3 +38,42 @@ def test_the_adapter_learns_within_a_budget_that_is_no_whole_number_of_rollouts(
     assert all(row["return"] > -100 for row in rows) and json.loads(rows[1]["agent_options"])["copies"] == 8
     with pytest.raises(psr_gym.InputError, match="did you mean `n_steps`"):
         psr_gym.run({"env": "tiger", "agent": {"id": "py:psr_gym.sb3:PPO", "nsteps": 1}}, "other")
+
+
+def test_an_environment_passes_its_checker():
+    for name in ["tiger", "tmaze"]:
+        check_env(gym.make(f"psr_gym/{name}-v0"))
+
+
+def test_a_policy_from_a_log_of_names_follows_the_environments_order(desk):
+    desk.run("collect", "paint", "--steps", "30000", "--out", "own.csv")
+    log = pd.read_csv("own.csv", comment="#", dtype=str)[["episode", "action", "observation", "reward"]]
+    policy, env = psr_gym.fit(log, layout="after", quiet=True), psr_gym.make("paint")
+    assert policy.action_names != env.action_names
+    mean, _ = evaluate_policy(policy, env, 30, warn=False)
+    # The best policy earns 0.16 a step, for 180 steps.
+    assert 20 < mean < 36
+
+
+def test_the_adapter_gives_masks_and_runs_an_algorithm_with_no_discount():
+    masked = {"id": "py:psr_gym.sb3:MaskablePPO", "n_steps": 128, "learning_rate": 0.01}
+    small = {"seeds": 1, "train_steps": 1500, "eval_episodes": 2}
+    (row,) = psr_gym.run({**small, "env": "gym:tricky_envs:Kiln-v0", "agent": masked}, "masked")
+    assert row["total_reward"] == 60
+    (row,) = psr_gym.run({**small, "env": "gym:tricky_envs:Tip-v0", "agent": "py:psr_gym.sb3:ARS"}, "ars")
+    assert row["status"] == "ok"
+
+
+def test_a_budget_of_one_rollout_makes_one_update():
+    class Counted:
+        def train(self, env, steps, seed):
+            from psr_gym.sb3 import PPO
+
+            policy = PPO(n_steps=256, n_epochs=1).train(env, steps, seed)
+            assert policy.model._n_updates == 1
+            return policy
+
+    rows = psr_gym.run(
+        {"seeds": 1, "train_steps": [100, 256], "env": "tiger", "agent": Counted, "eval_episodes": 1}, "out"
+    )
+    assert [row["status"] for row in rows] == ["ok", "ok"]

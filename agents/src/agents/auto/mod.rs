@@ -47,6 +47,7 @@ impl Agent for AutoAgent {
 
 impl AutoAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
+        diagnosis::require_room(training)?;
         let budget = training.remaining();
         let steps = |share: f64| (share * budget as f64) as usize;
         let [random_share, trial_share] = self.shares(budget, training.recorder());

@@ -34,7 +34,7 @@ const RESTARTS: usize = 3;
 options! {
     /// The stages that `tpsr-em` uses.
     pub struct StageOptions {
-        /// Refine by EM. "auto": unless the TPSR predicts held-out data clearly better, or an HMM would have no room for memory.
+        /// Refine by EM. "auto": unless the TPSR predicts held-out data clearly better, or an HMM would have no room for memory; always where there is only one action.
         refine: Option<bool> = None,
         /// Start EM from a TPSR. Otherwise start at random.
         spectral_start: bool = true,
@@ -128,6 +128,9 @@ impl TpsrEmAgent {
         }
 
         // Learn from the first part of the budget, and go on with an HMM unless a TPSR suits the data better.
+        if training.can_explore() {
+            diagnosis::require_room(training)?;
+        }
         let schedule = Schedule::new(exploration, training)?;
         let mut data = training.first_steps(schedule.random_steps)?;
         diagnosis::require_steps(&data)?;
@@ -185,7 +188,9 @@ impl TpsrEmAgent {
     pub fn first_model(&self, data: &Dataset, is_log: bool, seed: Seed, recorder: &mut dyn Recorder) -> Result<Start> {
         let TpsrEmOptions { stages, em, exploration, .. } = &self.options;
         let explores = exploration.rounds > Some(0) || exploration.novelty == Some(true);
-        let needs_em = stages.refine == Some(true) || explores || em.states.is_some();
+        // A series without actions is fitted for the sake of its hidden states, which a TPSR does not have.
+        let is_series = data.problem().actions.len() == 1;
+        let needs_em = stages.refine == Some(true) || explores || em.states.is_some() || is_series;
         let (alphabet, sequences) = self.encode(data, is_log, seed.index(0), recorder)?;
         let is_approximate = alphabet.is_approximate();
         if is_approximate && !starts::has_room_for_memory(&sequences) && !needs_em {
@@ -238,7 +243,7 @@ impl TpsrEmAgent {
         recorder: &mut dyn Recorder,
     ) -> Result<(Alphabet, Sequences)> {
         let (alphabet, mut sequences) = encoding::encode(data, &self.options.encoding, seed, recorder)?;
-        if is_log || data.has_masks() {
+        if is_log {
             behaviour::reweight(&mut sequences, recorder);
         }
         Ok((alphabet, sequences))

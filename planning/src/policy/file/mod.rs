@@ -8,7 +8,7 @@ mod tensors;
 pub use notes::Notes;
 
 use super::{Acting, Learned, ModelPolicy};
-use psr_gym_core::{Error, Problem, Result, formats, text};
+use psr_gym_core::{Error, Problem, Result, TabularModel, formats, text};
 use safetensors::SafeTensors;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -17,6 +17,8 @@ use tensors::{Reader, Writer, damaged};
 /// A file has the lowest version that can hold it, so that older releases open what they can.
 const PLAN_VERSION: u64 = 1;
 const VERSION: u64 = 2;
+/// A safetensors header may have 100 MB, so longer names of states are left out.
+const MOST_NAME_BYTES: usize = 30_000_000;
 const KEY: &str = "psr-gym";
 /// The size of the header comes before its JSON.
 const SIZE_BYTES: usize = 8;
@@ -36,6 +38,9 @@ struct Description {
     recurrent: Option<networks::Recurrent>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     random: bool,
+    /// The names of a true model's states.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    states: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     notes: Option<Notes>,
 }
@@ -56,7 +61,10 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         VERSION
     };
     let notes = policy.notes().cloned();
-    let description = Description { version, problem, acting, members, values, recurrent, random, notes };
+    let true_model = policy.member().and_then(|member| member.model.filter().tabular()).filter(|_| policy.names_states);
+    let fits = |names: &&[String]| names.iter().map(String::len).sum::<usize>() <= MOST_NAME_BYTES;
+    let states = true_model.map(TabularModel::states).filter(fits).map(<[_]>::to_vec);
+    let description = Description { version, problem, acting, members, values, recurrent, random, states, notes };
     out.finish(KEY, serde_json::to_string(&description).ok()?)
 }
 
@@ -77,14 +85,15 @@ impl ModelPolicy {
 
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let Description { problem, acting, members, values, recurrent, random, notes, .. } = description(bytes)?;
+        let Description { problem, acting, members, values, recurrent, random, states, notes, .. } =
+            description(bytes)?;
         problem.validate()?;
         let tensors = &SafeTensors::deserialize(bytes).map_err(damaged)?;
         let reader = |prefix: String| Reader { prefix, tensors };
 
         let policy = match (acting, values, recurrent) {
             (Some(acting), None, None) if !members.is_empty() && (0.0..=1.0).contains(&acting.discount) => {
-                let member = |(index, kind)| reader(format!("{index}.")).member(kind, &problem);
+                let member = |(index, kind)| reader(format!("{index}.")).member(kind, &problem, states.as_deref());
                 let members = members.into_iter().enumerate().map(member).collect::<Result<_>>()?;
                 Self::new(problem, members, acting)
             }
@@ -96,7 +105,7 @@ impl ModelPolicy {
             }
             _ => return Err(damaged("it has no model, or its discount is outside 0…1")),
         };
-        Ok(Self { is_random: random, notes: notes.map(Into::into), ..policy })
+        Ok(Self { is_random: random, names_states: states.is_some(), notes: notes.map(Into::into), ..policy })
     }
 }
 

@@ -104,7 +104,7 @@ impl Reader<'_> {
         }))
     }
 
-    pub fn member(&self, kind: Kind, problem: &Problem) -> Result<Member> {
+    pub fn member(&self, kind: Kind, problem: &Problem, state_names: Option<&[String]>) -> Result<Member> {
         let encoder = self.encoder(&problem.observations)?;
         let (actions, symbols, start) = (problem.actions.len(), encoder.symbols(), self.filled("start", &[])?);
         let size = start.len();
@@ -131,10 +131,12 @@ impl Reader<'_> {
                     self.rows("observations", actions * size, symbols + 1)?,
                 );
                 let sights = Space::named((0..symbols).map(|symbol| format!("o{symbol}")).chain(["ended".to_owned()]));
-                let builder = TabularModel::builder(
-                    (0..size).map(|state| format!("s{state}")),
-                    Problem::new(&problem.actions, sights, problem.discount),
-                );
+                let names =
+                    state_names.map_or_else(|| (0..size).map(|state| format!("s{state}")).collect(), <[_]>::to_vec);
+                if names.len() != size {
+                    return Err(damaged("`states` does not name each state once"));
+                }
+                let builder = TabularModel::builder(names, Problem::new(&problem.actions, sights, problem.discount));
                 let model = builder.start(start.into_iter().enumerate().collect()).build(
                     |action, state| transitions[action * size + state].clone(),
                     |action, next| observations[action * size + next].clone(),
