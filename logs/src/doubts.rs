@@ -1,10 +1,10 @@
 //! Observations that were read as they stand, and that no model could learn much from.
 
+use crate::cells;
 use crate::options::Role;
 use crate::reading::Reading;
 use crate::roles::Roles;
-use crate::table::Table;
-use crate::{cells, wide};
+use crate::table::{Table, wide_refusal};
 use psr_gym_core::{Dataset, ObservationRef, Space};
 
 /// Fewer observations than this may be the same by chance.
@@ -46,7 +46,7 @@ pub fn suspect_observations(data: &Dataset, table: &Table, roles: &Roles, readin
     let may_be_series = size >= SHORTEST_SERIES && (is_one_row_each || size > data.steps() || shape.len() == 2);
     if may_be_series && !roles.has(Role::Action) && !roles.is_given(Role::Action) {
         let evidence = format!("each row of `{name}` is read as one step of {size} values");
-        reading.warn(format!("it may be that {}; if not, add `--columns action=`", wide::refusal(&evidence)));
+        reading.warn(format!("it may be that {}; if not, add `--columns action=`", wide_refusal(&evidence)));
     }
 }
 

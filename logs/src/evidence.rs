@@ -1,10 +1,11 @@
 //! What the data itself says of whether a row's observation came before its action.
 //!
-//! With `o`, `a` and `r` in one row, and `o′` and `a′` in the row before, each layout leaves traces that the other does not:
+//! With `o`, `a` and `r` in one row, and `o′`, `a′` and `r′` in the row before, each layout leaves traces that the other does not:
 //!
 //! | | `before` | `after` |
 //! |---|---|---|
 //! | What an action earns depends on | `o` | `o′` |
+//! | What an action earned shows in `o` | `r′` | `r` |
 //! | Beyond the tie of `a` to `o`, which either layout explains | `a′` foretells `o`, given `o′` | `o′` foretells `a`, given `o` |
 //!
 //! Each trace is measured by a likelihood-ratio test, as the nats by which it passes what chance could give.
@@ -32,6 +33,8 @@ struct Pair {
     seen: usize,
     action: usize,
     reward: f64,
+    /// Whether this row and the row before paid more than the mean.
+    pay: [bool; 2],
     /// The observation and the action.
     earlier: Option<(usize, usize)>,
 }
@@ -51,6 +54,9 @@ pub fn layout(data: &Dataset) -> Option<Layout> {
         // A hidden state lets an action's effect linger, though more faintly than it first showed.
         let late_effect = measure(|pair, (seen, action)| [action, pair.seen, seen]);
         before.add(late_effect, late_effect > tie_in_row);
+        let pay_in_row = measure(|pair, (seen, _)| [pair.pay[0].into(), pair.seen, seen]);
+        let late_pay = measure(|pair, (seen, _)| [pair.pay[1].into(), pair.seen, seen]);
+        before.add((late_pay - DECISIVE_RATIO * pay_in_row).max(0.0), true);
         // A policy may remember the earlier observation, though it then heeds the present one more.
         let early_cue = measure(|pair, (seen, _)| [seen, pair.action, pair.seen]);
         after.add(early_cue, tie_to_earlier == 0.0 || tie_to_earlier > DECISIVE_RATIO * tie_in_row);
@@ -86,11 +92,13 @@ fn views(data: &Dataset) -> Vec<Vec<Pair>> {
     let steps = data.episodes().flat_map(|episode| episode.transitions().enumerate());
     let steps: Vec<_> = steps.take(MOST_STEPS).collect();
     let actions = commonest(steps.iter().map(|(_, step)| Some(step.action)).collect());
+    let mean_reward = steps.iter().map(|(_, step)| step.reward).sum::<f64>() / steps.len() as f64;
     let view = |levels: Vec<Option<usize>>| {
         let pair = |(at, (time, step)): (usize, &(usize, psr_gym_core::Transition))| {
             let earlier =
                 (*time > 0 && step.after_gap.is_none()).then(|| levels[at - 1].zip(actions[at - 1])).flatten();
-            Some(Pair { seen: levels[at]?, action: actions[at]?, reward: step.reward, earlier })
+            let pay = [at, at.saturating_sub(1)].map(|row| steps[row].1.reward > mean_reward);
+            Some(Pair { seen: levels[at]?, action: actions[at]?, reward: step.reward, pay, earlier })
         };
         steps.iter().enumerate().filter_map(pair).collect()
     };

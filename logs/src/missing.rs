@@ -139,10 +139,8 @@ fn suspect_number(values: &[f64], role: Role) -> Option<Suspect> {
             _ if code == -1.0 => {
                 let is_out_of_place = low > 0.0 || high > 1.0 || others().any(|value| value.fract() != 0.0);
                 let is_rare = ROWS_PER_CODE * rows.len() < values.len();
-                low >= 0.0
-                    && low < high
-                    && (low > 0.0 || is_rare)
-                    && (is_out_of_place || 4 * ROWS_PER_CODE * rows.len() < values.len())
+                let is_far_rarer_than_one = 2 * ROWS_PER_CODE * rows.len() < others().filter(|&one| one == 1.0).count();
+                low >= 0.0 && low < high && (low > 0.0 || is_rare) && (is_out_of_place || is_far_rarer_than_one)
             }
             _ => is_far,
         };

@@ -1,8 +1,9 @@
 //! Deciding what each column means, from the names alone. Every file format shares this.
 
+use crate::cells;
 use crate::options::{Assignments, Role, names_in};
+use crate::table::wide_refusal;
 use crate::vocabulary::{self, Form, Meaning};
-use crate::{cells, wide};
 use psr_gym_core::text;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -34,7 +35,7 @@ impl Roles {
         }
         roles.separate_done_from_terminated(names);
         roles.pair_next_observations(names)?;
-        wide::check_names(names, &roles)?;
+        check_not_wide(names, &roles)?;
         roles.check(names)?;
         Ok(roles)
     }
@@ -190,4 +191,19 @@ fn best_of(mut candidates: Vec<(usize, Meaning)>, names: &[String], role: Role) 
 
 fn is_plainly_observation((column, meaning): &(usize, Meaning), names: &[String]) -> bool {
     meaning.rank.0 != Form::Named && vocabulary::is_observation(&names[*column])
+}
+
+/// Refuses names such as `choice_1, reward_1, choice_2, reward_2`.
+fn check_not_wide(names: &[String], roles: &Roles) -> Result<(), String> {
+    let for_each_step = |role| {
+        let mut found = names.iter().filter(|name| vocabulary::role_at_one_step(name) == Some(role));
+        found.next().zip(found.next()).filter(|_| !roles.is_given(role))
+    };
+    let actions = for_each_step(Role::Action).filter(|_| roles.of(Role::Action).len() != 1);
+    let rewards = for_each_step(Role::Reward).filter(|_| !roles.has(Role::Reward));
+    // An action of several parts has numbered columns too, but then its step has one reward.
+    match actions.filter(|_| rewards.is_some() || !roles.has(Role::Action)) {
+        Some((first, second)) => Err(wide_refusal(&format!("it has the columns `{first}`, `{second}`, …"))),
+        None => Ok(()),
+    }
 }

@@ -228,3 +228,10 @@ impl Table {
             .map_err(|error| Error::file(&self.path, error))
     }
 }
+
+/// What to say of a table that has a whole episode in each row.
+pub fn wide_refusal(evidence: &str) -> String {
+    let fix = "reshape it to one row for each step, with a column `episode`, as `pandas.wide_to_long`, \
+               `DataFrame.explode` or `numpy.reshape` do";
+    format!("this table is wide, with a whole episode in each row: {evidence}; {fix}")
+}

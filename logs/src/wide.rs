@@ -1,9 +1,9 @@
 //! Telling a table with a whole episode in each row, which would read as nonsense, from one with a row for each step.
 
+use crate::cells;
 use crate::options::Role;
 use crate::roles::Roles;
-use crate::table::{Cells, Table, cell};
-use crate::{cells, vocabulary};
+use crate::table::{Cells, Table, cell, wide_refusal};
 use psr_gym_core::{Error, Result};
 use std::collections::HashSet;
 
@@ -12,32 +12,11 @@ const ROWS_SAMPLED: usize = 400;
 const FEWEST_STEPS: usize = 4;
 const FEWEST_ROWS: usize = 4;
 
-pub fn refusal(evidence: &str) -> String {
-    let fix = "reshape it to one row for each step, with a column `episode`, as `pandas.wide_to_long`, \
-               `DataFrame.explode` or `numpy.reshape` do";
-    format!("this table is wide, with a whole episode in each row: {evidence}; {fix}")
-}
-
-/// Refuses names such as `choice_1, reward_1, choice_2, reward_2`.
-pub fn check_names(names: &[String], roles: &Roles) -> Result<(), String> {
-    let for_each_step = |role| {
-        let mut found = names.iter().filter(|name| vocabulary::role_at_one_step(name) == Some(role));
-        found.next().zip(found.next()).filter(|_| !roles.is_given(role))
-    };
-    let actions = for_each_step(Role::Action).filter(|_| roles.of(Role::Action).len() != 1);
-    let rewards = for_each_step(Role::Reward).filter(|_| !roles.has(Role::Reward));
-    // An action of several parts has numbered columns too, but then its step has one reward.
-    match actions.filter(|_| rewards.is_some() || !roles.has(Role::Action)) {
-        Some((first, second)) => Err(refusal(&format!("it has the columns `{first}`, `{second}`, …"))),
-        None => Ok(()),
-    }
-}
-
 /// Refuses cells that hold a sequence.
 pub fn check_cells(table: &Table, roles: &Roles) -> Result<()> {
     let refuse = |columns: &[usize]| {
         let evidence = format!("`{}` has a sequence in each row", cells::brief(&table.name_of(columns)));
-        Err(Error::file(&table.path, refusal(&evidence)))
+        Err(Error::file(&table.path, wide_refusal(&evidence)))
     };
     let rewards = sample(table, roles.of(Role::Reward));
     let actions = sample(table, roles.of(Role::Action));

@@ -1,7 +1,7 @@
 //! Finding the header of a CSV file and its delimiter, and judging rows by it.
 
 use super::MOST_COLUMNS;
-use super::delimited::{clean, each_record};
+use super::records::{clean, each_record};
 use crate::options::{Assignments, Role};
 use crate::roles::Roles;
 use crate::{cells, vocabulary};

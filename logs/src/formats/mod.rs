@@ -7,6 +7,7 @@ mod json;
 mod npy;
 mod npz;
 mod parquet;
+mod records;
 mod several;
 
 use crate::gzip;

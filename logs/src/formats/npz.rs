@@ -4,8 +4,8 @@ use super::MOST_UNUSED;
 use super::npy::{Array, claimed_shape, damaged};
 use crate::options::{Assignments, Role};
 use crate::roles::Roles;
-use crate::table::{Cells, FACT_NAMES, Facts, Table};
-use crate::{cells, check_version, wide};
+use crate::table::{Cells, FACT_NAMES, Facts, Table, wide_refusal};
+use crate::{cells, check_version};
 use psr_gym_core::{Error, Result, limits};
 use std::io::{Cursor, Read};
 use std::path::Path;
@@ -144,7 +144,7 @@ impl Archive<'_> {
         let copies = one_per_step.and_then(|&column| self.shape(&names[column]).get(1).copied()).unwrap_or(1).max(1);
         // Only a next observation can confirm which axis is time.
         if copies > 1 && !roles.has(Role::NextObservation) {
-            return Err(Error::Input(wide::refusal(&format!(
+            return Err(Error::Input(wide_refusal(&format!(
                 "the arrays have {steps} × {copies} steps, and either axis may be time"
             ))));
         }

@@ -101,6 +101,17 @@ fn the_data_decides_whether_the_layout_is_doubted_and_not_the_order_of_columns()
 }
 
 #[test]
+fn an_observation_that_shows_the_last_rows_reward_came_first() {
+    let all = trials(100);
+    let log = |lag: usize| {
+        let row = |at: usize| format!("{},{},{}", all[at].button, all[at].reward, all[at - lag].reward);
+        format!("action,reward,observation\n{}", lines(1..all.len(), row))
+    };
+    with_warning(&log(1), "--layout before");
+    quietly(&log(0), |_| ());
+}
+
+#[test]
 fn logs_of_random_machines_give_no_warning() {
     for seed in 0..40 {
         let rng = &mut Seed::new(seed).rng();
