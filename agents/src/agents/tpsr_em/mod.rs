@@ -203,9 +203,11 @@ impl TpsrEmAgent {
             let reason = format!("it predicts held-out data better than an HMM, by {lead:.4}");
             return Ok(Start::Tpsrs { reason, is_approximate });
         }
-        let reason = learner
-            .tpsr_lead
-            .map_or("there is no TPSR".to_owned(), |lead| format!("it leads the TPSR by {:.4}", -lead));
+        let reason = match learner.tpsr_lead {
+            _ if is_series => "with no actions, its hidden states are what is wanted".to_owned(),
+            Some(lead) => format!("it leads the TPSR by {:.4}", -lead),
+            None => "there is no TPSR".to_owned(),
+        };
         record(recorder, "model", "hmm", reason);
         Ok(Start::Hmm(learner.into()))
     }
