@@ -24,7 +24,7 @@ pub fn brief(cell: &str) -> String {
     cell.chars().take(40).collect()
 }
 
-/// `text` as a cell that no spreadsheet takes for a formula. [`unguarded`] undoes it.
+/// `text` as a cell that no spreadsheet takes for a formula. `unguarded` undoes it.
 pub fn spreadsheet_text(text: &str) -> String {
     let risky = text.starts_with(['=', '+', '-', '@', '\t', '\r', '\'']) && text.parse::<f64>().is_err();
     if risky { format!("'{text}") } else { text.to_owned() }
