@@ -4,10 +4,11 @@ use crate::options::{Layout, Role};
 use crate::roles::Roles;
 use crate::table::{FACT_NAMES, Table};
 use crate::{cells, vocabulary};
+use std::collections::HashSet;
 
 /// Further warnings are only counted.
 const MOST_WARNINGS: usize = 20;
-/// A column is taken for numeric on the evidence of this many cells.
+/// An unused column is judged on the evidence of this many cells.
 const CELLS_SAMPLED: usize = 1000;
 
 /// How a log was read. Nothing in it was dropped or guessed that is not said here.
@@ -64,7 +65,8 @@ impl Reading {
 
         // Whoever names the observation has looked at the columns.
         let is_unasked = !roles.is_given(Role::Action) && !roles.is_given(Role::Observation);
-        if let Some(&first) = ignored.first().filter(|_| !roles.has(Role::Action) && is_unasked) {
+        let lacks_actions = !roles.has(Role::Action) && is_unasked;
+        if let Some(&first) = ignored.iter().find(|&&column| lacks_actions && could_be_action(table, column)) {
             let name = &table.names[first];
             let fix = format!(
                 "if that is the action, add `--columns action={name}`, and if there is none, `--columns action=`"
@@ -96,6 +98,12 @@ pub(crate) fn unused_columns(table: &Table, roles: &Roles) -> Vec<usize> {
     let used = roles.used();
     let is_fact = |column: usize| FACT_NAMES.iter().any(|fact| fact.eq_ignore_ascii_case(&table.names[column]));
     (0..table.names.len()).filter(|&column| !used.contains(&column) && !is_fact(column)).collect()
+}
+
+/// Whether a column repeats its values, as an index or a clock does not.
+fn could_be_action(table: &Table, column: usize) -> bool {
+    let mut seen = HashSet::new();
+    table.columns[column].texts().is_none_or(|texts| texts.iter().take(CELLS_SAMPLED).any(|cell| !seen.insert(cell)))
 }
 
 /// Whether a column holds numbers or booleans, and is not simply the number of each row.

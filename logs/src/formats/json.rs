@@ -49,6 +49,11 @@ pub fn read(text: &str, path: &Path, given: &Assignments) -> Result<(Table, Role
         return Err(Error::at(path, line, "the JSON array is not closed; check that the file is whole"));
     }
 
+    if lines.len() == 1 && !is_array {
+        let fix = r#"write an object for each step, as pandas does with `to_json(orient="records", lines=True)`"#;
+        return Err(Error::file(path, format!("this JSON is one object, and no table of steps; {fix}")));
+    }
+
     let mut table = Table::of_text(path, columns.names, columns.cells, lines);
     let roles = Roles::assign(&table.names, given).map_err(|cause| Error::file(path, format!("as JSON, {cause}")))?;
     facts::read(&mut table, &roles)?;

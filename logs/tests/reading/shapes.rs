@@ -1,6 +1,6 @@
 //! Each shape of log is read as what it is, with no warning, or is refused by name.
 
-use crate::{assert_refused, csv, lines, plain_csv, quietly, reals, trials, truth, try_read};
+use crate::{assert_refused, csv, lines, plain_csv, quietly, reals, trials, truth, try_read, with_warning};
 use psr_gym_logs::{Layout, ReadOptions, read_all};
 use serde_json::json;
 
@@ -20,6 +20,7 @@ fn json_records_are_rows_under_any_file_name() {
     }
     assert_refused("x.jsonl", &one_to_a_line[..one_to_a_line.len() - 9], "x.jsonl:120:");
     assert_refused("x.txt", format!("// exported\n{one_to_a_line}"), "JSON among other text");
+    assert_refused("x.json", json!({"steps": records}).to_string(), "one object");
     assert_refused("x.json", &indented_array[..indented_array.len() - 1], "not closed");
 }
 
@@ -70,6 +71,13 @@ fn a_log_with_no_actions_has_one_and_r_s_row_names_shift_nothing() {
         assert_eq!(data.problem().actions.len(), 1);
         assert_eq!(reals(&data), (0..30).map(values).collect::<Vec<_>>());
     }
+}
+
+#[test]
+fn an_unused_column_may_be_the_action_unless_it_never_repeats() {
+    let all = trials(5);
+    quietly(&csv(",observation", &all, |t| format!("{},{}", 6 * t.episode + t.step, t.lamp)), |_| ());
+    with_warning(&csv("lever,observation", &all, |t| format!("{},{}", t.button, t.lamp)), "--columns action=lever");
 }
 
 #[test]
