@@ -32,10 +32,10 @@ pub use cli::main;
 pub use evaluation::{Metrics, evaluate};
 pub use psr_gym_agents::{ModelPolicy, planning, spectral};
 pub use psr_gym_core::{
-    Agent, AgentEntry, Dataset, Distribution, EnvEntry, Environment, Episode, Error, FloorPlan, Image, NoOptions,
-    Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose, Prediction, Problem, RandomPolicy,
-    Recorder, Registry, Result, Rng, Seed, Silent, Space, Spec, Step, Table, TabularBuilder, TabularModel, Training,
-    Transition, Value, Wall, choice, collect, options,
+    Agent, AgentEntry, Copies, Dataset, Distribution, EnvEntry, Environment, Episode, Error, FloorPlan, Image,
+    NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose, Prediction, Problem,
+    RandomPolicy, Recorder, Registry, Result, Rng, Seed, Silent, Space, Spec, Step, Table, TabularBuilder,
+    TabularModel, Training, Transition, Value, Wall, choice, collect, options, random_action,
 };
 pub use psr_gym_envs as envs;
 

@@ -128,11 +128,17 @@ pub fn check_plan(
 }
 
 /// Warns if a round that followed `planned`, with this `noise`, earned far less than the same does in its model.
-pub fn check_round(planned: &Planned, noise: f64, round: &Dataset, control: &Control, recorder: &mut dyn Recorder) {
+pub fn check_round<'a>(
+    planned: &Planned,
+    noise: f64,
+    round: impl Iterator<Item = &'a Dataset>,
+    control: &Control,
+    recorder: &mut dyn Recorder,
+) {
     let rewards_of = |episode: Episode| episode.transitions().map(|step| step.reward).collect::<Vec<_>>();
-    let mut episodes: Vec<Vec<f64>> = round.episodes().map(rewards_of).collect();
-    // The budget cut the last episode short.
-    episodes.pop();
+    // The budget cut the last episode of each copy short.
+    let whole = round.flat_map(|data| data.episodes().take(data.episodes().len().saturating_sub(1)));
+    let episodes: Vec<Vec<f64>> = whole.map(rewards_of).collect();
     if episodes.len() < FEWEST_TRIES {
         return;
     }

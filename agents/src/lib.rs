@@ -9,21 +9,27 @@
 //! | Learn | `spectral`, `em` | A TPSR or an HMM for each proposal |
 //! | Select | `selection` | The one that predicts held-out data best, and why |
 //! | Plan and act | `control` | A policy |
+//!
+//! Agents that act as they learn keep their steps in one `experience`, and step `episodes` in one loop. A `race` shares
+//! the steps among their learners: a model (`agents::tpsr_em`), action values (`value`) and the `baselines`.
 
 mod agents;
+mod baselines;
 mod choices;
 mod control;
 mod datasets;
 mod diagnosis;
 mod em;
 mod encoding;
+mod episodes;
+mod experience;
 mod exploration;
 mod limits;
 mod markov;
 mod masks;
 mod neural;
-mod playoff;
 mod ppo;
+mod race;
 mod selection;
 mod sequences;
 pub mod spectral;

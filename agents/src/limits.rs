@@ -96,7 +96,5 @@ pub const EXAMPLE_VALUES: usize = 20_000_000;
 pub const SUPERVISED_WORK: usize = 15_000_000_000;
 /// The values of observations that are copied from several datasets into one.
 pub const COPIED_VALUES: usize = 100_000_000;
-/// The values of observations that `auto` collects for a new model, beside all that its routes hold.
-pub const RECOLLECTED_VALUES: usize = 400_000_000;
 /// The episodes whose first observations stand for those of all.
 pub const RESETS: usize = 500;

@@ -6,4 +6,9 @@ use crate::{Policy, Result, Training};
 pub trait Agent: Send + Sync {
     /// Turns experience into a policy. All randomness must come from [`Training::seed`].
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>>;
+
+    /// Whether it uses [`Training::given_log`] and [`Training::given_policy`]. If not, `train` refuses them.
+    fn can_resume(&self) -> bool {
+        false
+    }
 }

@@ -1,10 +1,12 @@
 //! Stepping several copies of an environment at once, for agents that learn while they act.
 
-use crate::rollout::{checked_reset, checked_step};
-use crate::{Environment, Error, Observation, Recorder, Result, Rng, Seed, Step, Training};
+use crate::rollout::{Ending, checked_mask, checked_reset, checked_step};
+use crate::{Error, Observation, Problem, Recorder, Result, Rng, Seed, Step, Training};
 use std::time::Instant;
 
 /// Copies of the training environment, each with its own episode. Every step counts against the budget.
+///
+/// Episodes last and end as evaluation's do, unless [`Spec::cut_own_episodes`](crate::Spec::cut_own_episodes) is set.
 ///
 /// ```
 /// # use psr_gym_core::{Result, Training};
@@ -25,9 +27,8 @@ use std::time::Instant;
 /// ```
 pub struct Copies<'t, 'a> {
     training: &'t mut Training<'a>,
-    /// Every copy but the first, which is the training environment itself.
-    duplicates: Vec<Box<dyn Environment>>,
     episodes: Vec<Option<Running>>,
+    ending: Ending,
     seed: Seed,
     episodes_begun: u64,
 }
@@ -39,25 +40,27 @@ struct Running {
 
 impl<'t, 'a> Copies<'t, 'a> {
     pub(crate) fn new(training: &'t mut Training<'a>, wanted: usize, seed: Seed) -> Result<Self> {
-        let mut copies = Self { training, duplicates: Vec::new(), episodes: vec![None], seed, episodes_begun: 0 };
+        let ending = training.own_ending()?;
+        let mut copies = Self { training, episodes: vec![None], ending, seed, episodes_begun: 0 };
         while copies.count() < wanted && copies.add()? {}
         Ok(copies)
     }
 
     /// Adds a copy, and says whether there was one to add.
-    #[doc(hidden)]
     pub fn add(&mut self) -> Result<bool> {
-        let clock = Instant::now();
-        let Some(duplicate) = self.training.environment()?.duplicate()? else { return Ok(false) };
-        self.duplicates.push(duplicate);
-        self.episodes.push(None);
-        self.training.add_collect_time(clock);
-        Ok(true)
+        let has_copy = self.training.provide_copy(self.count())?;
+        self.episodes.extend(has_copy.then_some(None));
+        Ok(has_copy)
     }
 
-    /// The number of copies. It is 1 for an environment that cannot [`duplicate`](Environment::duplicate) itself.
+    /// The number of copies. It is 1 for an environment that cannot [`duplicate`](crate::Environment::duplicate) itself.
     pub fn count(&self) -> usize {
         self.episodes.len()
+    }
+
+    /// The spaces and discount.
+    pub fn problem(&self) -> &Problem {
+        self.training.problem()
     }
 
     /// The steps of the budget that are not yet spent.
@@ -82,9 +85,22 @@ impl<'t, 'a> Copies<'t, 'a> {
 
     /// Starts an episode in a copy, leaving any that it was in, and gives the first observation if there is one.
     pub fn reset(&mut self, copy: usize) -> Result<Option<Observation>> {
-        let (clock, mut world) = (Instant::now(), self.seed.index(self.episodes_begun).rng());
-        let first = checked_reset(self.environment(copy)?, &mut world)?;
+        let seed = self.seed.index(self.episodes_begun);
         self.episodes_begun += 1;
+        self.begin(copy, seed)
+    }
+
+    /// Like [`reset`](Self::reset), but all episodes with the same `number` draw the same random numbers. They then
+    /// share much of their luck, which suits a comparison of policies. None of them is an evaluation episode.
+    pub fn reset_paired(&mut self, copy: usize, number: u64) -> Result<Option<Observation>> {
+        self.begin(copy, self.training.paired_seed(number))
+    }
+
+    fn begin(&mut self, copy: usize, seed: Seed) -> Result<Option<Observation>> {
+        self.check(copy)?;
+        let clock = Instant::now();
+        let mut world = seed.rng();
+        let first = checked_reset(self.training.copy(copy)?, &mut world)?;
         self.episodes[copy] = Some(Running { world, rewards: Vec::new() });
         self.training.add_collect_time(clock);
         Ok(first)
@@ -92,39 +108,41 @@ impl<'t, 'a> Copies<'t, 'a> {
 
     /// Which actions a copy allows now, if not all.
     pub fn allowed_actions(&mut self, copy: usize) -> Result<Option<&[bool]>> {
-        crate::rollout::checked_mask(self.environment(copy)?)
+        self.check(copy)?;
+        checked_mask(self.training.copy(copy)?)
     }
 
     /// Takes one action in each of the first `actions.len()` copies. A step is `truncated` too where the
     /// length of a training episode cuts it.
     pub fn step(&mut self, actions: &[usize]) -> Result<Vec<Step>> {
-        self.step_from(0, actions)
+        self.step_each(&actions.iter().copied().enumerate().collect::<Vec<_>>())
     }
 
-    /// Like [`step`](Self::step), in the copies from `first` on.
-    #[doc(hidden)]
-    pub fn step_from(&mut self, first: usize, actions: &[usize]) -> Result<Vec<Step>> {
-        if let Some(copy) = (first..first + actions.len()).find(|&copy| !self.is_running(copy)) {
+    /// Like [`step`](Self::step), for any copies: each of `moves` is a copy and its action, in rising order of copies.
+    pub fn step_each(&mut self, moves: &[(usize, usize)]) -> Result<Vec<Step>> {
+        if let Some((copy, _)) = moves.iter().find(|&&(copy, _)| !self.is_running(copy)) {
             return Err(Error::Learning(format!("the agent stepped copy {copy} outside an episode; reset it first")));
         }
-        actions.iter().try_for_each(|&action| self.training.problem().check_action(action))?;
-        self.training.spend(actions.len())?;
+        if !moves.is_sorted_by(|earlier, later| earlier.0 < later.0) {
+            return Err(Error::Learning("the agent's copies are not in rising order; name each once".to_owned()));
+        }
+        moves.iter().try_for_each(|&(_, action)| self.problem().check_action(action))?;
+        self.training.spend(moves.len())?;
 
         let clock = Instant::now();
-        for (copy, &action) in (first..).zip(actions) {
-            self.environment(copy)?.announce(&mut std::iter::once(action));
+        for &(copy, action) in moves {
+            self.training.copy(copy)?.announce(&mut std::iter::once(action));
         }
-        let steps = (first..).zip(actions).map(|(copy, &action)| self.step_one(copy, action)).collect();
+        let steps = moves.iter().map(|&(copy, action)| self.step_one(copy, action)).collect();
         self.training.add_collect_time(clock);
         steps
     }
 
     fn step_one(&mut self, copy: usize, action: usize) -> Result<Step> {
-        let mut episode = self.episodes[copy].take().expect("`step` has checked that it is running");
-        let env = self.environment(copy)?;
-        let mut step = checked_step(env, action, &mut episode.world)?;
+        let mut episode = self.episodes[copy].take().expect("`step_each` has checked that it is running");
+        let mut step = checked_step(self.training.copy(copy)?, action, &mut episode.world)?;
         episode.rewards.push(step.reward);
-        step.truncated |= episode.rewards.len() >= env.spec().train_episode_steps;
+        self.ending.apply(&mut step, episode.rewards.len());
         if step.terminated || step.truncated {
             self.training.report_episode(&episode.rewards, self.training.spent());
         } else {
@@ -133,12 +151,10 @@ impl<'t, 'a> Copies<'t, 'a> {
         Ok(step)
     }
 
-    fn environment(&mut self, copy: usize) -> Result<&mut dyn Environment> {
-        let count = self.count();
-        match copy {
-            0 => self.training.environment(),
-            _ if copy < count => Ok(self.duplicates[copy - 1].as_mut()),
-            _ => Err(Error::Learning(format!("the agent asked for copy {copy} of {count}; count from 0"))),
+    fn check(&self, copy: usize) -> Result<()> {
+        match self.count() {
+            count if copy < count => Ok(()),
+            count => Err(Error::Learning(format!("the agent asked for copy {copy} of {count}; count from 0"))),
         }
     }
 }

@@ -159,7 +159,6 @@ impl Dataset {
     }
 
     /// Records which actions are allowed after the last reset or step. `None` is all.
-    #[doc(hidden)]
     #[inline]
     pub fn allow(&mut self, allowed: Option<&[bool]>) {
         let actions = self.problem.actions.len();
@@ -255,7 +254,6 @@ impl<'a> Episode<'a> {
     }
 
     /// Which actions were allowed after this many steps, if not all.
-    #[doc(hidden)]
     pub fn allowed_actions(self, time: usize) -> Option<&'a [bool]> {
         let actions = self.data.problem.actions.len();
         self.data.masks.get((self.span.first_moment + time) * actions..)?.get(..actions)

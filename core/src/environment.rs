@@ -88,19 +88,32 @@ pub struct Spec {
     pub problem: Problem,
     /// An evaluation episode is cut after this many steps.
     pub max_steps: usize,
-    /// A training episode is cut after this many steps.
+    /// A training episode of random actions is cut after this many steps.
     pub train_episode_steps: usize,
+    /// Whether the episodes of an agent's own actions are cut there too. Otherwise they last and end as evaluation's
+    /// do, but are no longer than the greater of `train_episode_steps` and a hundredth of the budget.
+    pub cut_own_episodes: bool,
     /// Random steps before each evaluation episode, which the policy observes and which do not count.
     pub warmup_steps: usize,
     /// Whether this is a goal task, whose evaluation episodes end at the first success.
     pub goal: bool,
+    /// The total rewards that score 0 and 1, where those are known.
+    pub score_range: Option<[f64; 2]>,
 }
 
 impl Spec {
     /// A spec with training episodes of 100 steps, and evaluation episodes as long as the discount matters.
     pub fn new(problem: Problem) -> Self {
         let max_steps = Self::horizon(problem.discount);
-        Self { problem, max_steps, train_episode_steps: 100, warmup_steps: 0, goal: false }
+        Self {
+            problem,
+            max_steps,
+            train_episode_steps: 100,
+            cut_own_episodes: false,
+            warmup_steps: 0,
+            goal: false,
+            score_range: None,
+        }
     }
 
     /// The steps after which `discount` has fallen to 10⁻⁴; at most 10,000.

@@ -1,6 +1,7 @@
 //! Letting the program that embeds these libraries stop long work, as Python does on Ctrl-C.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 /// Work that waits asks this often.
@@ -16,4 +17,16 @@ pub fn set_check(check: fn() -> bool) {
 /// Whether the calling thread should stop what it is doing.
 pub fn is_requested() -> bool {
     CHECK.get().is_some_and(|check| check())
+}
+
+static BUDGET_ENDED: AtomicBool = AtomicBool::new(false);
+
+/// Ends the budget of any training, or gives it back. An agent then learns from the steps that it has. A signal handler may call this.
+pub fn end_budget(has_ended: bool) {
+    BUDGET_ENDED.store(has_ended, Relaxed);
+}
+
+/// Whether [`end_budget`] holds.
+pub fn has_ended_budget() -> bool {
+    BUDGET_ENDED.load(Relaxed)
 }

@@ -7,6 +7,7 @@ mod curve;
 mod dataset;
 mod environment;
 mod error;
+mod observed_reward;
 mod options;
 mod policy;
 mod recorder;
@@ -38,7 +39,7 @@ pub use dataset::{Dataset, Episode, Transition};
 pub use environment::{Environment, FloorPlan, Image, Pose, Spec, Step, Wall};
 pub use error::{Error, Result};
 pub use options::{NoOptions, OptionInfo, OptionValue, Options};
-pub use policy::{Policy, Prediction, RandomPolicy};
+pub use policy::{Policy, Prediction, RandomPolicy, random_action};
 pub use recorder::{Recorder, Silent};
 pub use registry::{AgentEntry, EnvEntry, Registry};
 pub use rollout::collect;
@@ -55,8 +56,6 @@ pub use curve::discounted_return;
 pub use error::panic_message;
 #[doc(hidden)]
 pub use options::{assign, put_first, unknown_option};
-#[doc(hidden)]
-pub use policy::random_action;
 #[doc(hidden)]
 pub use recorder::Log;
 #[doc(hidden)]

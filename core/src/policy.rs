@@ -2,7 +2,7 @@
 
 use crate::{ObservationRef, Result, Rng};
 
-/// Acts from observations alone: rewards are hidden from it, because they would leak the state.
+/// Acts from observations alone: rewards would leak the state, so it sees them only under the option `observe_reward`.
 pub trait Policy: Send {
     /// Starts an episode, forgetting the last one.
     fn reset(&mut self, observation: Option<ObservationRef>);

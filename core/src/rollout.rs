@@ -1,11 +1,43 @@
 //! Running a policy in an environment, and recording its experience.
 
-use crate::{Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Step, random_action};
+use crate::{
+    Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Spec, Step, interrupt, random_action,
+};
 
 /// A blind policy's actions are announced to the environment this many at a time.
 const ANNOUNCED_STEPS: usize = 64;
+/// An agent's own episodes are cut short of evaluation's where the budget would otherwise hold fewer than this many.
+const FEWEST_OWN_EPISODES: usize = 100;
 
-/// An episode in progress. Training, evaluation and figures all step through this, so all make the same checks.
+/// Where training episodes stop, beside the environment's own ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Ending {
+    steps: usize,
+    at_success: bool,
+}
+
+impl Ending {
+    pub fn of_random_episodes(spec: &Spec) -> Self {
+        Self { steps: spec.train_episode_steps.max(1), at_success: false }
+    }
+
+    pub fn of_own_episodes(spec: &Spec, budget: usize) -> Self {
+        if spec.cut_own_episodes {
+            return Self::of_random_episodes(spec);
+        }
+        let affordable = spec.train_episode_steps.max(budget / FEWEST_OWN_EPISODES);
+        Self { steps: spec.max_steps.min(affordable).max(1), at_success: spec.goal }
+    }
+
+    /// Marks `step` if it is the last. `steps` are those of its episode so far.
+    #[inline]
+    pub fn apply(self, step: &mut Step, steps: usize) {
+        step.terminated |= self.at_success && step.success;
+        step.truncated |= steps >= self.steps;
+    }
+}
+
+/// An episode of one policy in progress, as random data, evaluation and figures need.
 pub struct Rollout {
     /// The environment's randomness.
     world: Rng,
@@ -102,25 +134,26 @@ pub fn evaluation_streams(seed: Seed, episode: u64) -> [Rng; 2] {
 /// Each episode has its own streams, so a smaller dataset is the start of a larger one with the same seed.
 pub fn collect(env: &mut dyn Environment, policy: &mut dyn Policy, steps: usize, seed: Seed) -> Result<Dataset> {
     let mut data = Dataset::new(env.spec().problem.clone())?;
-    Collector::new(seed).extend(&mut data, env, policy, steps)?;
+    Collector::new(seed, Ending::of_random_episodes(env.spec())).extend(&mut data, env, policy, steps)?;
     Ok(data)
 }
 
 /// Collects in instalments, each going on where the last one stopped.
 pub(crate) struct Collector {
     seed: Seed,
+    ending: Ending,
     episodes_begun: u64,
     running: Option<RunningEpisode>,
 }
 
 struct RunningEpisode {
     rollout: Rollout,
-    steps_left: usize,
+    steps: usize,
 }
 
 impl Collector {
-    pub fn new(seed: Seed) -> Self {
-        Self { seed, episodes_begun: 0, running: None }
+    pub fn new(seed: Seed, ending: Ending) -> Self {
+        Self { seed, ending, episodes_begun: 0, running: None }
     }
 
     /// Leaves the running episode, because something else is about to use the environment.
@@ -128,7 +161,7 @@ impl Collector {
         self.running = None;
     }
 
-    /// Adds steps to `data` until it has `steps`.
+    /// Adds steps to `data` until it has `steps`, or the user asks to stop.
     pub fn extend(
         &mut self,
         data: &mut Dataset,
@@ -137,24 +170,26 @@ impl Collector {
         steps: usize,
     ) -> Result<()> {
         Dataset::check_size(data.problem(), steps)?;
-        while data.steps() < steps {
+        while data.steps() < steps && !interrupt::has_ended_budget() {
             let mut episode = match self.running.take() {
                 Some(episode) => episode,
                 None => self.begin(data, env, policy)?,
             };
-            let batch = episode.steps_left.min(steps - data.steps()).min(ANNOUNCED_STEPS);
+            let batch = (self.ending.steps - episode.steps).min(steps - data.steps()).min(ANNOUNCED_STEPS);
             episode.rollout.announce(batch, env, policy);
+            let mut goes_on = true;
             for _ in 0..batch {
-                let (action, step) = episode.rollout.step(env, policy)?;
+                let (action, mut step) = episode.rollout.step(env, policy)?;
+                episode.steps += 1;
+                self.ending.apply(&mut step, episode.steps);
                 data.push(action, step.observation.view(), step.reward, step.terminated)?;
                 data.allow(checked_mask(env)?);
-                episode.steps_left -= 1;
-                if step.terminated || step.truncated {
-                    episode.steps_left = 0;
+                goes_on = !step.terminated && !step.truncated;
+                if !goes_on {
                     break;
                 }
             }
-            self.running = (episode.steps_left > 0).then_some(episode);
+            self.running = goes_on.then_some(episode);
         }
         Ok(())
     }
@@ -171,6 +206,6 @@ impl Collector {
         let (rollout, first) = Rollout::begin(env, policy, world, choices)?;
         data.begin_episode(first.as_ref().map(Observation::view))?;
         data.allow(checked_mask(env)?);
-        Ok(RunningEpisode { rollout, steps_left: env.spec().train_episode_steps.max(1) })
+        Ok(RunningEpisode { rollout, steps: 0 })
     }
 }

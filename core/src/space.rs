@@ -159,6 +159,10 @@ pub struct Problem {
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Table::is_empty")]
     pub structure: Box<Table>,
+    /// If the last reward has been made part of the observation: the problem as it was before.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub without_reward: Option<Box<Problem>>,
 }
 
 impl Problem {
@@ -166,7 +170,7 @@ impl Problem {
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
         let actions = actions.into_iter().map(|name| name.to_string()).collect();
         let (components, parts, action_parts, structure) = Default::default();
-        Self { actions, observations, discount, components, parts, action_parts, structure }
+        Self { actions, observations, discount, components, parts, action_parts, structure, without_reward: None }
     }
 
     /// Refuses a policy's choice that is no action.
@@ -194,6 +198,12 @@ impl Problem {
         }
         if !(0.0..=1.0).contains(&self.discount) {
             return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", self.discount)));
+        }
+        if let Some(plain) = &self.without_reward {
+            plain.validate()?;
+            if plain.without_reward.is_some() || plain.with_reward().observations != self.observations {
+                return Err(Error::Input("the observations with the reward do not fit those without it".to_owned()));
+            }
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! What an agent is given to learn from, and the budget that it is held to.
 
 use crate::curve::LearningCurve;
-use crate::rollout::Collector;
-use crate::{Copies, Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, collect};
+use crate::rollout::{Collector, Ending};
+use crate::{Copies, Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, interrupt};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,7 +14,11 @@ pub struct Training<'a> {
     recorder: &'a mut dyn Recorder,
     /// The random-action data handed out so far.
     data: Option<Arc<Dataset>>,
-    collector: Collector,
+    collector: Option<Collector>,
+    /// Every copy of the environment but the first.
+    duplicates: Vec<Box<dyn Environment>>,
+    given_log: Option<Arc<Dataset>>,
+    given_policy: Option<Vec<u8>>,
     curve: LearningCurve,
     budget: usize,
     explored: usize,
@@ -40,7 +44,6 @@ impl<'a> Training<'a> {
     }
 
     fn new(problem: Problem, source: Source<'a>, budget: usize, seed: Seed, recorder: &'a mut dyn Recorder) -> Self {
-        let collector = Collector::new(seed.child("training"));
         Self {
             curve: LearningCurve::new(problem.discount, budget),
             problem,
@@ -48,12 +51,40 @@ impl<'a> Training<'a> {
             seed,
             recorder,
             data: None,
-            collector,
+            collector: None,
+            duplicates: Vec::new(),
+            given_log: None,
+            given_policy: None,
             budget,
             explored: 0,
             rounds: 0,
             collect_seconds: 0.0,
         }
+    }
+
+    /// Adds steps that were taken earlier, and cost no budget. They must have the environment's actions and observations.
+    pub fn with_log(mut self, log: Arc<Dataset>) -> Result<Self> {
+        if (&log.problem().actions, &log.problem().observations) != (&self.problem.actions, &self.problem.observations)
+        {
+            return Err(Error::Input("the log has other actions or observations; read it with `read_for`".to_owned()));
+        }
+        self.given_log = Some(log);
+        Ok(self)
+    }
+
+    /// Adds a policy to start from, as the content of its model file.
+    pub fn with_policy(self, model_file: Vec<u8>) -> Self {
+        Self { given_policy: Some(model_file), ..self }
+    }
+
+    /// The steps from [`with_log`](Self::with_log).
+    pub fn given_log(&self) -> Option<&Arc<Dataset>> {
+        self.given_log.as_ref()
+    }
+
+    /// The model file from [`with_policy`](Self::with_policy).
+    pub fn given_policy(&self) -> Option<&[u8]> {
+        self.given_policy.as_deref()
     }
 
     /// The spaces and discount.
@@ -71,9 +102,9 @@ impl<'a> Training<'a> {
         self.recorder
     }
 
-    /// The steps of the budget that are not yet spent.
+    /// The steps of the budget that are not yet spent. It falls to 0 when the user interrupts `psr-gym train`.
     pub fn remaining(&self) -> usize {
-        self.budget - self.spent()
+        if interrupt::has_ended_budget() { 0 } else { self.budget - self.spent() }
     }
 
     /// The steps of the budget that are spent.
@@ -105,21 +136,26 @@ impl<'a> Training<'a> {
             none => none.insert(Arc::new(Dataset::new(self.problem.clone())?)),
         };
         if data.steps() < steps {
-            let (clock, mut policy) = (Instant::now(), RandomPolicy::new(self.problem.actions.len()));
-            self.collector.extend(Arc::make_mut(data), *env, &mut policy, steps)?;
+            let clock = Instant::now();
+            let mut policy = RandomPolicy::new(self.problem.actions.len());
+            let fresh = || Collector::new(self.seed.child("training"), Ending::of_random_episodes(env.spec()));
+            self.collector.get_or_insert_with(fresh).extend(Arc::make_mut(data), *env, &mut policy, steps)?;
             self.collect_seconds += clock.elapsed().as_secs_f64();
             self.recorder.progress((self.explored + steps) as f64 / self.budget as f64);
         }
         Ok(data.clone())
     }
 
-    /// Spends `steps` of the budget on new episodes with the agent's own policy.
+    /// Spends `steps` of the budget on new episodes with the agent's own policy. They last and end as those of [`Copies`].
     pub fn explore(&mut self, policy: &mut dyn Policy, steps: usize) -> Result<Dataset> {
         self.afford(steps)?;
-        let (seed, mut spent) = (self.begin_round()?, self.spent());
-        self.spend(steps)?;
+        let mut collector = Collector::new(self.begin_round()?, self.own_ending()?);
+        let mut data = Dataset::new(self.problem.clone())?;
+        let mut spent = self.spent();
         let clock = Instant::now();
-        let data = collect(self.environment()?, policy, steps, seed)?;
+        let outcome = collector.extend(&mut data, self.environment()?, policy, steps);
+        self.spend(data.steps())?;
+        outcome?;
         self.add_collect_time(clock);
 
         // The last episode is left out, because `steps` may have cut it short.
@@ -151,6 +187,33 @@ impl<'a> Training<'a> {
         }
     }
 
+    pub(crate) fn copy(&mut self, copy: usize) -> Result<&mut dyn Environment> {
+        match copy.checked_sub(1) {
+            Some(duplicate) => Ok(self.duplicates[duplicate].as_mut()),
+            None => self.environment(),
+        }
+    }
+
+    /// Whether there is this copy, which is made if it is the next. Copies are kept, since they may be slow to make.
+    pub(crate) fn provide_copy(&mut self, copy: usize) -> Result<bool> {
+        if copy > self.duplicates.len() {
+            let clock = Instant::now();
+            let duplicate = self.environment()?.duplicate()?;
+            self.duplicates.extend(duplicate);
+            self.add_collect_time(clock);
+        }
+        Ok(copy <= self.duplicates.len())
+    }
+
+    pub(crate) fn own_ending(&mut self) -> Result<Ending> {
+        let budget = self.budget;
+        Ok(Ending::of_own_episodes(self.environment()?.spec(), budget))
+    }
+
+    pub(crate) fn paired_seed(&self, number: u64) -> Seed {
+        self.seed.child("paired").index(number)
+    }
+
     /// Counts steps of the agent's own choosing.
     pub(crate) fn spend(&mut self, steps: usize) -> Result<()> {
         self.afford(steps)?;
@@ -170,7 +233,7 @@ impl<'a> Training<'a> {
     /// Hands the environment over to the agent's own actions, and gives the seed of their episodes.
     fn begin_round(&mut self) -> Result<Seed> {
         self.environment()?;
-        self.collector.interrupt();
+        self.collector.iter_mut().for_each(Collector::interrupt);
         self.rounds += 1;
         Ok(self.seed.child("exploration").index(self.rounds))
     }
@@ -180,8 +243,8 @@ impl<'a> Training<'a> {
     }
 
     fn afford(&self, steps: usize) -> Result<()> {
-        if steps > self.remaining() {
-            let left = self.remaining();
+        let left = self.budget - self.spent();
+        if steps > left {
             return Err(Error::Learning(format!("the agent asked for {steps} steps with {left} left in its budget")));
         }
         Ok(())

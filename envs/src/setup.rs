@@ -102,8 +102,9 @@ impl EnvSetup {
     /// Writes out the limits that were left to the environment.
     pub fn resolve_limits(&mut self, spec: &Spec) -> Result<()> {
         self.wrapper.discount = Some(spec.problem.discount);
-        (self.wrapper.max_steps, self.wrapper.train_episode_steps) =
-            (Some(spec.max_steps), Some(spec.train_episode_steps));
+        self.wrapper.max_steps = Some(spec.max_steps);
+        self.wrapper.train_episode_steps = Some(spec.train_episode_steps);
+        self.wrapper.cut_own_episodes = Some(spec.cut_own_episodes);
         self.wrapper.validate()?;
         self.options = table_of(self.describe()?);
         Ok(())

@@ -16,6 +16,12 @@ options! {
         max_steps: Option<usize> = None => (1, 100_000_000),
         /// The length of a training episode. "auto" is the environment's own.
         train_episode_steps: Option<usize> = None => (1, 100_000_000),
+        /// Cut the episodes of an agent's own actions at that length too, rather than as in evaluation. "auto": if the length is given.
+        cut_own_episodes: Option<bool> = None,
+        /// Make the last reward part of the observation, which is then a real vector.
+        observe_reward: bool = false,
+        /// The total rewards that score 0 and 1, as [LOW, HIGH].
+        score_range: Vec<f64> = Vec::new(),
         /// The chance that a symbol is redrawn uniformly; for reals, or bytes as 0…1, a Gaussian's standard deviation.
         observation_noise: f64 = 0.0 => (0, 1e6),
         /// The chance that an observation is blank: zeros, or an extra symbol named "blank".
@@ -31,7 +37,7 @@ options! {
     }
 }
 
-/// An environment with [`WrapperOptions`] applied. Noise, flicker and sticky actions make it
+/// An environment with [`WrapperOptions`] applied. Noise, flicker, sticky actions and an observed reward make it
 /// another problem, so it then offers no true model.
 pub struct Wrapped {
     inner: Box<dyn Environment>,
@@ -81,8 +87,20 @@ impl Wrapped {
         }
         spec.max_steps = options.max_steps.unwrap_or(spec.max_steps);
         spec.train_episode_steps = options.train_episode_steps.unwrap_or(spec.train_episode_steps);
-        let is_same_problem =
-            options.observation_noise + options.flicker + options.sticky_actions == 0.0 && options.mask.is_empty();
+        let is_length_given = options.train_episode_steps.is_some();
+        spec.cut_own_episodes = options.cut_own_episodes.unwrap_or(spec.cut_own_episodes || is_length_given);
+        spec.score_range = match options.score_range[..] {
+            [] => spec.score_range,
+            [low, high] if low < high => Some([low, high]),
+            _ => return Err(Error::option("score_range", "must be two rising numbers, such as [0, 500]")),
+        };
+        if options.observe_reward {
+            spec.problem = spec.problem.with_reward();
+            spec.problem.validate()?;
+        }
+        let is_degraded =
+            options.observation_noise + options.flicker + options.sticky_actions > 0.0 || !options.mask.is_empty();
+        let is_same_problem = !is_degraded && !options.observe_reward;
         let new_discount =
             Some(spec.problem.discount).filter(|&discount| discount != self.inner.spec().problem.discount);
         let adapted = |model: Option<Arc<TabularModel>>| match (model.filter(|_| is_same_problem), new_discount) {
@@ -118,6 +136,18 @@ impl Wrapped {
         Ok(())
     }
 
+    #[inline]
+    fn join_reward(&self, observation: &mut Observation, reward: f64) -> Result<()> {
+        let Some(plain) = self.spec.problem.without_reward.as_ref().filter(|_| self.options.observe_reward) else {
+            return Ok(());
+        };
+        plain.observations.check(observation.view())?;
+        // A reward that is not finite is refused by name, later.
+        let reward = if reward.is_finite() { reward } else { 0.0 };
+        plain.join_reward(observation.view(), reward).into_iter().for_each(|joined| *observation = joined);
+        Ok(())
+    }
+
     fn disturb<T: Copy + Default>(&self, values: &mut [T], blank: bool, mut noisy: impl FnMut(T) -> T) {
         if blank {
             values.fill(T::default());
@@ -136,7 +166,10 @@ impl Environment for Wrapped {
     fn reset(&mut self, rng: &mut Rng) -> Result<Option<Observation>> {
         self.last_action = None;
         let mut first = self.inner.reset(rng)?;
-        first.iter_mut().try_for_each(|observation| self.degrade(observation, rng))?;
+        if let Some(observation) = &mut first {
+            self.degrade(observation, rng)?;
+            self.join_reward(observation, 0.0)?;
+        }
         Ok(first)
     }
 
@@ -147,6 +180,7 @@ impl Environment for Wrapped {
         self.last_action = Some(action);
         let mut step = self.inner.step(action, rng)?;
         self.degrade(&mut step.observation, rng)?;
+        self.join_reward(&mut step.observation, step.reward)?;
         Ok(step)
     }
 

@@ -4,7 +4,6 @@ use crate::boundary::{guarded, in_background};
 use crate::{models, values};
 use psr_gym_core::{Error, Observation, Policy, Prediction, Problem, Rng, Seed, Space, evaluation_streams, files};
 use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::policy::Fitted;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 use std::collections::BTreeMap;
@@ -70,9 +69,9 @@ impl Model {
     fn actor(&self, problem: &str) -> PyResult<(Actor, Vec<String>)> {
         guarded(|| {
             let problem: Problem = serde_json::from_str(problem).map_err(|error| Error::Input(error.to_string()))?;
-            let mut policy = Fitted::new(self.0.clone(), &problem)?;
+            let (mut policy, warnings) = self.0.clone().adapted_to(&problem)?;
             policy.reset(None);
-            let (warnings, [_, rng]) = (std::mem::take(&mut policy.warnings), evaluation_streams(Seed::new(0), 0));
+            let [_, rng] = evaluation_streams(Seed::new(0), 0);
             Ok((Actor { policy, problem: problem.into(), seed: 0, next: 0, rng }, warnings))
         })
     }
@@ -82,7 +81,7 @@ impl Model {
 #[pyclass(module = "psr_gym._native")]
 #[derive(Clone)]
 pub struct Actor {
-    policy: Fitted,
+    policy: ModelPolicy,
     problem: Arc<Problem>,
     seed: u64,
     /// The number of the next episode, under `seed`.

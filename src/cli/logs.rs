@@ -11,7 +11,6 @@ use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training,
 use psr_gym_envs::Wrapped;
 use psr_gym_logs::{self as data, Purpose};
 use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::policy::Fitted;
 use serde_json::json;
 use std::sync::OnceLock;
 use std::time::Instant;
@@ -36,8 +35,9 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
             format!("the model was made for a discount of {made_for}, and its return is measured with {discount}");
         warn(&[format!("{cause}; to use the model's, add `--set discount={made_for}`")]);
     }
-    let mut policy = Fitted::new(model, &env.spec().problem).map_err(|error| Error::file(&arguments.model, error))?;
-    warn(&policy.warnings);
+    let (mut policy, warnings) =
+        model.adapted_to(&env.spec().problem).map_err(|error| Error::file(&arguments.model, error))?;
+    warn(&warnings);
     if let Some(path) = &arguments.gif {
         refuse_overwriting(path, &[&arguments.model])?;
         files::refuse_other_formats(path, ".gif")?;

@@ -46,7 +46,7 @@ fn parse(request: &[u8]) -> Option<(u8, usize, usize)> {
 fn step(copies: &mut Copies, copy: usize, action: usize, rng: &mut Rng) -> Result<Vec<u8>> {
     let forbidding = copies.allowed_actions(copy)?.filter(|allowed| allowed.get(action) == Some(&false));
     let action = forbidding.map_or(action, |allowed| random_action(allowed.len(), Some(allowed), rng));
-    let step = copies.step_from(copy, &[action])?.remove(0);
+    let step = copies.step_each(&[(copy, action)])?.remove(0);
 
     let mut answer = step.reward.to_le_bytes().to_vec();
     answer.extend([step.terminated, step.truncated].map(u8::from));

@@ -1,4 +1,4 @@
-//! The floor and ceiling of each score: computed once, and never typed in.
+//! The floor and ceiling of each score: computed once, unless the user gives them.
 
 use crate::evaluation::{Metrics, Trials};
 use crate::store::{self, FORMAT, References};
@@ -34,9 +34,12 @@ impl ReferenceCache {
         Self { folder: Some(folder), ..Self::default() }
     }
 
-    /// The references for `metrics`, which were measured in `trials`; `None` with neither a model nor shortest paths.
+    /// The references for `metrics`, which were measured in `trials`; `None` without a range, a model or shortest paths.
     pub fn of(&self, env: &mut dyn Environment, trials: Trials, metrics: &Metrics) -> Result<Option<References>> {
         let spec = env.spec();
+        if let Some([low, high]) = spec.score_range {
+            return Ok(Some(References { of_total_reward: true, ..References::between(low, high) }));
+        }
         // The model's values are of whole episodes from the start distribution.
         if let Some(model) = env.reference_model().filter(|_| !spec.goal && spec.warmup_steps == 0) {
             return self.tabular(&model, trials.max_steps).map(Some);
@@ -45,12 +48,7 @@ impl ReferenceCache {
             return Ok(None);
         }
         let mut random = RandomPolicy::new(spec.problem.actions.len());
-        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References {
-            floor,
-            ceiling: 1.0,
-            upper: None,
-            blind: None,
-        }))
+        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References::between(floor, 1.0)))
     }
 
     fn tabular(&self, model: &TabularModel, max_steps: usize) -> Result<References> {
@@ -83,5 +81,5 @@ fn planned_in(model: &TabularModel, max_steps: usize, earlier: Option<References
     (options.effort, options.precision) = (BOUND_EFFORT, Some(BOUND_PRECISION * (planned - floor).abs()));
     let (lower, upper) = search_for_bounds(model, &options)?;
     let ceiling = if earlier.is_some() { planned } else { planned.max(lower.unwrap_or(planned)) };
-    Ok(References { floor, ceiling, upper: Some(upper.max(ceiling)), blind: Some(blind) })
+    Ok(References { upper: Some(upper.max(ceiling)), blind: Some(blind), ..References::between(floor, ceiling) })
 }

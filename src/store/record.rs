@@ -43,7 +43,7 @@ impl Part {
     }
 }
 
-/// What the score is measured against, on `return` or on `spl`.
+/// What the score is measured against, on `return`, `spl` or `total_reward`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct References {
     pub floor: f64,
@@ -54,11 +54,22 @@ pub struct References {
     pub upper: Option<f64>,
     /// The return of repeating the best single action.
     pub blind: Option<f64>,
+    /// Whether the floor and ceiling are total rewards, from the option `score_range`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub of_total_reward: bool,
 }
 
 impl References {
+    pub fn between(floor: f64, ceiling: f64) -> Self {
+        Self { floor, ceiling, upper: None, blind: None, of_total_reward: false }
+    }
+
     pub fn score(&self, metrics: &Metrics) -> Option<f64> {
-        let value = if self.blind.is_some() { metrics.discounted_return } else { metrics.spl }?;
+        let value = match self {
+            Self { of_total_reward: true, .. } => metrics.total_reward,
+            Self { blind: Some(_), .. } => metrics.discounted_return,
+            _ => metrics.spl,
+        }?;
         self.in_units_of_score(value - self.floor)
     }
 

@@ -2,7 +2,7 @@
 
 mod auto;
 mod em_hmm;
-mod memoryless;
+pub mod memoryless;
 mod oracle;
 mod ppo_gru;
 mod psr_q;
@@ -15,7 +15,7 @@ use psr_gym_core::{NoOptions, Registry};
 /// Adds the built-in agents to a registry.
 pub fn register(registry: &mut Registry) {
     registry
-        .add_agent("auto", "Tries a model and values on one budget, and keeps the better", |options| {
+        .add_agent("auto", "Races a model, values and simple policies on one budget", |options| {
             Ok(auto::AutoAgent(options))
         })
         .add_agent("tpsr", "Spectral learning of a TPSR in closed form, then Perseus", tpsr::TpsrAgent::new)

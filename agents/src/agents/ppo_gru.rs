@@ -1,21 +1,20 @@
 //! The field's baseline: proximal policy optimisation (Schulman et al. 2017) of a recurrent actor and critic.
 
-use crate::choices::given_or;
+use crate::choices::{given_or, record};
+use crate::episodes::Episodes;
 use crate::neural::forecast::Examples;
-use crate::playoff::{self, Entrant};
-use crate::ppo::{Actors, Learner, NetworkOptions, UpdateOptions};
+use crate::ppo::{ActorCritic, Actors, NetworkOptions, UpdateOptions};
+use crate::race::{Candidate, Field, trials};
 use crate::{diagnosis, limits, tensor};
 use psr_gym_core::{Agent, Error, Log, Policy, Result, Training, options};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::network::RecurrentPolicy;
 
-/// The shares of the budget for random actions, which give observations their scale, and for the playoff at the end.
+/// The shares of the budget for random actions, which give observations their scale, and for the trials at the end.
 const RANDOM_SHARE: f64 = 0.01;
-const PLAYOFF_SHARE: f64 = 0.02;
+const TRIAL_SHARE: f64 = 0.02;
 /// Forecasts are learned from this last share of the training, in which the network changes little.
 const FORECAST_SHARE: f64 = 0.2;
-/// The standard errors by which drawing actions must beat taking the likeliest.
-const UPSET: f64 = 1.0;
 const GREATEST_DISCOUNT: f64 = 0.999;
 
 options! {
@@ -59,25 +58,27 @@ impl PpoGruAgent {
         let discount = given_or(*planning_discount, "planning_discount", automatic, training.recorder());
         let data = training.first_steps(diagnosis::opening_steps(RANDOM_SHARE, budget))?;
         diagnosis::require_steps(&data)?;
-        let mut learner = Learner::new(&data, network, &mut rng)?;
+        let mut learner = ActorCritic::new(&data, network, &mut rng)?;
 
         // Act and update in turn, at a rate that falls to 0.
-        let playoff_steps = if greedy.is_none() { (PLAYOFF_SHARE * budget as f64) as usize } else { 0 };
-        let mut copies = training.copies(*copies)?;
-        let (mut actors, mut examples) = (Actors::new(copies.count(), discount), Examples::new(&problem));
+        let trial_steps = if greedy.is_none() { (TRIAL_SHARE * budget as f64) as usize } else { 0 };
+        let mut episodes = Episodes::new(*copies, training.remaining().saturating_sub(trial_steps), training, None)?;
+        let (mut actors, mut examples) = (Actors::new(episodes.copies(), discount), Examples::new(&problem));
         let mut acting = learner.to_network(1.0)?;
         let forecast_steps = examples.capacity(acting.actor.head.inputs()).min(limits::EXAMPLES / 4);
         let forecast_steps = forecast_steps.min((FORECAST_SHARE * budget as f64) as usize + rollout_steps);
-        while copies.remaining() > playoff_steps {
-            let left = copies.remaining() - playoff_steps;
+        while let left @ 1.. = episodes.remaining() {
             let examples = Some(&mut examples).filter(|_| left <= forecast_steps.max(*rollout_steps));
-            let rollout = actors.roll_out(&mut copies, &acting, left.min(*rollout_steps), examples, &mut rng)?;
+            let rollout = actors.roll_out(&mut episodes, &acting, left.min(*rollout_steps), examples, &mut rng)?;
+            if rollout.is_empty() {
+                break;
+            }
             let losses = learner.update(&rollout, update, left as f64 / budget as f64, &mut rng)?;
             acting = learner.to_network(actors.reward_scale())?;
-            let spent = copies.spent();
-            losses.report(spent, copies.recorder());
+            let spent = episodes.spent();
+            losses.report(spent, episodes.recorder());
         }
-        drop(copies);
+        drop(episodes);
 
         let (acting, forecaster) = (std::sync::Arc::new(acting), examples.fit(&mut rng)?.map(Into::into));
         let policy = |greedy: bool| {
@@ -86,9 +87,11 @@ impl PpoGruAgent {
         if let Some(greedy) = *greedy {
             return Ok(policy(greedy));
         }
-        let entrant = |(name, greedy)| Entrant::new(name, policy(greedy), Log::default());
-        let mut finalists = Vec::from([("likeliest action", true), ("drawn action", false)].map(entrant));
-        playoff::play(&mut finalists, training.remaining(), training)?;
-        Ok(playoff::winner(finalists, UPSET, "policy", training.recorder()).policy)
+        let candidate = |(name, greedy)| Candidate::new(name, policy(greedy), Log::default());
+        let mut field = Field::of([("likeliest action", true), ("drawn action", false)].map(candidate));
+        trials::play(&mut field, 0, training.remaining(), training, None)?;
+        let champion = field.champion().unwrap_or_default();
+        record(training.recorder(), "policy", field.entrants[champion].name(), field.table(champion));
+        Ok(field.entrants.swap_remove(champion).candidate.policy)
     }
 }

@@ -1,15 +1,17 @@
 //! Action values on a predictive state that is found in closed form.
 
-use crate::value::{StateOptions, ValueOptions, Values};
-use crate::{diagnosis, playoff, tensor};
+use crate::baselines::Saved;
+use crate::experience::Experience;
+use crate::race::{self, Learner, Schedule};
+use crate::value::{StateOptions, ValueLearner, ValueOptions};
+use crate::{diagnosis, tensor};
 use psr_gym_core::{Agent, Policy, Result, Training, options};
 use psr_gym_planning::ModelPolicy;
 
-/// The shares of the budget for random actions at the start, and for the playoff at the end.
+/// The shares of the budget for random actions at the start, for all the trials between rounds, and for those at the end.
 const RANDOM_SHARE: f64 = 0.1;
-const PLAYOFF_SHARE: f64 = 0.04;
-/// The standard errors by which another finalist must beat the one that led in training.
-const UPSET: f64 = 1.0;
+const TRIAL_SHARE: f64 = 0.04;
+const FINAL_SHARE: f64 = 0.04;
 
 options! {
     /// The options of `psr-q`.
@@ -30,31 +32,31 @@ impl Agent for PsrQAgent {
         let learn = || if training.can_explore() { self.online(training) } else { self.on_log(training) };
         Ok(Box::new(tensor::guarded(learn)?))
     }
+
+    fn can_resume(&self) -> bool {
+        true
+    }
 }
 
 impl PsrQAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
-        diagnosis::require_room(training)?;
-        let budget = training.remaining();
-        let data = training.first_steps(diagnosis::opening_steps(RANDOM_SHARE, budget))?;
-        diagnosis::require_steps(&data)?;
-        let mut values = Values::new(data, &self.0.state, &self.0.values, training)?;
-
-        let playoff_steps = ((PLAYOFF_SHARE * budget as f64) as usize).min(training.remaining());
-        values.learn_online(training.remaining() - playoff_steps, training)?;
-        diagnosis::check_data(&values.data().collect::<Vec<_>>(), training.recorder());
-
-        let mut finalists = values.finalists()?;
-        playoff::play(&mut finalists, playoff_steps, training)?;
-        Ok(playoff::winner(finalists, UPSET, "policy", training.recorder()).policy)
+        let (budget, saved) = (training.remaining(), Saved::given_to(training)?);
+        let schedule = Schedule::of_shares(budget, TRIAL_SHARE, FINAL_SHARE);
+        let experience = Experience::open(diagnosis::opening_steps(RANDOM_SHARE, budget), training)?;
+        let values = self.learner(&experience, schedule.planned_steps(&experience, training), training)?;
+        race::run(saved.into_iter().chain([Box::new(values) as _]).collect(), schedule, experience, training)
     }
 
     fn on_log(&self, training: &mut Training) -> Result<ModelPolicy> {
-        let data = diagnosis::checked_data(training)?;
-        let mut values = Values::new(data, &self.0.state, &self.0.values, training)?;
-        values.learn_from_log(training.recorder())?;
-        let only = values.finalists()?.remove(0);
+        let log = Experience::of_log(diagnosis::checked_data(training)?);
+        let mut values = self.learner(&log, log.steps(), training)?;
+        let mut only = values.favourite(&log, training.recorder())?;
+        values.complete(&mut only.policy, &log)?;
         only.log.replay(training.recorder());
         Ok(only.policy)
+    }
+
+    fn learner(&self, experience: &Experience, planned_steps: usize, training: &Training) -> Result<ValueLearner> {
+        ValueLearner::new((&self.0.state, &self.0.values), experience, planned_steps, training.seed())
     }
 }

@@ -6,12 +6,13 @@ mod seeker;
 pub use seeker::{Seeker, leaves_much_unknown};
 
 use crate::choices::given_or;
+use crate::race::Schedule;
 use psr_gym_core::{Error, ObservationRef, Policy, Result, Rng, Training, options, random_action};
 use psr_gym_planning::policy::ModelPolicy;
 
 /// With a smaller budget, all of it goes to random actions.
 const LEAST_BUDGET: usize = 2_000;
-const STEPS_PER_ROUND: usize = 80_000;
+const FEWEST_ROUNDS: usize = 2;
 /// Of a large budget, about this many steps go to random actions.
 const RANDOM_STEPS: f64 = 250_000.0;
 
@@ -31,29 +32,23 @@ options! {
     }
 }
 
-/// The rounds that suit a budget.
-pub fn rounds_in(budget: usize) -> usize {
-    (budget / STEPS_PER_ROUND).clamp(2, 12)
-}
-
 /// How the budget is spent, decided before anything is learned.
-pub struct Schedule {
+pub struct Rounds {
     /// The steps of random actions to start from.
     pub random_steps: usize,
     /// The rounds that share the rest.
-    pub rounds: usize,
+    pub count: usize,
 }
 
-impl Schedule {
-    pub fn new(options: &ExplorationOptions, training: &mut Training) -> Result<Self> {
-        let budget = training.remaining();
+impl Rounds {
+    pub fn new(options: &ExplorationOptions, budget: usize, training: &mut Training) -> Result<Self> {
         if options.rounds > Some(0) && !training.can_explore() {
             return Err(Error::option("rounds", "needs an environment to explore, and this is a log; set it to 0"));
         }
         let automatic = match budget {
             _ if !training.can_explore() => (0, "a log cannot be explored"),
             ..LEAST_BUDGET => (0, "the budget is too small to share"),
-            _ => (rounds_in(budget), "from the size of the budget"),
+            _ => (Schedule::rounds_in(budget, FEWEST_ROUNDS), "from the size of the budget"),
         };
         let rounds = given_or(options.rounds, "rounds", automatic, training.recorder());
         if options.novelty == Some(true) && rounds == 0 {
@@ -67,12 +62,13 @@ impl Schedule {
                 format!("is {rounds}, and only {explored} steps are left for them; lower it"),
             ));
         }
-        Ok(Self { random_steps: budget - explored, rounds })
+        Ok(Self { random_steps: budget - explored, count: rounds })
     }
 }
 
 /// Follows a plan, but sometimes acts at random. The plan goes where the model promises most, so its
 /// data shows up the very errors that matter.
+#[derive(Clone)]
 pub struct Explorer {
     pub policy: ModelPolicy,
     pub noise: f64,

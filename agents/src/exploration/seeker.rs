@@ -48,6 +48,10 @@ impl Seeker {
         Self { model, trials: FxHashMap::default(), place: (0, None), path: Vec::new() }
     }
 
+    pub fn model(&self) -> &ModelPolicy {
+        &self.model
+    }
+
     fn arrive(&mut self, observation: Option<ObservationRef>) {
         self.place = (argmax(self.model.state().unwrap_or_default()), observation.and_then(ObservationRef::symbol));
     }

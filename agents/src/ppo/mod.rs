@@ -5,6 +5,6 @@ mod network;
 mod rollout;
 mod update;
 
-pub use network::{Learner, NetworkOptions};
+pub use network::{ActorCritic, NetworkOptions};
 pub use rollout::Actors;
 pub use update::UpdateOptions;

@@ -37,7 +37,7 @@ options! {
     }
 }
 
-pub struct Learner {
+pub struct ActorCritic {
     features: Arc<Features>,
     pub(super) actions: Arc<ActionCodes>,
     pub(super) vision: Option<Vision>,
@@ -51,7 +51,7 @@ pub(super) struct LearningTower {
     pub head: Stack,
 }
 
-impl Learner {
+impl ActorCritic {
     /// `data` gives observations their scale.
     pub fn new(data: &Dataset, NetworkOptions { memory, hidden }: &NetworkOptions, rng: &mut Rng) -> Result<Self> {
         let (problem, hidden) = (data.problem(), *hidden);

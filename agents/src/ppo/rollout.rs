@@ -1,8 +1,9 @@
 //! Acting in several copies of the environment, and estimating the advantage of each step.
 
+use crate::episodes::{Actor, Choice, Episodes, Outcome};
 use crate::neural::diverged;
 use crate::neural::forecast::Examples;
-use psr_gym_core::{Copies, Observation, ObservationRef, Result, Rng};
+use psr_gym_core::{ObservationRef, Result, Rng};
 use psr_gym_planning::network::{RecurrentNetwork, softmax};
 
 /// The λ of generalised advantage estimation (Schulman et al. 2016).
@@ -30,7 +31,7 @@ pub struct Sample {
 
 /// The episode of one copy.
 #[derive(Clone, Default)]
-struct Actor {
+struct Running {
     features: Vec<f32>,
     last_action: Option<usize>,
     states: [Vec<f32>; 2],
@@ -39,7 +40,7 @@ struct Actor {
 }
 
 pub struct Actors {
-    actors: Vec<Actor>,
+    running: Vec<Running>,
     discount: f64,
     /// The steps so far, and the sum of their squared recent rewards.
     steps: f64,
@@ -48,7 +49,7 @@ pub struct Actors {
 
 impl Actors {
     pub fn new(count: usize, discount: f64) -> Self {
-        Self { actors: vec![Actor::default(); count], discount, steps: 0.0, squares: 0.0 }
+        Self { running: vec![Running::default(); count], discount, steps: 0.0, squares: 0.0 }
     }
 
     /// Rewards are divided by this, so that values are of about size 1 in any units.
@@ -59,82 +60,103 @@ impl Actors {
     /// Takes `steps` steps, and gives them copy after copy. Each also goes to `examples`.
     pub fn roll_out(
         &mut self,
-        copies: &mut Copies,
+        episodes: &mut Episodes,
         network: &RecurrentNetwork,
         steps: usize,
-        mut examples: Option<&mut Examples>,
+        examples: Option<&mut Examples>,
         rng: &mut Rng,
     ) -> Result<Vec<Sample>> {
-        let mut tracks = vec![Vec::<Sample>::new(); self.actors.len().min(steps)];
-        for taken in (0..steps).step_by(tracks.len()) {
-            let samples = self.choose(copies, network, tracks.len().min(steps - taken), rng)?;
-            let outcomes = copies.step(&samples.iter().map(|sample| sample.action).collect::<Vec<_>>())?;
-            for (copy, (mut sample, step)) in samples.into_iter().zip(outcomes).enumerate() {
-                let (actor, seen) = (&mut self.actors[copy], step.observation.view());
-                if let Some(examples) = examples.as_mut().filter(|_| !step.terminated) {
-                    examples.add(&actor.states[0], sample.action, seen);
-                }
-                (actor.features, actor.last_action) = (network.features.encode(&[seen]), Some(sample.action));
-                actor.recent_reward = step.reward + self.discount * actor.recent_reward;
-                (self.steps, self.squares) = (self.steps + 1.0, self.squares + actor.recent_reward.powi(2));
+        let tracks = vec![Vec::new(); self.running.len()];
+        let (mut rollout, mut steps_left) = (Rollout { actors: self, network, tracks, examples, rng }, steps);
+        while let taken @ 1.. = episodes.step(&mut rollout, steps_left)? {
+            steps_left -= taken;
+        }
 
-                // An episode that is only cut short is worth what the critic expects of the rest.
-                let is_last = step.truncated || taken + tracks.len() + copy >= steps;
-                sample.final_value = if step.terminated { Some(0.0) } else { is_last.then(|| actor.value(network)) };
-                sample.continues &= !tracks[copy].is_empty();
-                tracks[copy].push(Sample { reward: step.reward, ..sample });
+        // An episode that goes on is worth what the critic expects of the rest.
+        let mut tracks = rollout.tracks;
+        for (track, running) in tracks.iter_mut().zip(&self.running) {
+            if let Some(last) = track.last_mut() {
+                last.final_value.get_or_insert_with(|| running.value(network));
             }
         }
         let mut samples = tracks.concat();
         add_advantages(&mut samples, self.discount, self.reward_scale().into());
         Ok(samples)
     }
+}
 
-    /// Moves the networks on in the first `count` copies, and draws their actions.
-    fn choose(
-        &mut self,
-        copies: &mut Copies,
-        network: &RecurrentNetwork,
-        count: usize,
-        rng: &mut Rng,
-    ) -> Result<Vec<Sample>> {
-        let (actors, towers) = (&mut self.actors[..count], [&network.actor, &network.critic]);
-        let mut samples = Vec::new();
-        for (copy, actor) in actors.iter_mut().enumerate() {
-            let continues = copies.is_running(copy);
-            if !continues {
-                let first = copies.reset(copy)?;
-                let features =
-                    network.features.encode(&[first.as_ref().map_or(ObservationRef::Missing, Observation::view)]);
-                *actor = Actor { features, states: towers.map(|tower| tower.start()), ..Actor::default() };
-            }
-            let Actor { features, last_action, states, .. } = actor.clone();
-            let allowed = copies.allowed_actions(copy)?.map(Vec::from);
-            samples.push(Sample { features, last_action, states, continues, allowed, ..Sample::default() });
-        }
+/// The steps between two updates.
+struct Rollout<'r> {
+    actors: &'r mut Actors,
+    network: &'r RecurrentNetwork,
+    /// The samples of each copy.
+    tracks: Vec<Vec<Sample>>,
+    examples: Option<&'r mut Examples>,
+    rng: &'r mut Rng,
+}
 
-        let features: Vec<f32> = actors.iter().flat_map(|actor| &actor.features).copied().collect();
-        let inputs = network.inputs(&features, &actors.iter().map(|actor| actor.last_action).collect::<Vec<_>>());
+impl Actor for Rollout<'_> {
+    fn begin(&mut self, copy: usize, first: Option<ObservationRef>) {
+        let features = self.network.features.encode(&[first.unwrap_or(ObservationRef::Missing)]);
+        let states = [self.network.actor.start(), self.network.critic.start()];
+        self.actors.running[copy] = Running { features, states, ..Running::default() };
+    }
+
+    /// Moves the networks on, and draws the actions.
+    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
+        let (running, towers) = (&mut self.actors.running, [&self.network.actor, &self.network.critic]);
+        let sample = |Choice { copy, allowed }: &Choice| {
+            let Running { features, last_action, states, .. } = running[*copy].clone();
+            let continues = last_action.is_some() && !self.tracks[*copy].is_empty();
+            Sample { features, last_action, states, continues, allowed: allowed.clone(), ..Sample::default() }
+        };
+        let samples: Vec<Sample> = choices.iter().map(sample).collect();
+
+        let features: Vec<f32> = samples.iter().flat_map(|sample| &sample.features).copied().collect();
+        let last_actions: Vec<_> = samples.iter().map(|sample| sample.last_action).collect();
+        let inputs = self.network.inputs(&features, &last_actions);
         let [logits, values] = [0, 1].map(|side| {
-            let mut states: Vec<f32> = actors.iter().flat_map(|actor| &actor.states[side]).copied().collect();
+            let mut states: Vec<f32> = samples.iter().flat_map(|sample| &sample.states[side]).copied().collect();
             towers[side].step(&mut states, &inputs);
-            let rows = states.chunks_exact(states.len() / count);
-            actors.iter_mut().zip(rows).for_each(|(actor, state)| actor.states[side].copy_from_slice(state));
+            for (choice, state) in choices.iter().zip(states.chunks_exact(states.len() / choices.len())) {
+                running[choice.copy].states[side].copy_from_slice(state);
+            }
             towers[side].head.apply(&states)
         });
         if !logits.iter().chain(&values).all(|output| output.is_finite()) {
             return Err(diverged("an output"));
         }
-        for ((sample, logits), value) in samples.iter_mut().zip(logits.chunks_exact(logits.len() / count)).zip(values) {
+
+        let (outputs, mut actions) = (logits.chunks_exact(logits.len() / choices.len()).zip(values), Vec::new());
+        for ((choice, sample), (logits, value)) in choices.iter().zip(samples).zip(outputs) {
             let chances = softmax(logits, sample.allowed.as_deref());
-            sample.action = rng.weighted(chances.iter().copied());
-            (sample.chance, sample.value) = (chances[sample.action], value.into());
+            let action = self.rng.weighted(chances.iter().copied());
+            self.tracks[choice.copy].push(Sample { action, chance: chances[action], value: value.into(), ..sample });
+            actions.push(action);
         }
-        Ok(samples)
+        Ok(actions)
+    }
+
+    fn observe(&mut self, outcomes: &[Outcome]) {
+        for &Outcome { copy, action, ref step } in outcomes {
+            let (running, seen) = (&mut self.actors.running[copy], step.observation.view());
+            if let Some(examples) = self.examples.as_mut().filter(|_| !step.terminated) {
+                examples.add(&running.states[0], action, seen);
+            }
+            (running.features, running.last_action) = (self.network.features.encode(&[seen]), Some(action));
+            running.recent_reward = step.reward + self.actors.discount * running.recent_reward;
+            self.actors.steps += 1.0;
+            self.actors.squares += running.recent_reward.powi(2);
+
+            let sample = self.tracks[copy].last_mut().expect("each action has a sample");
+            sample.reward = step.reward;
+            sample.final_value =
+                if step.terminated { Some(0.0) } else { step.truncated.then(|| running.value(self.network)) };
+        }
     }
 }
 
-impl Actor {
+impl Running {
     /// What the critic expects once it has taken in the last step.
     fn value(&self, network: &RecurrentNetwork) -> f64 {
         let mut state = self.states[1].clone();

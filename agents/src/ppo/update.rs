@@ -1,7 +1,7 @@
 //! Improving the actor and critic on one rollout.
 
 use super::gru::Pass;
-use super::network::Learner;
+use super::network::ActorCritic;
 use super::rollout::Sample;
 use crate::tensor;
 use psr_gym_core::{Recorder, Result, Rng, options};
@@ -44,7 +44,7 @@ impl Losses {
     }
 }
 
-impl Learner {
+impl ActorCritic {
     /// Makes several passes over `rollout`, at this share of the first rate of learning.
     pub fn update(
         &mut self,

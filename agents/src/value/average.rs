@@ -1,6 +1,6 @@
 //! The mean of the networks of late training (Izmailov et al. 2018).
 //!
-//! Where actions are nearly equal in value, the policy drifts from round to round, and the last is seldom the best.
+//! Where actions are nearly equal in value, the policy drifts from sweep to sweep, and the last is seldom the best.
 
 use psr_gym_planning::network::{Perceptron, ValueNetwork};
 

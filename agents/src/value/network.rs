@@ -5,6 +5,7 @@ use crate::neural::{Linear, Optimiser, Stack, dense, diverged, shuffled_batches}
 use crate::tensor;
 use psr_gym_core::{Result, Rng};
 use psr_gym_planning::network::{ActionCodes, Head, Layout, Perceptron};
+use std::f32::consts::PI;
 use tch::{Device, Kind, Tensor};
 
 const BATCH: usize = 128;
@@ -13,10 +14,13 @@ const WEIGHT_DECAY: f64 = 0.01;
 const BANK_DECAY: f64 = 0.3;
 /// The spread of the first layer's biases. Without any, layer normalisation would hide the size of an input.
 const FIRST_BIAS: f64 = 0.5;
-/// A head's mean and spread move this share of the way to its targets' in each round (van Hasselt et al. 2016).
+/// A head's mean and spread move this share of the way to its targets' in each sweep (van Hasselt et al. 2016).
 const RESCALING: f32 = 0.05;
+/// An ordered part has at most this many waves. Where all parts are ordered, an action's own term counts this much.
+const WAVES: usize = 6;
+const ORDERED_OWN_GAIN: f32 = 0.1;
 
-pub struct Learner {
+pub struct QNetwork {
     /// From inputs to `[terms, heads]`. A value is a sum of terms: one for the state (Wang et al. 2016), one for
     /// the action, and one for each of its parts.
     trunk: Stack,
@@ -27,10 +31,10 @@ pub struct Learner {
     /// The inputs before the bank.
     favoured: usize,
     optimiser: Optimiser,
-    rounds: usize,
+    sweeps: usize,
 }
 
-impl Learner {
+impl QNetwork {
     /// At first the values depend on the first `favoured` inputs alone, which are the state and the present observation.
     pub fn new(layout: &Layout, favoured: usize, hidden: usize, discounts: &[f64], rng: &mut Rng) -> Result<Self> {
         let terms = terms(&layout.actions);
@@ -45,7 +49,7 @@ impl Learner {
         let shared = (layout.record_width() > 0).then(|| Stack::new(&shared_widths, false, rng));
         let heads = discounts.iter().map(|&discount| Head { discount: discount as f32, mean: 0.0, spread: 0.0 });
         let optimiser = optimiser(&trunk, &shared)?;
-        Ok(Self { trunk, terms, shared, heads: heads.collect(), favoured, optimiser, rounds: 0 })
+        Ok(Self { trunk, terms, shared, heads: heads.collect(), favoured, optimiser, sweeps: 0 })
     }
 
     /// The trunk, with the terms of each action summed, and the network that all actions share.
@@ -91,8 +95,8 @@ impl Learner {
     /// Moves each head's mean and spread towards those of its targets, and gives the targets in those units.
     fn standardise(&mut self, values: &[f32]) -> Result<Vec<f32>> {
         let count = self.heads.len();
-        self.rounds += 1;
-        let rate = RESCALING.max(1.0 / self.rounds as f32);
+        self.sweeps += 1;
+        let rate = RESCALING.max(1.0 / self.sweeps as f32);
         for (index, head) in self.heads.iter_mut().enumerate() {
             let own = values.iter().skip(index).step_by(count).map(|&value| f64::from(value));
             let mean = own.clone().sum::<f64>() / own.len() as f64;
@@ -133,13 +137,21 @@ fn optimiser(trunk: &Stack, shared: &Option<Stack>) -> Result<Optimiser> {
 }
 
 /// `[actions, terms]`
+///
+/// An ordered part adds slow waves over its values, the slowest the strongest, so that neighbours move together.
 fn terms(codes: &ActionCodes) -> Tensor {
     let (actions, mut rows) = (codes.count(), Vec::new());
+    let own_gain = if codes.ordered().len() == codes.parts().len() { ORDERED_OWN_GAIN } else { 1.0 };
     for action in 0..actions {
         rows.push(1.0);
-        rows.extend((0..actions).map(|other| f32::from(other == action)));
+        rows.extend((0..actions).map(|other| own_gain * f32::from(other == action)));
         if codes.width() < actions {
             codes.append(Some(action), &mut rows);
+        }
+        for &part in codes.ordered() {
+            let values = codes.parts()[part];
+            let angle = PI * (codes.digit(action, part) as f32 + 0.5) / values as f32;
+            rows.extend((1..values.min(WAVES + 1)).map(|wave| (wave as f32 * angle).cos() / wave as f32));
         }
     }
     tensor::matrix(&rows, rows.len() / actions, Device::Cpu)

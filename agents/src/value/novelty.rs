@@ -14,7 +14,7 @@ const AXES: usize = 4;
 const CELL_SIZE: f64 = 0.5;
 /// Cells are hashed to this many counts.
 const COUNTS: usize = 1 << 16;
-/// The share of the counts that is kept from one round of replay to the next.
+/// The share of the counts that is kept from one sweep of replay to the next.
 const KEPT: f32 = 0.95;
 
 pub struct Novelty {

@@ -1,22 +1,16 @@
-//! All experience so far, and the histories of any stretch of it.
+//! Drawing stretches of the experience, and working out their histories.
 //!
 //! Only the steps are stored. A history is worked out again whenever it is needed, which costs far
 //! less than a network does, and lets the memory change its layout as data grows.
 
-use crate::{datasets, limits};
+use crate::limits;
 use psr_gym_core::{Dataset, Episode, ObservationRef, Rng, Transition};
 use psr_gym_planning::network::{Features, Layout, Memory};
-use std::sync::Arc;
 
 /// Steps are replayed in runs of this many.
 const RUN_STEPS: usize = 32;
 /// Pieces are described together until they have about this many steps.
 const BATCH_STEPS: usize = 256;
-
-#[derive(Clone, Default)]
-pub struct Replay {
-    pub datasets: Vec<Arc<Dataset>>,
-}
 
 /// Consecutive steps of one episode.
 #[derive(Clone, Copy)]
@@ -28,41 +22,42 @@ pub struct Piece<'a> {
     pub steps: usize,
 }
 
-impl Replay {
-    pub fn steps(&self) -> usize {
-        self.datasets.iter().map(|data| data.steps()).sum()
-    }
-
-    /// At least `steps` random steps from the latest `share` of the datasets from `first` on.
-    pub fn sample(&self, steps: usize, first: usize, share: f64, rng: &mut Rng) -> Vec<Piece<'_>> {
-        let (datasets, mut pieces) = (&self.datasets[first..], Vec::new());
-        for _ in 0..steps.div_ceil(RUN_STEPS) {
-            let data = &datasets[rng.weighted(datasets.iter().map(|data| data.steps() as f64))];
-            // A run may reach over either end, so that the steps there are drawn as often as any.
-            let end = data.steps() + RUN_STEPS - 1 - rng.below((share * data.steps() as f64) as usize + RUN_STEPS - 1);
-            add_pieces(data, end.saturating_sub(RUN_STEPS)..end, &mut pieces);
-        }
-        pieces
-    }
-
-    /// About `steps` different steps, spread evenly over all.
-    pub fn spread(&self, steps: usize) -> Vec<Piece<'_>> {
-        let (stride, mut pieces) = ((RUN_STEPS * self.steps() / steps.max(1)).max(RUN_STEPS), Vec::new());
-        for data in &self.datasets {
-            (0..data.steps()).step_by(stride).for_each(|at| add_pieces(data, at..at + RUN_STEPS, &mut pieces));
-        }
-        pieces
-    }
-
-    /// The length of the longest episode, and whether that is a limit at which episodes are cut.
-    pub fn longest_episode(&self) -> (usize, bool) {
-        let episodes = || self.datasets.iter().flat_map(|data| data.episodes());
-        let longest = datasets::longest_episode(episodes());
-        let is_cut = |episode: &Episode| {
-            episode.transitions_from(longest.saturating_sub(1)).next().is_some_and(|last| !last.terminated)
+impl<'a> Piece<'a> {
+    /// What had last been seen before the step at `time`.
+    pub fn observation_before(&self, time: usize) -> ObservationRef<'a> {
+        let seen = match (self.episode.first_observation(), time) {
+            (Some(_), 1..) => self.episode.transitions_from(time - 1).next().map(|step| step.observation),
+            (first, _) => first,
         };
-        (longest, episodes().filter(is_cut).count() > 1)
+        seen.unwrap_or(ObservationRef::Missing)
     }
+}
+
+/// At least `steps` random steps from `sources`: datasets, each with the number of its last steps that may be drawn.
+pub fn sample<'a>(sources: &[(&'a Dataset, usize)], steps: usize, rng: &mut Rng) -> Vec<Piece<'a>> {
+    let mut pieces = Vec::new();
+    for _ in 0..steps.div_ceil(RUN_STEPS) {
+        let (data, last_steps) = sources[rng.weighted(sources.iter().map(|&(_, last_steps)| last_steps as f64))];
+        // A run may reach over either end, so that the steps there are drawn as often as any.
+        let end = data.steps() + RUN_STEPS - 1 - rng.below(last_steps + RUN_STEPS - 1);
+        add_pieces(data, end.saturating_sub(RUN_STEPS)..end, &mut pieces);
+    }
+    pieces
+}
+
+/// About `steps` different steps, spread evenly over all `datasets`.
+pub fn spread<'a>(datasets: impl Iterator<Item = &'a Dataset> + Clone, steps: usize) -> Vec<Piece<'a>> {
+    let all_steps: usize = datasets.clone().map(Dataset::steps).sum();
+    let stride = (RUN_STEPS * all_steps / steps.max(1)).max(RUN_STEPS);
+    let (mut pieces, mut next) = (Vec::new(), 0);
+    for data in datasets {
+        while next < data.steps() {
+            add_pieces(data, next..next + RUN_STEPS, &mut pieces);
+            next += stride;
+        }
+        next = (next - data.steps()).min(stride - RUN_STEPS);
+    }
+    pieces
 }
 
 fn add_pieces<'a>(data: &'a Dataset, mut steps: std::ops::Range<usize>, pieces: &mut Vec<Piece<'a>>) {
@@ -90,31 +85,28 @@ pub struct Moment<'a> {
 
 /// Moments, and what an agent knew at each.
 #[derive(Default)]
-pub struct Moments<'a> {
+pub struct Histories<'a> {
     pub moments: Vec<Moment<'a>>,
     /// The present observation's features, then the bank: `[moments, history width]`
-    pub histories: Vec<f32>,
+    pub rows: Vec<f32>,
     /// `[moments, actions, record width]`
     pub records: Vec<f32>,
 }
 
-impl<'a> Moments<'a> {
+impl<'a> Histories<'a> {
     pub fn of(pieces: &[Piece<'a>], features: &Features, layout: &Layout) -> Self {
-        let mut moments = Self::default();
-        pieces.iter().for_each(|&piece| moments.add_piece(piece, features, layout));
-        moments
+        let mut histories = Self::default();
+        pieces.iter().for_each(|&piece| histories.add_piece(piece, features, layout));
+        histories
     }
 
-    fn add_piece(&mut self, Piece { episode, stretch, start, steps }: Piece<'a>, features: &Features, layout: &Layout) {
+    fn add_piece(&mut self, piece: Piece<'a>, features: &Features, layout: &Layout) {
         // Encode every observation from where the memory starts.
+        let Piece { episode, stretch, start, steps } = piece;
         let origin = layout.origin(start);
-        let first = match (episode.first_observation(), origin) {
-            (Some(_), 1..) => episode.transitions_from(origin - 1).next().map(|step| step.observation),
-            (first, _) => first,
-        };
         let transitions = episode.transitions_from(origin).take(start + steps - origin);
         let later = transitions.clone().flat_map(|step| step.after_gap.into_iter().chain([step.observation]));
-        let observations: Vec<_> = [first.unwrap_or(ObservationRef::Missing)].into_iter().chain(later).collect();
+        let observations: Vec<_> = [piece.observation_before(origin)].into_iter().chain(later).collect();
         let rows = features.encode(&observations);
         let mut rows = rows.chunks_exact(features.width());
         let mut next_row = || rows.next().expect("each observation has a row");
@@ -123,8 +115,8 @@ impl<'a> Moments<'a> {
         let mut memory = Memory::new(layout, &present[remembered.clone()]);
         let mut add = |present: &[f32], memory: &Memory, step: Option<Transition<'a>>, time: usize| {
             self.moments.push(Moment { step, allowed: episode.allowed_actions(time), stretch });
-            self.histories.extend_from_slice(present);
-            memory.append_bank(layout, &mut self.histories);
+            self.rows.extend_from_slice(present);
+            memory.append_bank(layout, &mut self.rows);
             memory.append_records(layout, &mut self.records);
         };
         for (time, step) in (origin..).zip(transitions) {

@@ -5,11 +5,12 @@
 //! whitened in order, the present observation first and the longest lag last. So each entry of the
 //! covariance is what one feature adds to all before it, which shows how far back memory must reach.
 
-use super::replay::{Moments, Replay, batches};
+use super::replay::{self, Histories, batches};
 use crate::choices::given_or;
+use crate::experience::Experience;
 use crate::neural::dense;
-use crate::{limits, tensor};
-use psr_gym_core::{Recorder, options};
+use crate::{datasets, limits, tensor};
+use psr_gym_core::{Episode, Recorder, options};
 use psr_gym_planning::network::{ActionCodes, Features, Layout, PredictiveState};
 use psr_gym_planning::simd::argmax;
 use tch::{Device, Kind, Tensor};
@@ -37,8 +38,12 @@ options! {
     pub struct StateOptions {
         /// The past observations that are remembered one by one, beside sums and fading traces of all. "auto" reaches back to the last that predicts in both halves of the data.
         lags: Option<usize> = None => (0, 1000),
-        /// The size of the predictive state. "auto" is the number of directions that predict in both halves of the data.
-        rank: Option<usize> = None => (1, 1000),
+        /// The size of the predictive state. "auto" is the number of directions that predict in both halves of the data. With 0, the network sees the memories alone.
+        rank: Option<usize> = None => (0, 1000),
+        /// Describe each action by what has followed it in the episode, to a network that all actions share.
+        records: bool = true,
+        /// Let neighbouring actions share what is learned, where their effects are smooth in their order.
+        ordered_actions: bool = true,
     }
 }
 
@@ -56,14 +61,15 @@ struct Covariances {
 
 /// Chooses what to remember, and learns the state.
 pub fn learn(
-    replay: &Replay,
+    experience: &Experience,
     features: &Features,
+    actions: ActionCodes,
     options: &StateOptions,
     recorder: &mut dyn Recorder,
 ) -> (Layout, PredictiveState) {
-    let mut layout = widest_layout(replay, features, options);
+    let mut layout = widest_layout(experience, features, actions, options);
     let (present, Covariances { means, histories, crossed, test_variances }) =
-        (features.width() as i64, Covariances::estimate(replay, features, &layout));
+        (features.width() as i64, Covariances::estimate(experience, features, &layout));
 
     // Standardise, and whiten in order: `root · rootᵀ` is the covariance of histories.
     let gains = histories.diagonal(0, 0, 1).clamp_min(LEAST_SPREAD.powi(2)).rsqrt();
@@ -97,7 +103,7 @@ pub fn learn(
     let state = PredictiveState {
         means: tensor::values(&means.narrow(0, 0, width)),
         gains: tensor::values(&gains),
-        projection: dense(&projection, &Tensor::zeros([rank], (Kind::Float, Device::Cpu))),
+        projection: (rank > 0).then(|| dense(&projection, &Tensor::zeros([rank], (Kind::Float, Device::Cpu)))),
     };
     (layout, state)
 }
@@ -113,12 +119,21 @@ fn worthwhile_lags(adds: &[f64], layout: &Layout) -> usize {
 }
 
 /// The longest memory that the limits and the episodes allow.
-fn widest_layout(replay: &Replay, features: &Features, options: &StateOptions) -> Layout {
-    let (width, (longest, is_cut)) = (features.remembered().len(), replay.longest_episode());
+fn widest_layout(experience: &Experience, features: &Features, actions: ActionCodes, options: &StateOptions) -> Layout {
+    let (width, (longest, is_cut)) = (features.remembered().len(), longest_episode(experience));
     let span = if is_cut { longest.min(limits::SPAN) } else { limits::SPAN };
     let affordable = (limits::BANK_LAG_FEATURES / width).min(limits::LAGS).min(longest.saturating_sub(1));
-    let actions = ActionCodes::new(replay.datasets[0].problem());
-    Layout { width, actions, lags: options.lags.unwrap_or(affordable), span }
+    Layout { width, actions, lags: options.lags.unwrap_or(affordable), span, has_records: options.records }
+}
+
+/// The length of the longest episode, and whether that is a limit at which episodes are cut.
+fn longest_episode(experience: &Experience) -> (usize, bool) {
+    let episodes = || experience.datasets().flat_map(|data| data.episodes());
+    let longest = datasets::longest_episode(episodes());
+    let is_cut = |episode: &Episode| {
+        episode.transitions_from(longest.saturating_sub(1)).next().is_some_and(|last| !last.terminated)
+    };
+    (longest, episodes().filter(is_cut).count() > 1)
 }
 
 /// What each whitened feature of the bank adds to the prediction of each test, as a correlation with what the
@@ -138,12 +153,13 @@ fn confirmed_correlations([first, second]: &[Tensor; 2], test_variances: &Tensor
 }
 
 impl Covariances {
-    fn estimate(replay: &Replay, features: &Features, layout: &Layout) -> Self {
+    fn estimate(experience: &Experience, features: &Features, layout: &Layout) -> Self {
         let width = features.width() + layout.bank_width();
-        let pieces = replay.spread((limits::STATE_WORK / width.pow(2)).min(limits::STATE_STEPS));
+        let pieces =
+            replay::spread(experience.datasets(), (limits::STATE_WORK / width.pow(2)).min(limits::STATE_STEPS));
         let (mut histories, mut outcomes, mut codes, mut sides) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for batch in batches(&pieces) {
-            let Moments { moments, histories: rows, .. } = Moments::of(batch, features, layout);
+            let Histories { moments, rows, .. } = Histories::of(batch, features, layout);
             let mut later_return = 0.0;
             for (at, moment) in moments.iter().enumerate().rev() {
                 let Some(step) = moment.step else {
@@ -155,6 +171,7 @@ impl Covariances {
                 outcomes.extend([step.reward as f32, later_return, f32::from(step.terminated)]);
                 outcomes.extend_from_slice(&rows[(at + 1) * width..][features.remembered()]);
                 layout.actions.append(Some(step.action), &mut codes);
+                layout.actions.append_levels(Some(step.action), &mut codes);
                 sides.push((moment.stretch % 2) as f64);
             }
         }

@@ -1,7 +1,7 @@
 //! What the values are fitted to: λ-returns, worked out once for many updates (Daley and Amato 2019).
 
 use super::novelty::Novelty;
-use super::replay::{Moments, Piece, batches};
+use super::replay::{Histories, Piece, batches};
 use psr_gym_planning::network::{ValueNetwork, supported_actions};
 
 const LAMBDA: f32 = 0.7;
@@ -28,19 +28,19 @@ impl Targets {
     pub fn of(pieces: &[Piece], network: &ValueNetwork, mut novelty: Option<&mut Novelty>) -> Self {
         let mut targets = Self::default();
         for batch in batches(pieces) {
-            let moments = Moments::of(batch, &network.features, &network.layout);
-            targets.add(moments, network, novelty.as_deref_mut());
+            let histories = Histories::of(batch, &network.features, &network.layout);
+            targets.add(histories, network, novelty.as_deref_mut());
         }
         targets
     }
 
     /// Works backwards through `G = r + γ (V' + λ (G' − V' + c (V' − Q')))`, where `V'` is the best value at the next
     /// moment and `Q'` that of the action taken there. The target is `G − α (V − Q)`.
-    fn add(&mut self, moments: Moments, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
-        let Moments { moments, histories, records } = moments;
+    fn add(&mut self, histories: Histories, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
+        let Histories { moments, rows, records } = histories;
         let (actions, heads) = (network.layout.actions.count(), network.heads.len());
         let (width, record_width) = (network.state.input_width(), network.layout.record_width());
-        let inputs = network.state.inputs(histories);
+        let inputs = network.state.inputs(rows);
         let outputs = network.outputs(&inputs, &records);
         let logits = network.behaviour.as_ref().map(|behaviour| behaviour.apply(&inputs));
         let bonuses = novelty.map(|novelty| novelty.visit(&inputs, width));

@@ -9,9 +9,15 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 /// The name and source of each module of the bridge.
-const MODULES: [(&str, &str); 10] = [
+const MODULES: [(&str, &str); 16] = [
     ("psr_gym_bridge", include_str!("psr_gym_bridge/__init__.py")),
     ("psr_gym_bridge.agent", include_str!("psr_gym_bridge/agent.py")),
+    ("psr_gym_bridge.applied", include_str!("psr_gym_bridge/applied/__init__.py")),
+    ("psr_gym_bridge.applied.control", include_str!("psr_gym_bridge/applied/control.py")),
+    ("psr_gym_bridge.applied.inference", include_str!("psr_gym_bridge/applied/inference.py")),
+    ("psr_gym_bridge.applied.maintenance", include_str!("psr_gym_bridge/applied/maintenance.py")),
+    ("psr_gym_bridge.applied.problem", include_str!("psr_gym_bridge/applied/problem.py")),
+    ("psr_gym_bridge.applied.trade", include_str!("psr_gym_bridge/applied/trade.py")),
     ("psr_gym_bridge.channel", include_str!("psr_gym_bridge/channel.py")),
     ("psr_gym_bridge.contract", include_str!("psr_gym_bridge/contract.py")),
     ("psr_gym_bridge.datasets", include_str!("psr_gym_bridge/datasets.py")),

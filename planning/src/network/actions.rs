@@ -13,6 +13,9 @@ pub struct ActionCodes {
     /// For each action, the features of its code that are 1: one for each part.
     ones: Vec<Vec<usize>>,
     width: usize,
+    /// The number of values of each part, and the parts whose values have an order, as a quantity's do.
+    parts: Vec<usize>,
+    ordered: Vec<usize>,
     /// For each action, those that are one step away in one part, and in each of two. Empty unless there are parts.
     pub neighbours: Vec<[Vec<usize>; 2]>,
 }
@@ -39,7 +42,32 @@ impl ActionCodes {
                 .filter(|_| has_neighbours)
                 .map(|place| [near(place, 1), near(place, 2)])
                 .collect(),
+            ordered: Vec::new(),
+            parts,
         }
+    }
+
+    pub fn with_order(self, ordered: Vec<usize>) -> Self {
+        Self { ordered, ..self }
+    }
+
+    pub fn parts(&self) -> &[usize] {
+        &self.parts
+    }
+
+    pub fn ordered(&self) -> &[usize] {
+        &self.ordered
+    }
+
+    /// The value that `action` has in one part.
+    pub fn digit(&self, action: usize, part: usize) -> usize {
+        action / self.parts[part + 1..].iter().product::<usize>() % self.parts[part]
+    }
+
+    /// Appends the level of each ordered part, from −1 to 1. Those of no action are 0.
+    pub fn append_levels(&self, action: Option<usize>, row: &mut Vec<f32>) {
+        let level = |action, part| (2 * self.digit(action, part) + 1) as f32 / self.parts[part] as f32 - 1.0;
+        row.extend(self.ordered.iter().map(|&part| action.map_or(0.0, |action| level(action, part))));
     }
 
     pub fn count(&self) -> usize {

@@ -8,6 +8,8 @@ const RATES: [f32; 3] = [1.0, 0.95, 0.75];
 /// The most features of pairs of an action and its observation, and of actions at all lags.
 const PAIR_FEATURES: usize = 256;
 const ACTION_LAG_FEATURES: usize = 24;
+/// The levels of ordered actions are kept for this many steps.
+const LEVEL_LAGS: usize = 8;
 /// A memory that is this short forgets one step at a time when it is full. A longer one forgets half.
 const SLIDING_STEPS: usize = 16;
 /// Actions are described by what followed them only if that takes at most this many numbers for them all.
@@ -23,6 +25,8 @@ pub struct Layout {
     pub lags: usize,
     /// A memory holds fewer steps than this, since nothing is known of longer histories than the training episodes.
     pub span: usize,
+    /// Whether actions are described by what followed them, where there is room for that.
+    pub has_records: bool,
 }
 
 impl Layout {
@@ -30,14 +34,14 @@ impl Layout {
     pub fn bank_width(&self) -> usize {
         let pairs = self.pair_rates() * self.actions.count() * (self.width + 1);
         let lags = self.action_lags() * self.actions.width() + self.lags * self.width;
-        self.width + RATES.len() * self.step_width() + pairs + lags
+        LEVEL_LAGS * self.actions.ordered().len() + self.width + RATES.len() * self.step_width() + pairs + lags
     }
 
     /// The number of features in the record of one action, or 0 if there are no records.
     pub fn record_width(&self) -> usize {
         let neighbourhoods = if self.actions.neighbours.is_empty() { 0 } else { 2 };
         let width = 4 + self.width + neighbourhoods * (self.width + 1);
-        if width * self.actions.count() <= RECORD_FEATURES { width } else { 0 }
+        if self.has_records && width * self.actions.count() <= RECORD_FEATURES { width } else { 0 }
     }
 
     /// The time from which a memory holds its episode, after `time` steps.
@@ -126,9 +130,11 @@ impl Memory {
         memory
     }
 
-    /// Appends the bank: the first observation, traces, pairs, the latest actions, and last the observation at each lag.
+    /// Appends the bank: the latest levels of ordered actions, the first observation, traces, pairs, the latest actions, and last the observation at each lag.
     pub fn append_bank(&self, layout: &Layout, row: &mut Vec<f32>) {
         let (width, end) = (layout.width, row.len() + layout.bank_width());
+        let mut actions = self.actions.iter().rev().copied();
+        (0..LEVEL_LAGS).for_each(|_| layout.actions.append_levels(actions.next(), row));
         row.extend_from_slice(&self.observations[..width]);
         row.extend_from_slice(&self.traces);
         row.extend_from_slice(&self.pairs[..layout.pair_rates() * layout.actions.count() * (width + 1)]);

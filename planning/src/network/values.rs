@@ -2,7 +2,7 @@
 
 use super::{Dense, Features, Forecaster, Layout, Memory, Perceptron, softmax};
 use crate::model::Belief;
-use crate::policy::loops::{LoopBreaker, Outlook};
+use crate::policy::loops::{Intent, LoopBreaker};
 use crate::simd::{add_scaled, argmax_among};
 use psr_gym_core::{ObservationRef, Policy, Prediction, Rng};
 use std::sync::Arc;
@@ -16,13 +16,13 @@ pub struct PredictiveState {
     /// Each feature of a history is standardised as `(feature − mean) · gain`.
     pub means: Vec<f32>,
     pub gains: Vec<f32>,
-    /// From the standardised history to the state.
-    pub projection: Dense,
+    /// From the standardised history to the state, unless its rank is 0.
+    pub projection: Option<Dense>,
 }
 
 impl PredictiveState {
     pub fn rank(&self) -> usize {
-        self.projection.outputs()
+        self.projection.as_ref().map_or(0, Dense::outputs)
     }
 
     pub fn input_width(&self) -> usize {
@@ -37,7 +37,8 @@ impl PredictiveState {
                 *value = (*value - mean) * gain;
             }
         }
-        let states = self.projection.apply(&histories);
+        let Some(projection) = &self.projection else { return histories };
+        let states = projection.apply(&histories);
         let mut inputs = Vec::with_capacity(states.len() + histories.len());
         for (state, history) in states.chunks_exact(self.rank()).zip(histories.chunks_exact(width)) {
             inputs.extend_from_slice(state);
@@ -167,10 +168,10 @@ impl ValuePolicy {
             return action;
         }
         // The first head then has no horizon, so its value is the reward.
-        let (belief, discount) =
-            (&Belief::dense(self.state().unwrap_or_default()), network.heads[self.head].discount.into());
-        let outlook = Outlook { belief, action, reward: values[0], value: values[self.head], discount };
-        let chosen = self.loops.choose(outlook, || vec![1.0; network.layout.actions.count()], rng);
+        let belief = &Belief::dense(self.state().unwrap_or_default());
+        let discount = network.heads[self.head].discount.into();
+        let intent = Intent { belief, action, reward: values[0], value: values[self.head], discount };
+        let chosen = self.loops.choose(intent, || vec![1.0; network.layout.actions.count()], rng);
         if allowed.is_none_or(|allowed| allowed[chosen]) { chosen } else { action }
     }
 }

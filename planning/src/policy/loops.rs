@@ -16,7 +16,7 @@ const MOST_STALLED_STEPS: usize = 30;
 const SAME: f64 = 0.9;
 
 /// Where a policy stands, and what it expects.
-pub struct Outlook<'a> {
+pub struct Intent<'a> {
     pub belief: &'a Belief,
     /// The action that it would take, the reward that it expects of that, and the value.
     pub action: usize,
@@ -38,8 +38,8 @@ pub struct LoopBreaker {
 
 impl LoopBreaker {
     /// The action to take. `weights` gives each action's share of the random ones, if any are needed.
-    pub fn choose(&mut self, outlook: Outlook, weights: impl FnOnce() -> Vec<f64>, rng: &mut Rng) -> usize {
-        let Outlook { belief, action: planned, reward, value, discount } = outlook;
+    pub fn choose(&mut self, intent: Intent, weights: impl FnOnce() -> Vec<f64>, rng: &mut Rng) -> usize {
+        let Intent { belief, action: planned, reward, value, discount } = intent;
         if self.holds_left + self.holding.1 == 0 {
             let promised = (1.0 - discount) * value;
             let earning = reward >= promised - 0.5 * promised.abs();

@@ -1,14 +1,13 @@
 //! The policy that a learning agent hands back, whichever way it was learned.
 
 mod file;
-mod fitted;
 mod graph;
 pub(crate) mod loops;
 mod planned;
 pub mod small_graph;
+mod translation;
 
 pub use file::Notes;
-pub use fitted::Fitted;
 pub use graph::{GraphNode, PolicyGraph};
 pub use planned::{Acting, Member};
 
@@ -19,6 +18,7 @@ use crate::planners::Plan;
 use planned::PlannedPolicy;
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action};
 use std::sync::Arc;
+use translation::Translation;
 
 /// The policy of every built-in agent but `random`, and the content of a model file.
 ///
@@ -27,11 +27,21 @@ use std::sync::Arc;
 pub struct ModelPolicy {
     problem: Problem,
     learned: Learned,
-    /// Whether it acts at random, and uses what it learned only to predict.
-    is_random: bool,
+    /// How it acts, if it uses what it learned only to predict.
+    blind: Option<Blind>,
+    /// To and from the environment that it has been adapted to.
+    translation: Option<Arc<Translation>>,
     /// Whether its states are those of a true model, whose names are worth keeping.
     names_states: bool,
     notes: Option<Arc<Notes>>,
+}
+
+/// A way to act that ignores observations.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Blind {
+    Random,
+    /// This action, or a random one where it is not allowed.
+    Constant(usize),
 }
 
 /// What a policy thinks of each action at the present.
@@ -50,7 +60,7 @@ enum Learned {
 
 impl ModelPolicy {
     fn of(problem: Problem, learned: Learned) -> Self {
-        Self { problem, learned, is_random: false, names_states: false, notes: None }
+        Self { problem, learned, blind: None, translation: None, names_states: false, notes: None }
     }
 
     #[doc(hidden)]
@@ -69,8 +79,25 @@ impl ModelPolicy {
     }
 
     #[doc(hidden)]
-    pub fn acting_at_random(self) -> Self {
-        Self { is_random: true, ..self }
+    pub fn acting_blindly(self, blind: Blind) -> Self {
+        Self { blind: Some(blind), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn blind(&self) -> Option<Blind> {
+        self.blind
+    }
+
+    /// As a [`Policy`], it then has the actions and observations of `problem`. Gives the warnings about that too.
+    #[doc(hidden)]
+    pub fn adapted_to(self, problem: &Problem) -> Result<(Self, Vec<String>)> {
+        let (translation, warnings) = Translation::new(&self.problem, problem)?;
+        Ok((Self { translation: Some(translation.into()), ..self }, warnings))
+    }
+
+    #[doc(hidden)]
+    pub fn values_mut(&mut self) -> Option<&mut ValuePolicy> {
+        if let Learned::Values(policy) = &mut self.learned { Some(policy) } else { None }
     }
 
     /// The greedy policy of a plan that was made in `model`, with exact filtering. After an
@@ -120,7 +147,7 @@ impl ModelPolicy {
     #[doc(hidden)]
     pub fn planning_discount(&self) -> Option<f64> {
         let Learned::Plan(planned) = &self.learned else { return None };
-        Some(planned.acting.discount).filter(|_| !self.is_random)
+        Some(planned.acting.discount).filter(|_| self.blind.is_none())
     }
 
     /// What its file says of how it was learned.
@@ -138,61 +165,99 @@ impl ModelPolicy {
         }
     }
 
-    fn inner(&self) -> &dyn Policy {
-        match &self.learned {
-            Learned::Plan(policy) => policy,
-            Learned::Values(policy) => policy,
-            Learned::Recurrent(policy) => policy,
+    /// One of the model's own actions.
+    fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+        match (self.blind, allowed) {
+            (Some(Blind::Constant(action)), _) if allowed.is_none_or(|allowed| allowed[action]) => action,
+            (Some(_), _) => random_action(self.problem.actions.len(), allowed, rng),
+            (None, Some(allowed)) => self.learned.policy_mut().act_among(allowed, rng),
+            (None, None) => self.learned.policy_mut().act(rng),
         }
     }
 
-    fn inner_mut(&mut self) -> &mut dyn Policy {
-        match &mut self.learned {
-            Learned::Plan(policy) => policy,
-            Learned::Values(policy) => policy,
-            Learned::Recurrent(policy) => policy,
+    fn own_action(&self, action: usize) -> Option<usize> {
+        self.translation.as_ref().map_or(Some(action), |translation| translation.own_action(action))
+    }
+
+    /// Calls `take_in` with the observation as the model has it, or `None` if it has no such symbol.
+    #[inline]
+    fn show(&mut self, observation: ObservationRef, take_in: impl FnOnce(&mut dyn Policy, Option<ObservationRef>)) {
+        let policy = self.learned.policy_mut();
+        match &self.translation {
+            Some(translation) => translation.show(observation, |own| take_in(policy, own)),
+            None => take_in(policy, Some(observation)),
+        }
+    }
+}
+
+impl Learned {
+    fn policy(&self) -> &dyn Policy {
+        match self {
+            Self::Plan(policy) => policy,
+            Self::Values(policy) => policy,
+            Self::Recurrent(policy) => policy,
+        }
+    }
+
+    fn policy_mut(&mut self) -> &mut dyn Policy {
+        match self {
+            Self::Plan(policy) => policy,
+            Self::Values(policy) => policy,
+            Self::Recurrent(policy) => policy,
         }
     }
 }
 
 impl Policy for ModelPolicy {
     fn reset(&mut self, observation: Option<ObservationRef>) {
-        self.inner_mut().reset(observation);
+        match observation {
+            Some(first) => self.show(first, |policy, own| policy.reset(own)),
+            None => self.learned.policy_mut().reset(None),
+        }
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
-        if self.is_random { rng.below(self.problem.actions.len()) } else { self.inner_mut().act(rng) }
+        let own = self.choose(None, rng);
+        self.translation.as_ref().map_or(own, |translation| translation.actions[own])
     }
 
     fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
-        if self.is_random {
+        let Some(translation) = self.translation.clone() else { return self.choose(Some(allowed), rng) };
+        let own: Vec<bool> = translation.actions.iter().map(|&action| allowed[action]).collect();
+        if !own.contains(&true) {
             return random_action(allowed.len(), Some(allowed), rng);
         }
-        self.inner_mut().act_among(allowed, rng)
+        translation.actions[self.choose(Some(&own), rng)]
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
-        self.inner_mut().observe(action, observation);
+        if let Some(action) = self.own_action(action) {
+            self.show(observation, |policy, own| own.into_iter().for_each(|own| policy.observe(action, own)));
+        }
     }
 
     fn observe_gap(&mut self, observation: ObservationRef) {
-        self.inner_mut().observe_gap(observation);
+        self.show(observation, |policy, own| policy.observe_gap(own.unwrap_or(ObservationRef::Missing)));
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
-        self.inner().predict(action)
+        let own = self.learned.policy().predict(self.own_action(action)?)?;
+        match &self.translation {
+            Some(translation) => translation.prediction(own),
+            None => Some(own),
+        }
     }
 
     fn state(&self) -> Option<Vec<f64>> {
-        self.inner().state()
+        self.learned.policy().state()
     }
 
     fn embedding(&self) -> Option<Vec<f64>> {
-        self.inner().embedding()
+        self.learned.policy().embedding()
     }
 
     fn value(&self) -> Option<f64> {
-        self.inner().value().filter(|_| !self.is_random)
+        self.learned.policy().value().filter(|_| self.blind.is_none())
     }
 
     fn to_bytes(&self) -> Option<Vec<u8>> {

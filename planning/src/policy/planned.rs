@@ -1,6 +1,6 @@
 //! Acting in a learned model: filter the observations, and follow the plan.
 
-use super::loops::{LoopBreaker, Outlook, by_change};
+use super::loops::{Intent, LoopBreaker, by_change};
 use crate::encoder::Encoder;
 use crate::model::{Belief, Model, update_unobserved};
 use crate::planners::{Backup, Vectors};
@@ -139,8 +139,8 @@ impl Policy for PlannedPolicy {
         }
         let (model, belief) = (self.members[0].model.filter(), &self.states[0]);
         let reward = belief.dot(model.reward_vector(planned));
-        let outlook = Outlook { belief, action: planned, reward, value, discount: self.acting.discount };
-        self.loops.choose(outlook, || by_change(model, belief), rng)
+        let intent = Intent { belief, action: planned, reward, value, discount: self.acting.discount };
+        self.loops.choose(intent, || by_change(model, belief), rng)
     }
 
     fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {

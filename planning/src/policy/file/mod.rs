@@ -7,7 +7,7 @@ mod tensors;
 
 pub use notes::Notes;
 
-use super::{Acting, Learned, ModelPolicy};
+use super::{Acting, Blind, Learned, ModelPolicy};
 use psr_gym_core::{Error, Problem, Result, TabularModel, formats, text};
 use safetensors::SafeTensors;
 use serde::{Deserialize, Serialize};
@@ -16,7 +16,8 @@ use tensors::{Reader, Writer, damaged};
 
 /// A file has the lowest version that can hold it, so that older releases open what they can.
 const PLAN_VERSION: u64 = 1;
-const VERSION: u64 = 2;
+const NETWORK_VERSION: u64 = 2;
+const VERSION: u64 = 3;
 /// A safetensors header may have 100 MB, so longer names of states are left out.
 const MOST_NAME_BYTES: usize = 30_000_000;
 const KEY: &str = "psr-gym";
@@ -38,6 +39,9 @@ struct Description {
     recurrent: Option<networks::Recurrent>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     random: bool,
+    /// The action that it always takes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    constant: Option<usize>,
     /// The names of a true model's states.
     #[serde(skip_serializing_if = "Option::is_none")]
     states: Option<Vec<String>>,
@@ -53,18 +57,27 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         Learned::Values(network) => values = Some(networks::Values::write(network, &mut out)),
         Learned::Recurrent(network) => recurrent = Some(networks::Recurrent::write(network, &mut out)),
     }
-    let (problem, random) = (policy.problem.clone(), policy.is_random);
-    let is_plain_plan = policy.member().is_some_and(|member| member.vectors.group_count() == 1);
-    let version = if is_plain_plan && acting.is_some_and(|acting| !acting.pool_forecasts) && !random {
+    let random = policy.blind == Some(Blind::Random);
+    let constant = if let Some(Blind::Constant(action)) = policy.blind { Some(action) } else { None };
+    let is_plain_plan = policy.member().is_some_and(|member| member.vectors.group_count() == 1)
+        && acting.is_some_and(|acting| !acting.pool_forecasts);
+    let version = if constant.is_some()
+        || policy.problem.without_reward.is_some()
+        || values.as_ref().is_some_and(|values| !values.has_usual_layout())
+    {
+        VERSION
+    } else if is_plain_plan && !random {
         PLAN_VERSION
     } else {
-        VERSION
+        NETWORK_VERSION
     };
     let notes = policy.notes().cloned();
     let true_model = policy.member().and_then(|member| member.model.filter().tabular()).filter(|_| policy.names_states);
     let fits = |names: &&[String]| names.iter().map(String::len).sum::<usize>() <= MOST_NAME_BYTES;
     let states = true_model.map(TabularModel::states).filter(fits).map(<[_]>::to_vec);
-    let description = Description { version, problem, acting, members, values, recurrent, random, states, notes };
+    let problem = policy.problem.clone();
+    let description =
+        Description { version, problem, acting, members, values, recurrent, random, constant, states, notes };
     out.finish(KEY, serde_json::to_string(&description).ok()?)
 }
 
@@ -85,9 +98,13 @@ impl ModelPolicy {
 
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let Description { problem, acting, members, values, recurrent, random, states, notes, .. } =
+        let Description { problem, acting, members, values, recurrent, random, constant, states, notes, .. } =
             description(bytes)?;
         problem.validate()?;
+        if constant.is_some_and(|action| action >= problem.actions.len()) {
+            return Err(damaged("its `constant` is not one of its actions"));
+        }
+        let blind = constant.map(Blind::Constant).or(random.then_some(Blind::Random));
         let tensors = &SafeTensors::deserialize(bytes).map_err(damaged)?;
         let reader = |prefix: String| Reader { prefix, tensors };
 
@@ -105,7 +122,7 @@ impl ModelPolicy {
             }
             _ => return Err(damaged("it has no model, or its discount is outside 0…1")),
         };
-        Ok(Self { is_random: random, names_states: states.is_some(), notes: notes.map(Into::into), ..policy })
+        Ok(Self { blind, names_states: states.is_some(), notes: notes.map(Into::into), ..policy })
     }
 }
 

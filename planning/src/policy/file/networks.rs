@@ -22,35 +22,60 @@ pub struct Values {
     heads: Vec<Head>,
     head: usize,
     break_loops: bool,
+    /// The parts of an action whose values have an order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    ordered: Vec<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    no_records: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    no_state: bool,
 }
 
 impl Values {
+    /// Whether it has none of what version 3 added.
+    pub fn has_usual_layout(&self) -> bool {
+        self.ordered.is_empty() && !self.no_records && !self.no_state
+    }
+
     pub fn write(policy: &ValuePolicy, out: &mut Writer) -> Self {
         let ValueNetwork { features, layout, state, trunk, shared, heads, behaviour } = &*policy.network;
         out.put("history.means", &[], &state.means);
         out.put("history.gains", &[], &state.gains);
-        out.put_dense("state", &state.projection);
+        state.projection.iter().for_each(|projection| out.put_dense("state", projection));
         out.put_perceptron("trunk", trunk);
         shared.iter().for_each(|shared| out.put_perceptron("shared", shared));
         behaviour.iter().for_each(|behaviour| out.put_perceptron("behaviour", behaviour));
         out.put_forecaster(policy.forecaster.as_deref());
-        let features = Sight::write(features, out);
-        let ValuePolicy { head, break_loops, .. } = *policy;
-        Self { features, lags: layout.lags, span: layout.span, heads: heads.clone(), head, break_loops }
+        Self {
+            features: Sight::write(features, out),
+            lags: layout.lags,
+            span: layout.span,
+            heads: heads.clone(),
+            head: policy.head,
+            break_loops: policy.break_loops,
+            ordered: layout.actions.ordered().to_vec(),
+            no_records: !layout.has_records,
+            no_state: state.projection.is_none(),
+        }
     }
 
     pub fn read(self, file: &Reader, problem: &Problem) -> Result<ValuePolicy> {
-        let Self { features, lags, span, heads, head, break_loops } = self;
+        let Self { features, lags, span, heads, head, break_loops, ordered, no_records, no_state } = self;
         if head >= heads.len() || lags > LONGEST_MEMORY || !(1..=LONGEST_MEMORY).contains(&span) {
             return Err(damaged("its `head`, `lags` or `span` is out of range"));
         }
         let features = features.read(file, problem)?;
-        let layout = Layout { width: features.remembered().len(), actions: ActionCodes::new(problem), lags, span };
+        let actions = ActionCodes::new(problem);
+        if !ordered.is_sorted_by(|earlier, later| earlier < later) || ordered.last() >= Some(&actions.parts().len()) {
+            return Err(damaged("its `ordered` are not parts of its actions"));
+        }
+        let actions = actions.with_order(ordered);
+        let layout = Layout { width: features.remembered().len(), actions, lags, span, has_records: !no_records };
         let history = features.width() + layout.bank_width();
         let state = PredictiveState {
             means: singles(file.get("history.means", Some(history), &[])?),
             gains: singles(file.get("history.gains", Some(history), &[])?),
-            projection: file.dense("state", history, None)?,
+            projection: (!no_state).then(|| file.dense("state", history, None)).transpose()?,
         };
 
         let (inputs, actions) = (state.input_width(), problem.actions.len());

@@ -1,11 +1,12 @@
-//! A playoff with no environment, on episodes of a log that no entrant has learned from.
+//! Judging policies with no environment, on episodes of a log that none has learned from.
 //!
 //! It estimates what a policy gains by choosing one action, after which the log's own policy takes over:
 //! the mean of `(w − 1) (G − V)`. `w` is 0 unless it chooses as the log did, and then one over the chance of that
 //! choice in the log. `G` is the return that followed, and `V` a value that only takes out noise. That is the first-order
 //! gain of following the policy (Kakade and Langford 2002). Weighting whole episodes would be exact, but far too noisy.
 
-use super::{Entrant, Evidence};
+use super::estimate::Estimate;
+use crate::race::Candidate;
 use psr_gym_core::{Dataset, Episode, ObservationRef, Policy, Prediction, RandomPolicy, Rng, Transition};
 use psr_gym_planning::network::ValuePolicy;
 use psr_gym_planning::simd::{add_scaled, dot};
@@ -15,8 +16,13 @@ const LEAST_CHANCE: f64 = 0.01;
 /// Steps are averaged in runs of this many, which are about independent of each other.
 const RUN_STEPS: usize = 100;
 
-/// Gives each entrant its evidence, and returns that of random actions. `judge` has learned from the rest of the log.
-pub fn play(entrants: &mut [Entrant], held_out: &Dataset, judge: &mut ValuePolicy, rng: &mut Rng) -> Evidence {
+/// The gain of each candidate, and that of random actions. `judge` has learned from the rest of the log.
+pub fn gains(
+    candidates: &mut [Candidate],
+    held_out: &Dataset,
+    judge: &mut ValuePolicy,
+    rng: &mut Rng,
+) -> (Vec<Estimate>, Estimate) {
     let (mut returns, mut values, mut chances) = (Vec::new(), Vec::new(), Vec::new());
     for episode in held_out.episodes() {
         let first = returns.len();
@@ -29,20 +35,20 @@ pub fn play(entrants: &mut [Entrant], held_out: &Dataset, judge: &mut ValuePolic
     }
     let surpluses = residuals(&returns, &values);
 
-    let mut gains = |policy: &mut dyn Policy| {
+    let mut gain = |policy: &mut dyn Policy| {
         let mut agrees = Vec::new();
         for episode in held_out.episodes() {
             follow(policy, episode, |policy, step| agrees.push(policy.act(rng) == step.action));
         }
         in_runs((0..agrees.len()).map(|at| (f64::from(agrees[at]) / chances[at] - 1.0) * surpluses[at]).collect())
     };
-    entrants.iter_mut().for_each(|entrant| entrant.evidence = gains(&mut entrant.policy));
-    gains(&mut RandomPolicy::new(held_out.problem().actions.len()))
+    let of_candidates = candidates.iter_mut().map(|candidate| gain(&mut candidate.policy)).collect();
+    (of_candidates, gain(&mut RandomPolicy::new(held_out.problem().actions.len())))
 }
 
-/// Where there is no reward to plan for, the evidence is how well each entrant forecasts: the log of the
+/// Where there is no reward to plan for, what counts is how well each candidate forecasts: the log of the
 /// chance that it gives to a symbol, or minus its squared error.
-pub fn forecast(entrants: &mut [Entrant], held_out: &Dataset) {
+pub fn forecast_scores(candidates: &mut [Candidate], held_out: &Dataset) -> Vec<Estimate> {
     const LEAST_PROBABILITY: f64 = 1e-6;
     let score = |prediction: Prediction, seen: ObservationRef| match prediction {
         Prediction::Probabilities(chances) => seen.symbol().map(|seen| chances[seen].max(LEAST_PROBABILITY).ln()),
@@ -53,7 +59,7 @@ pub fn forecast(entrants: &mut [Entrant], held_out: &Dataset) {
         }
         _ => None,
     };
-    for Entrant { policy, evidence, .. } in entrants {
+    let mean_score = |Candidate { policy, .. }: &mut Candidate| {
         let mut scores = Vec::new();
         for episode in held_out.episodes() {
             follow(policy, episode, |policy, step| {
@@ -61,11 +67,12 @@ pub fn forecast(entrants: &mut [Entrant], held_out: &Dataset) {
                 scores.extend(prediction.and_then(|prediction| score(prediction, step.observation)));
             });
         }
-        *evidence = in_runs(scores);
-    }
+        in_runs(scores)
+    };
+    candidates.iter_mut().map(mean_score).collect()
 }
 
-fn in_runs(of_steps: Vec<f64>) -> Evidence {
+fn in_runs(of_steps: Vec<f64>) -> Estimate {
     of_steps.chunks_exact(RUN_STEPS).map(|run| run.iter().sum::<f64>() / RUN_STEPS as f64).collect()
 }
 

@@ -29,7 +29,7 @@ NO_MASK, MASK, UNUSABLE_MASK = b"\0", b"\1", b"\2"
 # Where environments put a mask in `info`, or in a Dict observation.
 MASK_KEYS = ("action_mask", "action_masks")
 # The packages that register the ids with these prefixes.
-PACKAGES = {"popgym-": "popgym", "MiniGrid-": "minigrid", "BabyAI-": "minigrid"}
+PACKAGES = {"popgym-": "popgym", "MiniGrid-": "minigrid", "BabyAI-": "minigrid", "applied/": "psr_gym_bridge.applied"}
 
 
 def make(gym: Any, request: dict[str, Any], **overrides: Any) -> Any:

@@ -1,9 +1,9 @@
-//! Who plays each training episode, and which head is winning.
+//! The behaviour policy of each training episode, and which head is winning.
 //!
 //! Some episodes are trials, which follow one head without noise and so measure it. The rest explore
 //! around the leading head, each with its own amount of noise and of curiosity.
 //!
-//! The budget is in steps, and a poor head or a curious player may wander until the episode is cut. So those
+//! The budget is in steps, and a poor head or a curious episode may wander until the episode is cut. So those
 //! whose episodes last longer than the leader's get fewer of them, and take no more than their share of the steps.
 
 use psr_gym_core::{Rng, discounted_return, random_action};
@@ -27,7 +27,7 @@ const LENGTH_RATE: f64 = 0.1;
 
 /// How one episode is played.
 #[derive(Clone, Copy, Default)]
-pub struct Player {
+pub struct Behaviour {
     pub head: usize,
     /// The weight of the last head, which values novelty.
     curiosity: f32,
@@ -38,7 +38,7 @@ pub struct Player {
     holding: (usize, usize),
 }
 
-impl Player {
+impl Behaviour {
     fn is_trial(&self) -> bool {
         self.noise == 0.0
     }
@@ -78,14 +78,14 @@ impl UsualLength {
 }
 
 /// The returns of each head's latest trials. Heads are in order of rising discount.
-pub struct Standings {
+pub struct HeadReturns {
     returns: Vec<VecDeque<f64>>,
     is_curious: bool,
     trial_lengths: Vec<UsualLength>,
     curious_length: UsualLength,
 }
 
-impl Standings {
+impl HeadReturns {
     pub fn new(heads: usize, is_curious: bool) -> Self {
         let unknown = UsualLength::default();
         Self {
@@ -97,18 +97,18 @@ impl Standings {
     }
 
     /// Takes in an episode that has ended with these `rewards`.
-    pub fn add(&mut self, player: &Player, rewards: &[f64], discount: f64) {
-        if player.is_trial() {
-            self.returns[player.head].push_front(discounted_return(rewards, discount));
-            self.returns[player.head].truncate(REMEMBERED_TRIALS);
-            self.trial_lengths[player.head].add(rewards.len());
-        } else if player.curiosity > 0.0 {
+    pub fn add(&mut self, behaviour: &Behaviour, rewards: &[f64], discount: f64) {
+        if behaviour.is_trial() {
+            self.returns[behaviour.head].push_front(discounted_return(rewards, discount));
+            self.returns[behaviour.head].truncate(REMEMBERED_TRIALS);
+            self.trial_lengths[behaviour.head].add(rewards.len());
+        } else if behaviour.curiosity > 0.0 {
             self.curious_length.add(rewards.len());
         }
     }
 
     /// The mean return of a head, and its standard error. Later trials count for more, since the head is learning.
-    pub fn estimate(&self, head: usize) -> Option<(f64, f64)> {
+    fn estimate(&self, head: usize) -> Option<(f64, f64)> {
         let returns = Some(&self.returns[head]).filter(|returns| returns.len() > 1)?;
         let weighted =
             || returns.iter().enumerate().map(|(age, value)| (((returns.len() - age) as f64).powi(2), value));
@@ -138,23 +138,18 @@ impl Standings {
         (0..self.returns.len()).filter(|&head| head != leader && !is_behind(head)).collect()
     }
 
-    /// Whether the leader now earns less than this, by more than its standard error.
-    pub fn has_fallen_from(&self, earned: f64) -> bool {
-        self.estimate(self.leader()).is_some_and(|(mean, error)| mean + error < earned)
-    }
-
-    /// The player of a new episode, when a `share` of the training is done.
-    pub fn draw(&self, share: f64, rng: &mut Rng) -> Player {
+    /// The behaviour of a new episode, when a `share` of the training is done.
+    pub fn draw(&self, share: f64, rng: &mut Rng) -> Behaviour {
         let (leader, heads) = (self.leader(), self.returns.len());
         let kind = rng.uniform();
         if kind < LEADER_TRIALS {
-            return Player { head: leader, ..Player::default() };
+            return Behaviour { head: leader, ..Behaviour::default() };
         }
         if kind < LEADER_TRIALS + RIVAL_TRIALS {
             let rival = (leader + 1 + rng.below(heads - 1)) % heads;
             let rival_share = RIVAL_TRIALS * self.trial_lengths[rival].share_to_match(self.trial_lengths[leader]);
             if kind < LEADER_TRIALS + rival_share {
-                return Player { head: rival, ..Player::default() };
+                return Behaviour { head: rival, ..Behaviour::default() };
             }
         }
 
@@ -164,13 +159,13 @@ impl Standings {
             && returns.next().is_some_and(|last| returns.all(|earlier| earlier == last))
             && rng.chance(1.0 - share)
         {
-            return Player { head: leader, curiosity: 1.0, noise: NOISE[0], ..Player::default() };
+            return Behaviour { head: leader, curiosity: 1.0, noise: NOISE[0], ..Behaviour::default() };
         }
 
         let curious_share =
             CURIOUS_SHARE * (1.0 - share).powi(2) * self.curious_length.share_to_match(self.trial_lengths[leader]);
         let is_curious = self.is_curious && rng.chance(curious_share);
-        Player {
+        Behaviour {
             head: leader,
             curiosity: if is_curious { rng.uniform() as f32 } else { 0.0 },
             noise: NOISE[0] * (NOISE[1] / NOISE[0]).powf(rng.uniform() * (1.0 - share / 2.0)),
@@ -188,23 +183,23 @@ mod tests {
     /// The shares of all steps that the first head's trials and curious episodes take, if theirs last `wandering`
     /// steps and every other lasts 5. The second head leads.
     fn shares_of_steps(wandering: usize) -> [f64; 2] {
-        let (mut standings, mut rng) = (Standings::new(2, true), Seed::new(0).rng());
+        let (mut returns, mut rng) = (HeadReturns::new(2, true), Seed::new(0).rng());
         let [mut of_rival, mut of_curious, mut of_rest] = [0, 0, 0];
         for _ in 0..200_000 {
-            let player = standings.draw(0.0, &mut rng);
-            let (total, steps) = match player {
-                Player { head: 0, .. } => (&mut of_rival, wandering),
-                Player { curiosity, .. } if curiosity > 0.0 => (&mut of_curious, wandering),
+            let behaviour = returns.draw(0.0, &mut rng);
+            let (total, steps) = match behaviour {
+                Behaviour { head: 0, .. } => (&mut of_rival, wandering),
+                Behaviour { curiosity, .. } if curiosity > 0.0 => (&mut of_curious, wandering),
                 _ => (&mut of_rest, 5),
             };
             *total += steps;
-            standings.add(&player, &vec![player.head as f64 + rng.uniform() / 10.0; steps], 0.5);
+            returns.add(&behaviour, &vec![behaviour.head as f64 + rng.uniform() / 10.0; steps], 0.5);
         }
         [of_rival, of_curious].map(|steps| steps as f64 / (of_rival + of_curious + of_rest) as f64)
     }
 
     #[test]
-    fn players_that_wander_take_no_more_than_their_share_of_the_steps() {
+    fn episodes_that_wander_take_no_more_than_their_share_of_the_steps() {
         let intended = [RIVAL_TRIALS, CURIOUS_SHARE * (1.0 - LEADER_TRIALS - RIVAL_TRIALS)];
         for (found, intended) in shares_of_steps(5).into_iter().zip(intended) {
             assert!((found - intended).abs() < 0.01, "{found} of the steps, with equal episodes");

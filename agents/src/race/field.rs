@@ -1,0 +1,128 @@
+//! The policies that are in the running, and which of them is best.
+
+use super::evidence::{Lead, Record};
+use super::learner::Candidate;
+
+/// To displace a policy that comes before it, another must lead by this many standard errors over the number of pairs.
+/// So the order decides where trials are few, and the evidence where they are many.
+const WEIGHT_OF_ORDER: f64 = 5.0;
+/// The standard errors by which a learner must beat a baseline, and an earlier version the latest.
+const MARGIN: f64 = 1.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Baseline,
+    Latest,
+    /// It was the best of all, and its learner has since offered another.
+    Earlier,
+}
+
+pub struct Entrant {
+    pub candidate: Candidate,
+    /// The place of the learner that offered it.
+    pub learner: usize,
+    pub status: Status,
+    pub record: Record,
+}
+
+impl Entrant {
+    pub fn lead_over(&self, other: &Self) -> Lead {
+        let share_a_past = self.learner == other.learner && self.candidate.name == other.candidate.name;
+        self.record.lead_over(&other.record, share_a_past)
+    }
+
+    pub fn name(&self) -> String {
+        let prefix = if self.status == Status::Earlier { "earlier " } else { "" };
+        format!("{prefix}{}", self.candidate.name)
+    }
+
+    fn head_start(&self) -> f64 {
+        match self.status {
+            Status::Baseline => MARGIN,
+            Status::Latest => 0.0,
+            Status::Earlier => -MARGIN,
+        }
+    }
+
+    fn displaces(&self, holder: &Self) -> bool {
+        let lead = self.lead_over(holder);
+        lead.z_score() + self.head_start() - holder.head_start() > WEIGHT_OF_ORDER / lead.pairs()
+    }
+}
+
+/// Entrants, in the order of their learners.
+#[derive(Default)]
+pub struct Field {
+    pub entrants: Vec<Entrant>,
+}
+
+impl Field {
+    /// A field of one learner's `candidates`.
+    pub fn of(candidates: impl IntoIterator<Item = Candidate>) -> Self {
+        let entrant = |candidate| Entrant { candidate, learner: 0, status: Status::Latest, record: Record::default() };
+        Self { entrants: candidates.into_iter().map(entrant).collect() }
+    }
+
+    /// The place of the best entrant, if there is any.
+    pub fn champion(&self) -> Option<usize> {
+        self.best_where(|_| true)
+    }
+
+    /// The place of the best among some entrants, by a knockout in their order.
+    pub fn best_where(&self, is_among: impl Fn(&Entrant) -> bool) -> Option<usize> {
+        let places = (0..self.entrants.len()).filter(|&place| is_among(&self.entrants[place]));
+        places.reduce(|holder, next| if self.entrants[next].displaces(&self.entrants[holder]) { next } else { holder })
+    }
+
+    /// Puts each learner's new candidates in the place of its old ones, whose records they inherit by name.
+    /// Further learning can lose what was found, so the champion stays in the running.
+    pub fn renew(&mut self, offers: Vec<(usize, Status, Vec<Candidate>)>, round: usize) {
+        let champion = self.champion();
+        let mut renewed = Vec::new();
+        for (learner, status, candidates) in offers {
+            for candidate in candidates {
+                let is_predecessor = |old: &&Entrant| old.learner == learner && old.candidate.name == candidate.name;
+                let record = self.entrants.iter().find(is_predecessor).map(|old| old.record.clone());
+                renewed.push(Entrant {
+                    candidate,
+                    learner,
+                    status,
+                    record: record.unwrap_or_default().inherited(round),
+                });
+            }
+        }
+
+        let mut kept = Vec::new();
+        for (place, mut old) in self.entrants.drain(..).enumerate() {
+            let is_replaced = renewed.iter().any(|new| new.learner == old.learner);
+            if is_replaced && Some(place) == champion && old.status != Status::Baseline {
+                old.status = Status::Earlier;
+                kept.push(old);
+            } else if !is_replaced {
+                kept.push(old);
+            }
+        }
+        self.entrants = renewed.into_iter().chain(kept).collect();
+        self.entrants.sort_by_key(|entrant| entrant.learner);
+    }
+
+    /// Drops the worse half, as measured against the champion. Those that never met it go first.
+    pub fn keep_better_half(&mut self) {
+        let Some(champion) = self.champion() else { return };
+        let reference = self.entrants[champion].record.clone();
+        let lead = |entrant: &Entrant| entrant.record.lead_over(&reference, false).mean().unwrap_or(f64::NEG_INFINITY);
+        self.entrants.sort_by(|left, right| lead(right).total_cmp(&lead(left)));
+        self.entrants.truncate(self.entrants.len().div_ceil(2));
+    }
+
+    /// What each entrant earned, and how far it is ahead of the one at `place`.
+    pub fn table(&self, place: usize) -> String {
+        let chosen = &self.entrants[place];
+        let others = self.entrants.iter().enumerate().filter(|(other, _)| *other != place);
+        let others = others.map(|(_, other)| match other.lead_over(chosen) {
+            lead if lead.pairs() > 0.0 => format!("; {} {lead}", other.name()),
+            _ => format!("; {} untried", other.name()),
+        });
+        format!("{} {}{}", chosen.name(), chosen.record, others.collect::<String>())
+    }
+}

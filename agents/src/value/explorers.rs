@@ -1,0 +1,97 @@
+//! Acting on the values in several copies of the environment at once.
+
+use super::behaviour::{Behaviour, HeadReturns};
+use crate::episodes::{Actor, Choice, Outcome};
+use psr_gym_core::{ObservationRef, Result, Rng};
+use psr_gym_planning::network::{Memory, ValueNetwork};
+use std::sync::Arc;
+
+/// The episode of one copy.
+#[derive(Clone, Default)]
+struct Explorer {
+    behaviour: Behaviour,
+    /// The features of the present observation. There are none until it has begun.
+    present: Vec<f32>,
+    memory: Memory,
+    rewards: Vec<f64>,
+}
+
+pub struct Explorers<'r> {
+    explorers: Vec<Explorer>,
+    network: Arc<ValueNetwork>,
+    returns: &'r mut HeadReturns,
+    discount: f64,
+    share_done: f64,
+    rng: Rng,
+}
+
+impl<'r> Explorers<'r> {
+    pub fn new(
+        copies: usize,
+        network: &Arc<ValueNetwork>,
+        returns: &'r mut HeadReturns,
+        discount: f64,
+        rng: Rng,
+    ) -> Self {
+        let explorers = vec![Explorer::default(); copies];
+        Self { explorers, network: network.clone(), returns, discount, share_done: 0.0, rng }
+    }
+
+    pub fn leader(&self) -> usize {
+        self.returns.leader()
+    }
+
+    /// Goes on with this `network`, when this share of the training is done.
+    pub fn follow(&mut self, network: &Arc<ValueNetwork>, share_done: f64) {
+        if !Arc::ptr_eq(&network.layout, &self.network.layout) {
+            let begun = self.explorers.iter_mut().filter(|explorer| !explorer.present.is_empty());
+            begun.for_each(|explorer| explorer.memory = explorer.memory.rebuilt(&network.layout));
+        }
+        (self.network, self.share_done) = (network.clone(), share_done);
+    }
+
+    /// The present observation's features and the bank, then the records of the actions, for each of `choices`.
+    pub fn histories(&self, choices: &[Choice]) -> (Vec<f32>, Vec<f32>) {
+        let (mut histories, mut records) = (Vec::new(), Vec::new());
+        for Explorer { present, memory, .. } in choices.iter().map(|choice| &self.explorers[choice.copy]) {
+            histories.extend_from_slice(present);
+            memory.append_bank(&self.network.layout, &mut histories);
+            memory.append_records(&self.network.layout, &mut records);
+        }
+        (histories, records)
+    }
+}
+
+impl Actor for Explorers<'_> {
+    fn begin(&mut self, copy: usize, first: Option<ObservationRef>) {
+        let ValueNetwork { features, layout, .. } = &*self.network;
+        let present = features.encode(&[first.unwrap_or(ObservationRef::Missing)]);
+        let memory = Memory::new(layout, &present[features.remembered()]);
+        let behaviour = self.returns.draw(self.share_done, &mut self.rng);
+        self.explorers[copy] = Explorer { behaviour, present, memory, rewards: Vec::new() };
+    }
+
+    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
+        let (histories, records) = self.histories(choices);
+        let outputs = self.network.outputs(&self.network.state.inputs(histories), &records);
+        let heads = self.network.heads.len();
+        let act = |(choice, outputs): (&Choice, &[f32])| {
+            self.explorers[choice.copy].behaviour.act(outputs, heads, choice.allowed.as_deref(), &mut self.rng)
+        };
+        Ok(choices.iter().zip(outputs.chunks_exact(outputs.len() / choices.len())).map(act).collect())
+    }
+
+    fn observe(&mut self, outcomes: &[Outcome]) {
+        let ValueNetwork { features, layout, .. } = &*self.network;
+        let rows = features.encode(&outcomes.iter().map(|outcome| outcome.step.observation.view()).collect::<Vec<_>>());
+        for (outcome, row) in outcomes.iter().zip(rows.chunks_exact(features.width())) {
+            let explorer = &mut self.explorers[outcome.copy];
+            explorer.present.copy_from_slice(row);
+            explorer.memory.push(layout, outcome.action, &row[features.remembered()]);
+            explorer.rewards.push(outcome.step.reward);
+            if outcome.ends_episode() {
+                self.returns.add(&explorer.behaviour, &explorer.rewards, self.discount);
+            }
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! Keeping action values up with the experience, in sweeps: replay some steps, work out their targets, and fit the values to them.
+
+use super::average::Average;
+use super::network::QNetwork;
+use super::novelty::Novelty;
+use super::representation::Representation;
+use super::targets::Targets;
+use super::{StateOptions, ValueOptions, replay};
+use crate::choices::given_or;
+use crate::experience::Experience;
+use crate::neural::forecast::Examples;
+use crate::neural::supervised;
+use crate::{limits, tensor};
+use psr_gym_core::{Log, Result, Rng};
+use psr_gym_planning::network::{Forecaster, ValueNetwork};
+use std::sync::Arc;
+use tch::{Device, Tensor};
+
+/// The steps that are replayed in a sweep.
+const SWEEP_STEPS: usize = 4_096;
+/// This share of them comes from this latest share of the agent's own steps.
+const RECENT_SHARE: f64 = 0.6;
+const RECENT_PART: f64 = 0.1;
+/// The state is learned anew when the data has grown by this factor, until this share of the training is done.
+const REFRESH_GROWTH: f64 = 1.8;
+const LAST_REFRESH: f64 = 0.8;
+/// Within the limit on replay, each step is replayed between these numbers of times.
+const FEWEST_REPLAYS: f64 = 6.0;
+const MOST_REPLAYS: f64 = 16.0;
+/// The rate of learning falls to this share of the first.
+const LAST_RATE: f64 = 0.03;
+/// The loss of a head that is not leading counts this much.
+const RIVAL_WEIGHT: f32 = 0.25;
+/// A log is replayed for at least this many sweeps, so that values can travel far.
+const LEAST_LOG_SWEEPS: usize = 100;
+
+/// The discount of each head that values reward, and of one more that values novelty.
+pub struct Discounts {
+    pub of_reward: Vec<f64>,
+    pub of_novelty: Option<f64>,
+}
+
+pub struct QLearning {
+    state_options: StateOptions,
+    first_rate: f64,
+    representation: Representation,
+    /// The steps that the state was learned from.
+    refreshed_at: usize,
+    learning: QNetwork,
+    /// The same, as it was after the last sweep.
+    network: Arc<ValueNetwork>,
+    /// The networks of online training since the state could last change.
+    average: Average,
+    novelty: Option<Novelty>,
+    replays: f64,
+    /// The steps that there will be in the end, and those that replay has kept up with.
+    planned_steps: usize,
+    replayed_for: f64,
+    pub choices: Log,
+    rng: Rng,
+}
+
+impl QLearning {
+    /// Learns features and a first state from `experience`, which will grow to `planned_steps`.
+    pub fn new(
+        experience: &Experience,
+        planned_steps: usize,
+        discounts: &Discounts,
+        (state_options, options): (&StateOptions, &ValueOptions),
+        mut rng: Rng,
+    ) -> Result<Self> {
+        let mut choices = Log::default();
+        let representation = Representation::first(experience, state_options, &mut rng, &mut choices)?;
+        let of_heads: Vec<f64> = discounts.of_reward.iter().copied().chain(discounts.of_novelty).collect();
+        let learning =
+            QNetwork::new(&representation.layout, representation.favoured(), options.hidden, &of_heads, &mut rng)?;
+
+        let mut replays = (limits::REPLAYED_STEPS as f64 / planned_steps as f64).clamp(FEWEST_REPLAYS, MOST_REPLAYS);
+        if !experience.is_online() {
+            replays = replays.max((LEAST_LOG_SWEEPS * SWEEP_STEPS.min(planned_steps) / planned_steps) as f64);
+        }
+        let replays = given_or(options.replays, "replays", (replays, "from the amount of data"), &mut choices);
+        let mut values = Self {
+            state_options: state_options.clone(),
+            first_rate: options.learning_rate,
+            network: representation.network(&learning, None)?,
+            representation,
+            refreshed_at: experience.steps(),
+            learning,
+            average: Average::default(),
+            novelty: None,
+            replays,
+            planned_steps,
+            replayed_for: 0.0,
+            choices,
+            rng,
+        };
+        values.novelty = discounts.of_novelty.map(|_| values.fresh_novelty(experience));
+        if !experience.is_online() {
+            values.clone_behaviour(experience)?;
+        }
+        Ok(values)
+    }
+
+    /// The latest network.
+    pub fn network(&self) -> &Arc<ValueNetwork> {
+        &self.network
+    }
+
+    /// The mean network of late training, and until then the latest.
+    pub fn steadiest_network(&self) -> Arc<ValueNetwork> {
+        self.average.network().map_or_else(|| self.network.clone(), |mean| Arc::new(mean.clone()))
+    }
+
+    pub fn share_done(&self) -> f64 {
+        (self.replayed_for / self.planned_steps as f64).min(1.0)
+    }
+
+    pub fn replayed_steps(&self) -> usize {
+        (self.replayed_for * self.replays) as usize
+    }
+
+    /// Makes one sweep and gives its loss, unless the values have kept up. The `leader` is the head that matters most.
+    pub fn sweep(&mut self, experience: &Experience, leader: usize) -> Result<Option<f64>> {
+        let known_steps = experience.steps();
+        if self.replayed_for >= known_steps as f64 {
+            return Ok(None);
+        }
+        self.planned_steps = self.planned_steps.max(known_steps);
+        let (steps, share) = (SWEEP_STEPS.min(self.planned_steps), self.share_done());
+        if known_steps as f64 >= REFRESH_GROWTH * self.refreshed_at as f64 && share < LAST_REFRESH {
+            self.refresh(experience)?;
+        }
+
+        let pieces = self.draw_pieces(steps, experience);
+        self.novelty.iter_mut().for_each(Novelty::fade);
+        let targets = Targets::of(&pieces, &self.network, self.novelty.as_mut());
+
+        let mut weights = vec![RIVAL_WEIGHT; self.learning.heads.len()];
+        weights[leader] = 1.0;
+        let rate = self.first_rate * (1.0 - (1.0 - LAST_RATE) * share);
+        let loss = self.learning.fit(&targets, &weights, rate, &mut self.rng)?;
+        self.network = self.representation.network(&self.learning, self.network.behaviour.clone())?;
+        self.replayed_for += steps as f64 / self.replays;
+        if experience.is_online() && self.share_done() >= LAST_REFRESH {
+            self.average.add(&self.network);
+        }
+        Ok(Some(loss))
+    }
+
+    /// Learns to forecast from the inputs of `network`, which may be an earlier one.
+    pub fn forecaster(&mut self, network: &ValueNetwork, experience: &Experience) -> Result<Option<Forecaster>> {
+        const INTERLEAVED_STRETCHES: usize = 8;
+        let mut examples = Examples::new(experience.problem());
+        let mut pieces = replay::spread(experience.datasets(), examples.capacity(network.state.input_width()));
+        // The last examples are held out, so they should be from all over the data.
+        pieces.sort_by_key(|piece| piece.stretch % INTERLEAVED_STRETCHES);
+        Representation::of(network).visit(&pieces, |row, step| {
+            if !step.terminated {
+                examples.add(row, step.action, step.observation);
+            }
+        });
+        examples.fit(&mut self.rng)
+    }
+
+    /// Random steps, favouring the latest of the agent's own, and any that replay has yet to catch up with.
+    fn draw_pieces<'e>(&mut self, steps: usize, experience: &'e Experience) -> Vec<replay::Piece<'e>> {
+        let own_steps = if experience.is_online() { experience.own_steps() } else { 0 };
+        let backlog = experience.steps() as f64 - self.replayed_for;
+        let latest = experience.latest((RECENT_PART * own_steps as f64).max(backlog).min(own_steps as f64) as usize);
+        let recent_steps = if latest.is_empty() { 0 } else { (RECENT_SHARE * steps as f64) as usize };
+
+        let all: Vec<_> = experience.datasets().map(|data| (data, data.steps())).collect();
+        let mut pieces = replay::sample(&all, steps - recent_steps, &mut self.rng);
+        pieces.extend(replay::sample(&latest, recent_steps, &mut self.rng));
+        pieces
+    }
+
+    /// Learns the policy behind a log. Actions that it hardly took are then neither valued nor chosen.
+    fn clone_behaviour(&mut self, log: &Experience) -> Result<()> {
+        let width = self.representation.state.input_width();
+        let pieces = replay::spread(log.datasets(), (limits::EXAMPLE_VALUES / width).min(limits::EXAMPLES));
+        let (mut inputs, mut actions) = (Vec::new(), Vec::new());
+        self.representation.visit(&pieces, |row, step| {
+            inputs.extend_from_slice(row);
+            actions.push(step.action as i64);
+        });
+        let (inputs, actions) = (tensor::matrix(&inputs, width, Device::Cpu), Tensor::from_slice(&actions));
+        let behaviour = supervised::fit(&inputs, &actions, log.problem().actions.len(), &mut self.rng)?;
+        self.network = self.representation.network(&self.learning, Some(behaviour.into()))?;
+        Ok(())
+    }
+
+    /// Learns the state anew from all the data, and carries the values over to it.
+    fn refresh(&mut self, experience: &Experience) -> Result<()> {
+        let fresh = self.representation.renewed(experience, &self.state_options, &mut self.choices);
+        let pieces = replay::spread(experience.datasets(), 2 * SWEEP_STEPS);
+        let [old, new] = [&self.representation, &fresh]
+            .map(|either| tensor::matrix(&either.inputs(&pieces), either.state.input_width(), Device::Cpu));
+        self.learning.change_inputs(&old, &new, fresh.favoured())?;
+        (self.representation, self.refreshed_at) = (fresh, experience.steps());
+        self.network = self.representation.network(&self.learning, None)?;
+        self.novelty = self.novelty.is_some().then(|| self.fresh_novelty(experience));
+        Ok(())
+    }
+
+    fn fresh_novelty(&mut self, experience: &Experience) -> Novelty {
+        let Representation { state, .. } = &self.representation;
+        let inputs = self.representation.inputs(&replay::spread(experience.datasets(), 4 * SWEEP_STEPS));
+        let present = state.rank()..self.representation.favoured();
+        let mut novelty = Novelty::new(&inputs, state.input_width(), present, &mut self.rng);
+        novelty.visit(&inputs, state.input_width());
+        novelty
+    }
+}

@@ -1,0 +1,97 @@
+//! A saved model in an environment that may order its names differently, or add the reward to its observations.
+
+use psr_gym_core::{Error, ObservationRef, Prediction, Problem, Result, Space, matching};
+
+pub struct Translation {
+    /// For each of the model's actions, the environment's.
+    pub actions: Vec<usize>,
+    /// For each of the environment's symbols, the model's. Empty unless observations are discrete.
+    symbols: Vec<Option<usize>>,
+    /// The model's problem and the environment's.
+    own: Problem,
+    other: Problem,
+}
+
+impl Translation {
+    /// Matches actions and observations by name, and refuses a model that has one which `other` lacks. Gives the warnings too.
+    pub fn new(own: &Problem, other: &Problem) -> Result<(Self, Vec<String>)> {
+        if own.without_reward.is_some() && other.without_reward.is_none() {
+            return Err(Error::Input("the model observes rewards; set `observe_reward = true`".to_owned()));
+        }
+        let mut warnings = Vec::new();
+        let actions = places(&own.actions, &other.actions, "action", &mut warnings)?;
+        let mut symbols = Vec::new();
+        match (&own.plain().observations, &other.plain().observations) {
+            (Space::Discrete(names), Space::Discrete(known)) => {
+                symbols = vec![None; known.len()];
+                for (symbol, place) in places(names, known, "observation", &mut warnings)?.into_iter().enumerate() {
+                    symbols[place] = Some(symbol);
+                }
+            }
+            (own @ Space::Real(_), other @ Space::Real(_)) | (own @ Space::Bytes(_), other @ Space::Bytes(_))
+                if own.size() == other.size() => {}
+            _ => return Err(misfit("their observations differ in kind or size")),
+        }
+
+        let unseen = symbols.iter().filter(|symbol| symbol.is_none()).count();
+        if unseen > 0 {
+            let effect = "on one, its state stays as it is";
+            warnings.push(format!("{unseen} of the environment's observations were not in the model's data; {effect}"));
+        }
+        if actions.len() < other.actions.len() {
+            let (known, all) = (actions.len(), other.actions.len());
+            warnings.push(format!("the model knows {known} of the {all} actions, and takes only those"));
+        }
+        Ok((Self { actions, symbols, own: own.clone(), other: other.clone() }, warnings))
+    }
+
+    pub fn own_action(&self, action: usize) -> Option<usize> {
+        self.actions.iter().position(|&known| known == action)
+    }
+
+    /// Calls `take_in` with one of the environment's observations as the model has it, or `None` if it has no such symbol.
+    pub fn show(&self, observation: ObservationRef, take_in: impl FnOnce(Option<ObservationRef>)) {
+        let (ObservationRef::Real(joined), Some(plain)) = (observation, &self.other.without_reward) else {
+            return take_in(self.own_symbol(observation));
+        };
+        let (seen, reward) = plain.split_reward(joined);
+        let seen = self.own_symbol(seen.as_ref().map_or(ObservationRef::Missing, |seen| seen.view()));
+        match &self.own.without_reward {
+            Some(own) => take_in(seen.and_then(|seen| own.join_reward(seen, reward)).as_ref().map(|seen| seen.view())),
+            None => take_in(seen),
+        }
+    }
+
+    fn own_symbol<'a>(&self, observation: ObservationRef<'a>) -> Option<ObservationRef<'a>> {
+        observation.symbol().map_or(Some(observation), |symbol| self.symbols[symbol].map(ObservationRef::Discrete))
+    }
+
+    /// One of the model's forecasts, if it can be put in the environment's terms.
+    pub fn prediction(&self, own: Prediction) -> Option<Prediction> {
+        if self.other.without_reward.is_some() {
+            let keeps_order = self.symbols.iter().enumerate().all(|(place, &symbol)| symbol == Some(place));
+            return (keeps_order && self.own.observations == self.other.observations).then_some(own);
+        }
+        let Prediction::Probabilities(chances) = own else { return Some(own) };
+        let chance = |symbol: &Option<usize>| symbol.map_or(0.0, |symbol| chances[symbol]);
+        Some(Prediction::Probabilities(self.symbols.iter().map(chance).collect()))
+    }
+}
+
+/// The place of each of the model's `names` among those that are `known` to the environment.
+fn places(names: &[String], known: &[String], what: &str, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
+    let mut places = matching::by_name(names, known);
+    // An environment declares its names in the order of their codes.
+    if matching::are_codes_for(names, known) {
+        let order = matching::describe_positions(known);
+        warnings.push(format!("the model's {what}s are codes, read in the environment's order: {order}"));
+        places = matching::by_position(names, known);
+    }
+    let found =
+        |(place, name): (Option<usize>, _)| place.ok_or_else(|| misfit(&format!("there is no {what} `{name}` in it")));
+    places.into_iter().zip(names).map(found).collect()
+}
+
+fn misfit(cause: &str) -> Error {
+    Error::Input(format!("the model does not fit this environment: {cause}; fit one on its data"))
+}
