@@ -4,7 +4,7 @@ use crate::control::{Control, Planned, first_states, mean_value};
 use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
 use crate::sequences::{Sequences, Track};
-use crate::{limits, markov};
+use crate::{limits, markov, reward_feedback, tensor};
 use psr_gym_core::{Dataset, Episode, Error, Recorder, Result, Silent, Training};
 use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
 use std::sync::Arc;
@@ -60,6 +60,12 @@ pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
         let fix = "use more steps or longer episodes, and check that rewards are given";
         recorder.warning(&format!(
             "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"
+        ));
+    }
+    if tensor::guarded(|| Ok(reward_feedback::would_help(data[0]))).unwrap_or(false) {
+        let fix = "if it can where it will be used, set `observe_reward = true`, or for a log add `--observe-reward`";
+        recorder.warning(&format!(
+            "what an action paid earlier predicts what it pays next, and the policy cannot see rewards: {fix}"
         ));
     }
     let enough = FEWEST_TRIES.max(tries.iter().sum::<usize>() / actions.len() / 20);

@@ -1,7 +1,7 @@
 //! The one loop that steps an agent's own episodes: in exploration, in trials and in PPO's rollouts.
 
 use crate::experience::Experience;
-use psr_gym_core::{Copies, Observation, ObservationRef, Policy, Recorder, Result, Rng, Step, Training};
+use psr_gym_core::{Copies, Observation, ObservationRef, Policy, Recorder, Result, Rng, Step, Training, interrupt};
 
 /// The usual length of an episode moves this share of the way to each new one's.
 const LENGTH_RATE: f64 = 0.2;
@@ -116,6 +116,10 @@ impl<'t, 'a> Episodes<'t, 'a> {
 
     /// Takes one step in each copy that is in an episode, but `at_most` in all. Gives how many it took.
     pub fn step(&mut self, actor: &mut impl Actor, at_most: usize) -> Result<usize> {
+        interrupt::unless_budget_ended(self.try_step(actor, at_most))
+    }
+
+    fn try_step(&mut self, actor: &mut impl Actor, at_most: usize) -> Result<usize> {
         self.begin_episodes(actor)?;
         let mut choices = Vec::new();
         for copy in self.running().take(at_most.min(self.remaining())).collect::<Vec<_>>() {

@@ -30,6 +30,7 @@ mod masks;
 mod neural;
 mod ppo;
 mod race;
+mod reward_feedback;
 mod selection;
 mod sequences;
 pub mod spectral;

@@ -30,3 +30,8 @@ pub fn end_budget(has_ended: bool) {
 pub fn has_ended_budget() -> bool {
     BUDGET_ENDED.load(Relaxed)
 }
+
+/// The signal that ends a budget may end the environment too. Its failure then only means that there are no more steps.
+pub fn unless_budget_ended<T: Default>(stepped: crate::Result<T>) -> crate::Result<T> {
+    stepped.or_else(|error| if has_ended_budget() { Ok(T::default()) } else { Err(error) })
+}

@@ -139,7 +139,8 @@ impl<'a> Training<'a> {
             let clock = Instant::now();
             let mut policy = RandomPolicy::new(self.problem.actions.len());
             let fresh = || Collector::new(self.seed.child("training"), Ending::of_random_episodes(env.spec()));
-            self.collector.get_or_insert_with(fresh).extend(Arc::make_mut(data), *env, &mut policy, steps)?;
+            let collector = self.collector.get_or_insert_with(fresh);
+            interrupt::unless_budget_ended(collector.extend(Arc::make_mut(data), *env, &mut policy, steps))?;
             self.collect_seconds += clock.elapsed().as_secs_f64();
             self.recorder.progress((self.explored + steps) as f64 / self.budget as f64);
         }
@@ -155,7 +156,7 @@ impl<'a> Training<'a> {
         let clock = Instant::now();
         let outcome = collector.extend(&mut data, self.environment()?, policy, steps);
         self.spend(data.steps())?;
-        outcome?;
+        interrupt::unless_budget_ended(outcome)?;
         self.add_collect_time(clock);
 
         // The last episode is left out, because `steps` may have cut it short.

@@ -6,7 +6,7 @@ Importing this registers every built-in environment with Gymnasium, as `psr_gym/
 from psr_gym import _native, _registration
 from psr_gym._env import Env
 from psr_gym._errors import Error, InputError, ResultWarning, RunError
-from psr_gym._learning import fit, load, solve, train
+from psr_gym._learning import Interrupted, fit, load, solve, train
 from psr_gym._models import Hmm, Pomdp, Tpsr
 from psr_gym._policy import Policy
 from psr_gym._registration import make, make_vec
@@ -21,6 +21,7 @@ __all__ = [
     "Error",
     "Hmm",
     "InputError",
+    "Interrupted",
     "Policy",
     "Pomdp",
     "ResultWarning",

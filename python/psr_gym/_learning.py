@@ -1,11 +1,12 @@
 """The four ways to get a policy."""
 
+import contextlib
 import math
 import os
 import re
 import socket
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +26,15 @@ MOST_SECONDS = 1e9
 MODEL = "model.safetensors"
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `train`, once there was something to learn from."""
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__("the best policy so far is this exception's `policy`")
+        self.policy = policy
+        """The best policy so far."""
+
+
 def train(
     env: EnvId | _live.Source,
     agent: str = "auto",
@@ -33,6 +43,10 @@ def train(
     *,
     discount: float | None = None,
     env_options: Mapping[str, Any] | None = None,
+    start_from: Policy | str | os.PathLike[str] | None = None,
+    data: Any = None,
+    columns: Mapping[str, str | Sequence[str]] | str | None = None,
+    layout: Literal["before", "after"] | None = None,
     quiet: bool = False,
     **options: Any,
 ) -> Policy:
@@ -41,25 +55,37 @@ def train(
     `env` is an id, any `gymnasium.Env`, or a function that makes one. An object is stepped in this process, and is
     left open. A function lets agents step several copies at once, which is faster.
 
-    `env_options` are those of a config's `[[env]]`. `quiet` hides the progress.
+    `env_options` are those of a config's `[[env]]`. `quiet` hides the progress. `start_from` is a policy or a model
+    file, which is kept unless a better one is found. `data` is a log whose steps cost no budget, read as by `fit` with
+    `columns` and `layout`. Ctrl-C raises `Interrupted`, which holds the best policy so far.
     """
     steps, seed = whole_number(steps, "steps", 1, MOST_STEPS), whole_number(seed, "seed", 0)
     given = {**(env_options or {}), **({} if discount is None else {"discount": discount})}
     arguments = ["train", f"--agent={agent}", f"--steps={steps}", f"--seed={seed}", *flags("--agent-set", options)]
+    arguments += given_flags({"columns": by_role(columns), "layout": layout})
 
+    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder, log_files(data) as (paths, reword):
+        if isinstance(start_from, Policy):
+            start_from.save(Path(folder) / MODEL)
+            start_from = Path(folder) / MODEL
+        arguments += [*given_flags({"from": start_from}), *(f"--data={path}" for path in paths)]
+        return train_in(env, given, arguments, quiet=quiet, reword=reword, may_finish=True)
+
+
+def train_in(env: EnvId | _live.Source, given: dict[str, Any], arguments: list[str], **how: Any) -> Policy:
     if type(env) is Env:
         given = {**env._recipe.given_options, **given}
         env = env._recipe.id
     if isinstance(env, str | os.PathLike):
-        return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), quiet=quiet)
+        return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), **how)
     if isinstance(env, gymnasium.Env) and isinstance(env.unwrapped, Env):
         given = {"discount": env.unwrapped.discount, **given}
     if not (isinstance(env, gymnasium.Env) or callable(env)):
         raise InputError(f"`env` is {env!r}; expected an id, one `gymnasium.Env`, or a function that makes one")
-    return learn_live(env, [*arguments, *flags("--set", _live.options(given))], quiet)
+    return learn_live(env, [*arguments, *flags("--set", _live.options(given))], **how)
 
 
-def learn_live(source: _live.Source, arguments: list[str], quiet: bool) -> Policy:
+def learn_live(source: _live.Source, arguments: list[str], **how: Any) -> Policy:
     ours, theirs = socket.socketpair()
     with ours, theirs:
 
@@ -69,7 +95,7 @@ def learn_live(source: _live.Source, arguments: list[str], quiet: bool) -> Polic
 
         ours.setblocking(True)
         theirs.setblocking(True)
-        return learn(arguments, _live.ID, quiet=quiet, stdin=theirs.fileno(), meanwhile=serve)
+        return learn(arguments, _live.ID, stdin=theirs.fileno(), meanwhile=serve, **how)
 
 
 def fit(
@@ -82,6 +108,7 @@ def fit(
     missing: Any = None,
     ends: Literal["terminal", "cut"] | None = None,
     extra_rows: Literal["drop", "keep"] | None = None,
+    observe_reward: bool = False,
     discount: float | None = None,
     seed: int = 0,
     quiet: bool = False,
@@ -93,8 +120,8 @@ def fit(
     "block"]}`. `layout` says whether a row's observation came before its action. `names` says what the codes 0, 1, … of
     the "action" or the "observation" stand for. `missing` has the cells that mean no value: one, a list, or some for
     each role, as in `{"action": -1}`. `ends` says what an episode's last row is where no column does, and `extra_rows`
-    what to do with totals and a vector environment's fillers. `quiet` hides the account of how the log was read.
-    `options` are the agent's.
+    what to do with totals and a vector environment's fillers. `observe_reward` makes the last reward part of the
+    observation. `quiet` hides the account of how the log was read. `options` are the agent's.
     """
     given = {
         "agent": agent,
@@ -107,13 +134,29 @@ def fit(
         "discount": discount,
     }
     arguments = ["fit", f"--seed={whole_number(seed, 'seed', 0)}", *flags("--set", options)]
-    arguments += [f"--{flag}={value}" for flag, value in given.items() if value is not None]
+    arguments += [*given_flags(given), *(["--observe-reward"] if observe_reward else [])]
+    if data is None:
+        raise InputError("`data` is None; expected a path, a frame or a dict of arrays")
+    with log_files(data) as (paths, reword):
+        return learn(arguments, *paths, quiet=quiet, reword=reword)
+
+
+def given_flags(values: Mapping[str, Any]) -> list[str]:
+    return [f"--{flag}={value}" for flag, value in values.items() if value is not None]
+
+
+@contextlib.contextmanager
+def log_files(data: Any) -> Iterator[tuple[list[str], Callable[[str], str]]]:
+    """The files that hold a log, if there is one, and how to put the program's messages about them in the user's terms."""
     paths = data if isinstance(data, list | tuple) else [data]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        return learn(arguments, *map(os.fspath, paths), quiet=quiet)
-    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
-        path = _frames.write(data, Path(folder))
-        return learn(arguments, str(path), quiet=quiet, reword=lambda line: _frames.reword(line, path))
+    if data is None:
+        yield [], str
+    elif paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        yield [os.fspath(path) for path in paths], str
+    else:
+        with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
+            path = _frames.write(data, Path(folder))
+            yield [str(path)], lambda line: _frames.reword(line, path)
 
 
 def escaped(names: Any) -> list[str]:
@@ -141,7 +184,12 @@ def missing_codes(codes: Any) -> str | None:
 def learn(arguments: list[str], *sources: str, **how: Any) -> Policy:
     with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
         path = Path(folder) / MODEL
-        _program.call([*arguments, "--json", f"--out={path}", "--", *sources], **how)
+        try:
+            _program.call([*arguments, "--json", f"--out={path}", "--", *sources], **how)
+        except KeyboardInterrupt:
+            if path.exists():
+                raise Interrupted(load(path)) from None
+            raise
         return load(path)
 
 

@@ -56,7 +56,10 @@ class Policy:
         self.upper: float | None = None
         """After `solve`, an upper bound on it."""
         self._model = model
-        self._learned: dict[str, Any] = json.loads(model.problem())
+        problem = json.loads(model.problem())
+        self.observes_reward: bool = bool(problem.get("without_reward"))
+        """Whether `observe` needs the reward."""
+        self._learned: dict[str, Any] = problem.get("without_reward") or problem
         self._predicted_runs = 0
         self._take_own_form()
 
@@ -160,9 +163,12 @@ class Policy:
     def _choose(self, actor: _native.Actor, mask: Any) -> int:
         return actor.act() if mask is None else actor.act_among(self._form.allowed(mask))
 
-    def observe(self, action: Any, observation: Any) -> None:
-        """Takes in the action that was taken, which need not be the one chosen, and the observation that followed."""
-        self._actor.observe(self._form.action_index(action), self._form.observation(observation))
+    def observe(self, action: Any, observation: Any, reward: float | None = None) -> None:
+        """Takes in the action that was taken, which need not be the one chosen, and the observation that followed.
+
+        The reward is used only by a policy that learned with `observe_reward`.
+        """
+        self._actor.observe(self._form.action_index(action), self._form.observation(observation), reward)
 
     @property
     def state(self) -> NDArray[np.float64] | None:

@@ -52,7 +52,7 @@ def as_keyword(flag: re.Match[str]) -> str:
     if name in ("set", "agent_set") and value:
         return f"`{value}`"
     if value is None:
-        return "`force=True`" if name == "force" else f"`{name}`"
+        return f"`{name}=True`" if name in ("force", "observe_reward") else f"`{name}`"
     return (
         f"`{name}={value}`"
         if name in ("discount", "jobs", "steps", "seed")
@@ -95,10 +95,12 @@ def call(
     meanwhile: Callable[[], None] = lambda: None,
     reword: Callable[[str], str] = str,
     variables: Mapping[str, str] | None = None,
+    may_finish: bool = False,
 ) -> Any:
     """Runs a command that has `--json`, and gives its value. However this ends, the program has ended too.
 
-    `meanwhile` is called once the program has started, and `reword` on each line of its messages.
+    `meanwhile` is called once the program has started, and `reword` on each line of its messages. If it
+    `may_finish`, a first Ctrl-C asks it to wrap up, and is raised once it has.
     """
     program, own_variables = locate()
     own_variables.update(variables or {}, PSR_GYM_HAS_CALLER="1", PYTHONPATH=os.pathsep.join(own_module_folders()))
@@ -121,6 +123,11 @@ def call(
                 reader.start()
                 meanwhile()
                 status = process.wait()
+            except KeyboardInterrupt:
+                if may_finish:
+                    process.terminate()
+                    process.wait()
+                raise
             finally:
                 process.terminate()
                 with contextlib.suppress(subprocess.TimeoutExpired):

@@ -2,7 +2,9 @@
 
 use crate::boundary::{guarded, in_background};
 use crate::{models, values};
-use psr_gym_core::{Error, Observation, Policy, Prediction, Problem, Rng, Seed, Space, evaluation_streams, files};
+use psr_gym_core::{
+    Error, Observation, ObservationRef, Policy, Prediction, Problem, Rng, Seed, Space, evaluation_streams, files,
+};
 use psr_gym_planning::ModelPolicy;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
@@ -69,10 +71,12 @@ impl Model {
     fn actor(&self, problem: &str) -> PyResult<(Actor, Vec<String>)> {
         guarded(|| {
             let problem: Problem = serde_json::from_str(problem).map_err(|error| Error::Input(error.to_string()))?;
-            let (mut policy, warnings) = self.0.clone().adapted_to(&problem)?;
+            let joins_reward = self.0.problem().without_reward.is_some() && problem.without_reward.is_none();
+            let shown = if joins_reward { problem.with_reward() } else { problem.clone() };
+            let (mut policy, warnings) = self.0.clone().adapted_to(&shown)?;
             policy.reset(None);
             let [_, rng] = evaluation_streams(Seed::new(0), 0);
-            Ok((Actor { policy, problem: problem.into(), seed: 0, next: 0, rng }, warnings))
+            Ok((Actor { policy, problem: problem.into(), joins_reward, seed: 0, next: 0, rng }, warnings))
         })
     }
 }
@@ -83,10 +87,27 @@ impl Model {
 pub struct Actor {
     policy: ModelPolicy,
     problem: Arc<Problem>,
+    /// Whether the policy observes rewards, which the problem's observations do not hold.
+    joins_reward: bool,
     seed: u64,
     /// The number of the next episode, under `seed`.
     next: u64,
     rng: Rng,
+}
+
+impl Actor {
+    /// What the policy is shown of an observation and its reward.
+    fn shown(&self, observation: Observation, reward: f64) -> Option<Observation> {
+        if self.joins_reward { self.problem.join_reward(observation.view(), reward) } else { Some(observation) }
+    }
+}
+
+/// The chances of so many `symbols`, if `means` forecasts a 1 among zeros for each, and then the reward.
+fn chances_of_means(means: &[f32], symbols: usize) -> Option<Vec<f64>> {
+    let weights = means.split_last().filter(|(_, weights)| weights.len() == symbols)?.1;
+    let weights = weights.iter().map(|&weight| f64::from(weight).max(f64::MIN_POSITIVE));
+    let total: f64 = weights.clone().sum();
+    Some(weights.map(|weight| weight / total).collect())
 }
 
 #[pymethods]
@@ -104,6 +125,7 @@ impl Actor {
             }
             [_, self.rng] = evaluation_streams(Seed::new(self.seed), self.next);
             self.next += 1;
+            let first = first.and_then(|first| self.shown(first, 0.0));
             self.policy.reset(first.as_ref().map(Observation::view));
             Ok(())
         })
@@ -121,10 +143,16 @@ impl Actor {
         guarded(|| Ok(self.policy.act_among(&allowed, &mut self.rng)))
     }
 
-    fn observe(&mut self, action: &Bound<PyAny>, observation: &Bound<PyAny>) -> PyResult<()> {
+    #[pyo3(signature = (action, observation, reward = None))]
+    fn observe(&mut self, action: &Bound<PyAny>, observation: &Bound<PyAny>, reward: Option<f64>) -> PyResult<()> {
         guarded(|| {
+            if self.joins_reward && !reward.is_some_and(f64::is_finite) {
+                let fix = "call `observe(action, observation, reward)`, since `predict` cannot pass one";
+                return Err(Error::Input(format!("this policy observes rewards, and needs a finite one; {fix}")));
+            }
             let action = values::index(action, self.problem.actions.len(), "action")?;
-            self.policy.observe(action, values::observation(observation, &self.problem.observations)?.view());
+            let seen = self.shown(values::observation(observation, &self.problem.observations)?, reward.unwrap_or(0.0));
+            self.policy.observe(action, seen.as_ref().map_or(ObservationRef::Missing, Observation::view));
             Ok(())
         })
     }
@@ -142,7 +170,11 @@ impl Actor {
         guarded(|| {
             Ok(match self.policy.predict(values::index(action, self.problem.actions.len(), "action")?) {
                 Some(Prediction::Probabilities(chances)) => Some(values::array(py, &[chances.len()], chances)),
-                Some(Prediction::Mean(means)) => {
+                Some(Prediction::Mean(means)) if self.joins_reward && space.names().is_some() => {
+                    chances_of_means(&means, space.size()).map(|chances| values::array(py, &[chances.len()], chances))
+                }
+                Some(Prediction::Mean(mut means)) => {
+                    means.truncate(space.size());
                     // Models see bytes as 0…1.
                     let scale = if matches!(space, Space::Bytes(_)) { 255.0 } else { 1.0 };
                     Some(values::array(py, values::shape(space), means.iter().map(|mean| scale * mean).collect()))

@@ -137,7 +137,7 @@ pub struct List {
     pub json: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct EnvChoice {
     /// A built-in id, FILE.pomdp, FILE.pomdpx or gym:ID
     pub env: String,
@@ -245,6 +245,9 @@ pub struct LogReading {
     /// What to do with rows of totals, and with a vector environment's fillers [default: drop them, with a warning]
     #[arg(long, value_name = "WHAT")]
     pub extra_rows: Option<ExtraRows>,
+    /// Make the last reward part of the observation
+    #[arg(long)]
+    pub observe_reward: bool,
 }
 
 #[derive(Args)]
@@ -299,12 +302,20 @@ pub struct Train {
     /// Where each seed draws a problem of its own, learn that of this seed instead
     #[arg(long, value_name = "S")]
     pub instance: Option<usize>,
+    /// Start with this saved policy in the race. It is kept unless a better one is found
+    #[arg(long, value_name = "MODEL")]
+    pub from: Option<PathBuf>,
+    /// Start with the steps of this log too. They cost no budget
+    #[arg(long, value_name = "LOG")]
+    pub data: Vec<PathBuf>,
     /// The model file to write
     #[arg(long, value_name = "MODEL")]
     pub out: PathBuf,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten, next_help_heading = "Reading the log")]
+    pub reading: LogReading,
 }
 
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use super::arguments::{Inspect, LogChoice, LogReading};
 use super::refuse_overwriting;
 use super::terminal::{report, say, tell, warn};
-use psr_gym_core::{Result, Space};
+use psr_gym_core::{Error, Result, Space};
 use psr_gym_logs::{Layout, Log, Purpose, ReadOptions};
 use serde_json::json;
 use std::path::Path;
@@ -17,7 +17,7 @@ impl LogChoice {
     }
 
     fn open(&self, purpose: Purpose) -> Result<Log> {
-        let LogReading { columns, layout, names, missing, ends, extra_rows } = &self.reading;
+        let LogReading { columns, layout, names, missing, ends, extra_rows, observe_reward } = &self.reading;
         let mut options = ReadOptions::default();
         options.columns = columns.join(",");
         options.layout = *layout;
@@ -25,7 +25,25 @@ impl LogChoice {
         options.missing = missing.as_ref().map(|codes| codes.join(","));
         options.ends = *ends;
         options.extra_rows = *extra_rows;
-        Log::read(&self.paths(), &options, purpose)
+
+        // A problem that observes rewards needs them in the log, beside its plain observations.
+        let (purpose, observes_reward) = match purpose {
+            Purpose::Learning => (purpose, *observe_reward),
+            Purpose::Matching(problem) | Purpose::Predicting(problem) if problem.without_reward.is_some() => {
+                (Purpose::Matching(problem.plain()), true)
+            }
+            _ if *observe_reward => {
+                return Err(Error::Input(
+                    "the model does not observe rewards; leave out `--observe-reward`".to_owned(),
+                ));
+            }
+            _ => (purpose, false),
+        };
+        let mut log = Log::read(&self.paths(), &options, purpose)?;
+        if observes_reward {
+            log.data = log.data.with_reward()?;
+        }
+        Ok(log)
     }
 
     /// Reads the log, and says how on standard error. It refuses an `out` that is one of the log's files.

@@ -1,14 +1,14 @@
 //! `fit` and `train`: from a log or an environment to a model file.
 
-use super::arguments::{Fit, Train};
-use super::signals::close_python_on_signal;
+use super::arguments::{Fit, LogChoice, Train};
+use super::signals::{end_as_signalled, end_budget_on_signal};
 use super::terminal::{TrainingBar, report, tell, warn};
 use super::{refuse_overwriting, settings};
 use psr_gym_core::{
-    Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files,
+    Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files, interrupt,
 };
 use psr_gym_logs::Purpose;
-use psr_gym_planning::policy::Notes;
+use psr_gym_planning::policy::{ModelPolicy, Notes};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 use std::path::Path;
@@ -50,17 +50,45 @@ pub fn log_digest(data: &Dataset) -> String {
 }
 
 pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
+    end_budget_on_signal();
+    let outcome = train_and_save(arguments, registry);
+    if let (Err(error), true) = (&outcome, interrupt::has_ended_budget()) {
+        tell(format!("no model was written: {error}"));
+    }
+    end_as_signalled();
+    outcome
+}
+
+fn train_and_save(arguments: &Train, registry: &Registry) -> Result<()> {
     let (entry, options) = (registry.agent(&arguments.agent)?, settings(&arguments.agent_set)?);
     files::refuse_other_formats(&arguments.out, MODEL_EXTENSION)?;
     refuse_overwriting(&arguments.out, &[arguments.env.env.as_ref()])?;
-    close_python_on_signal();
-    let mut env = arguments.env.setup(None, registry)?.build(arguments.instance.unwrap_or(arguments.seed))?;
+    let saved = arguments.from.as_deref().map(ModelPolicy::load).transpose()?;
+    let needs_reward = saved.as_ref().is_some_and(|saved| saved.problem().without_reward.is_some());
+    let choice = arguments.env.observing_reward(needs_reward || arguments.reading.observe_reward);
+    let mut env = choice.setup(None, registry)?.build(arguments.instance.unwrap_or(arguments.seed))?;
     let (agent, discount) = (entry.build(&options, env.model())?, env.spec().problem.discount);
     require_discounting(discount, "--set discount=0.95")?;
+    if (saved.is_some() || !arguments.data.is_empty()) && !agent.can_resume() {
+        let cause = format!("agent `{}` cannot start from a policy or a log", arguments.agent);
+        return Err(Error::Input(format!("{cause}; use auto, psr-q or tpsr-em")));
+    }
+    let log_choice = LogChoice { data: arguments.data.clone(), reading: arguments.reading.clone() };
+    let read = || log_choice.read(Purpose::Matching(&env.spec().problem), Some(&arguments.out));
+    let given_log = (!arguments.data.is_empty()).then(read).transpose()?;
 
     let mut bar = TrainingBar::new();
     let mut training = Training::live(&mut env, arguments.steps, Seed::new(arguments.seed as u64), &mut bar);
+    if let Some(log) = given_log {
+        training = training.with_log(log.data.into())?;
+    }
+    if let Some(model_file) = saved.and_then(|saved| saved.to_bytes()) {
+        training = training.with_policy(model_file);
+    }
     let (policy, steps) = (agent.train(&mut training)?, training.spent());
+    if interrupt::has_ended_budget() {
+        bar.warning(&format!("interrupted after {steps} of {} steps; this is the best policy so far", arguments.steps));
+    }
     env.notes().iter().for_each(|note| bar.warning(note));
     let log = bar.finish();
     save(&*policy, &Notes::new(&arguments.agent, steps, &log), &arguments.out)?;

@@ -1,6 +1,6 @@
 //! `collect`, `eval` and `predict`.
 
-use super::arguments::{Collect, Eval, Predict};
+use super::arguments::{Collect, EnvChoice, Eval, Predict};
 use super::hindsight::Hindsight;
 use super::terminal::{note, report, tell, warn};
 use super::{forecasts, refuse_overwriting};
@@ -69,18 +69,20 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
 
 /// An environment without a discount takes that of the model file.
 fn policy_and_environment(arguments: &Eval, registry: &Registry) -> Result<(ModelPolicy, Wrapped)> {
-    let build = |discount| arguments.env.setup(discount, registry)?.build(arguments.seed);
+    let build = |choice: &EnvChoice, discount| choice.setup(discount, registry)?.build(arguments.seed);
     if plan_files::is_bare_plan(&arguments.model) {
-        let env = build(None)?;
+        let env = build(&arguments.env, None)?;
         if env.spec().problem.discount >= 1.0 {
             let fix = "give the one that the plan was made for, as in `--set discount=0.95`";
             return Err(Error::Input(format!("the discount is 1 or missing; {fix}")));
         }
         return Ok((plan_files::read(&arguments.model, &*arguments.env.model_of(&env)?)?, env));
     }
-    let (model, mut env) = (ModelPolicy::load(&arguments.model)?, build(None)?);
+    let model = ModelPolicy::load(&arguments.model)?;
+    let choice = arguments.env.observing_reward(model.problem().without_reward.is_some());
+    let mut env = build(&choice, None)?;
     if env.spec().problem.discount >= 1.0 {
-        env = build(Some(model.problem().discount))?;
+        env = build(&choice, Some(model.problem().discount))?;
     }
     Ok((model, env))
 }

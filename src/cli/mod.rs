@@ -101,6 +101,12 @@ impl EnvChoice {
         Ok(setup)
     }
 
+    /// The same, with rewards as part of the observations if they are `needed`.
+    fn observing_reward(&self, needed: bool) -> Self {
+        let setting = needed.then(|| "observe_reward=true".to_owned());
+        Self { set: setting.into_iter().chain(self.set.iter().cloned()).collect(), ..self.clone() }
+    }
+
     /// The environment, with its true model.
     fn tabular(&self, discount: Option<f64>, registry: &Registry) -> Result<(Wrapped, Arc<TabularModel>)> {
         let env = self.setup(discount, registry)?.build(0)?;

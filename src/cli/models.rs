@@ -20,7 +20,12 @@ pub fn check(arguments: &Check, registry: &Registry) -> Result<Status> {
     if breach.is_none() {
         // Some notes come only once there have been steps.
         let mut random = RandomPolicy::new(env.spec().problem.actions.len());
-        collect(&mut env, &mut random, STEPS_FOR_NOTES, Seed::new(0))?;
+        let data = collect(&mut env, &mut random, STEPS_FOR_NOTES, Seed::new(0))?;
+        let mut steps = data.episodes().flat_map(|episode| episode.transitions());
+        if steps.next().is_some_and(|first| steps.all(|step| step.observation == first.observation)) {
+            let fix = "if the reward is the feedback, add `--set observe_reward=true`";
+            note(&[format!("the observation never changed in {STEPS_FOR_NOTES} random steps; {fix}")]);
+        }
     }
     note(&env.notes());
     let problem = &env.spec().problem;

@@ -40,18 +40,32 @@ impl Drop for StopSignals {
     }
 }
 
-/// From now on either signal still ends the program, but only once its Gymnasium environment has been closed.
-pub fn close_python_on_signal() {
-    extern "C" fn close_and_end(signal: libc::c_int) {
+/// From now on either signal ends the budget of training, and a second one ends the program.
+pub fn end_budget_on_signal() {
+    extern "C" fn end_budget(signal: libc::c_int) {
+        const NOTICE: &str = "\nfinishing with the steps so far; interrupt again to quit without a model\n";
+        if RECEIVED.swap(signal, Relaxed) != 0 {
+            return end_as_signalled();
+        }
+        interrupt::end_budget(true);
+        // SAFETY: `write` may be called in a handler, and reads only the constant.
+        unsafe { libc::write(libc::STDERR_FILENO, NOTICE.as_ptr().cast(), NOTICE.len()) };
+    }
+    for signal in SIGNALS {
+        // SAFETY: the handler makes only calls that are safe in one.
+        unsafe { libc::signal(signal, end_budget as *const () as libc::sighandler_t) };
+    }
+}
+
+/// If a signal has come, closes any Gymnasium environment and ends the program by that signal, so that a script stops too.
+pub fn end_as_signalled() {
+    let signal = RECEIVED.load(Relaxed);
+    if signal != 0 {
         psr_gym_envs::close_python();
-        // SAFETY: both calls may be made in a handler. The signal ends the program once the handler has returned.
+        // SAFETY: both calls may be made in a handler. The signal then ends the program once the handler has returned.
         unsafe {
             libc::signal(signal, libc::SIG_DFL);
             libc::raise(signal);
         }
-    }
-    for signal in SIGNALS {
-        // SAFETY: the handler makes only calls that are safe in one.
-        unsafe { libc::signal(signal, close_and_end as *const () as libc::sighandler_t) };
     }
 }

@@ -8,6 +8,9 @@ use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::fs::FileTypeExt;
 use std::time::{Duration, Instant};
 
+/// Once the user has ended the budget, an environment gets this long to answer.
+const LAST_ANSWER: Duration = Duration::from_secs(2);
+
 /// A reply is never longer than this.
 const LONGEST_REPLY: usize = 1 << 28;
 
@@ -127,6 +130,7 @@ impl Child {
     /// Waits until there is something to read.
     fn wait(&self, deadline: Instant) -> io::Result<()> {
         let mut pipe = libc::pollfd { fd: self.replies.get_ref().as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        let since = Instant::now();
         loop {
             let left = deadline.saturating_duration_since(Instant::now());
             // SAFETY: `pipe` is one valid `pollfd`.
@@ -138,7 +142,7 @@ impl Child {
             if self.process.as_ref().is_some_and(Process::has_exited) && unsafe { libc::poll(&mut pipe, 1, 0) } == 0 {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
-            if interrupt::is_requested() {
+            if interrupt::is_requested() || (interrupt::has_ended_budget() && since.elapsed() > LAST_ANSWER) {
                 return Err(io::ErrorKind::Interrupted.into());
             }
             if Instant::now() >= deadline {
