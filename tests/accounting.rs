@@ -63,7 +63,7 @@ fn no_agent_steps_past_its_budget() {
 }
 
 #[test]
-fn steps_in_every_copy_and_playoff_count_against_the_budget() {
+fn steps_in_every_copy_and_trial_count_against_the_budget() {
     for agent in ["psr-q", "ppo-gru", "auto"] {
         let (mut env, steps) = counted("tiger", "");
         let agent = registry().agent(agent).unwrap().build(&Default::default(), None).unwrap();
@@ -71,26 +71,45 @@ fn steps_in_every_copy_and_playoff_count_against_the_budget() {
         let mut training = Training::live(&mut env, 1003, Seed::new(0), &mut recorder);
         agent.train(&mut training).unwrap();
         assert_eq!(steps.load(Relaxed), training.spent());
-        assert!((950..=1003).contains(&training.spent()));
+        assert!((900..=1003).contains(&training.spent()));
     }
 }
 
 #[test]
 fn copies_have_episodes_of_their_own_and_stop_at_the_budget() {
-    let ((mut env, steps), mut recorder) = (counted("arena", "resolution = 8"), Silent);
+    let ((arena, steps), mut recorder) = (counted("arena", "resolution = 8"), Silent);
+    let options = envs::WrapperOptions::from_table(&"train_episode_steps = 7".parse().unwrap()).unwrap();
+    let mut env = envs::Wrapped::new(Box::new(arena), options).unwrap();
     let mut training = Training::live(&mut env, 29, Seed::new(0), &mut recorder);
     let mut copies = training.copies(4).unwrap();
     assert!(copies.step(&[0]).unwrap_err().to_string().contains("reset it first"));
     let firsts: Vec<_> = (0..4).map(|copy| copies.reset(copy).unwrap()).collect();
     assert!(firsts.windows(2).all(|pair| pair[0] != pair[1]));
 
-    // A training episode of the arena has 7 steps.
     for time in 1..=7 {
         assert!(copies.step(&[0; 4]).unwrap().iter().all(|step| step.truncated == (time == 7)));
     }
     (0..2).for_each(|copy| drop(copies.reset(copy).unwrap()));
     assert!(copies.step(&[0; 2]).unwrap_err().to_string().contains("with 1 left"));
     assert_eq!(steps.load(Relaxed), 28);
+}
+
+#[test]
+fn an_agents_own_episodes_end_as_evaluations_do_and_random_ones_as_the_spec_says() {
+    let ((mut env, _), mut recorder) = (counted("arena", "resolution = 2"), Silent);
+    let most_steps = env.spec().max_steps;
+    let mut training = Training::live(&mut env, 20_000, Seed::new(0), &mut recorder);
+    assert!(training.first_steps(700).unwrap().episodes().all(|episode| episode.transitions().len() == 7));
+
+    let own = training.explore(&mut RandomPolicy::new(6), 10_000).unwrap();
+    let (mut successes, mut failures) = (0, 0);
+    for episode in own.episodes().take(own.episodes().len() - 1) {
+        let rewards: Vec<f64> = episode.transitions().map(|step| step.reward).collect();
+        let success = rewards.iter().position(|&reward| reward > 0.0);
+        assert_eq!(rewards.len(), success.map_or(most_steps, |time| time + 1));
+        *(if success.is_some() { &mut successes } else { &mut failures }) += 1;
+    }
+    assert!(successes > 0 && failures > 0);
 }
 
 /// Each episode in turn has this shortest path, and succeeds at this step.

@@ -110,16 +110,23 @@ impl<'t, 'a> Episodes<'t, 'a> {
 
     /// Steps until the allowance is spent, or `actor` wants no more episodes.
     pub fn run(&mut self, actor: &mut impl Actor) -> Result<()> {
-        while self.step(actor, usize::MAX)? > 0 {}
-        Ok(())
+        self.take(actor, usize::MAX).map(drop)
+    }
+
+    /// The same, but for at most so many `steps`. Gives how many it took.
+    pub fn take(&mut self, actor: &mut impl Actor, steps: usize) -> Result<usize> {
+        let mut taken = 0;
+        while taken < steps {
+            match interrupt::unless_budget_ended(self.step(actor, steps - taken))? {
+                0 => break,
+                more => taken += more,
+            }
+        }
+        Ok(taken)
     }
 
     /// Takes one step in each copy that is in an episode, but `at_most` in all. Gives how many it took.
-    pub fn step(&mut self, actor: &mut impl Actor, at_most: usize) -> Result<usize> {
-        interrupt::unless_budget_ended(self.try_step(actor, at_most))
-    }
-
-    fn try_step(&mut self, actor: &mut impl Actor, at_most: usize) -> Result<usize> {
+    fn step(&mut self, actor: &mut impl Actor, at_most: usize) -> Result<usize> {
         self.begin_episodes(actor)?;
         let mut choices = Vec::new();
         for copy in self.running().take(at_most.min(self.remaining())).collect::<Vec<_>>() {

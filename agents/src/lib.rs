@@ -35,6 +35,7 @@ mod selection;
 mod sequences;
 pub mod spectral;
 mod tensor;
+mod threads;
 #[doc(hidden)]
 pub mod timings;
 mod value;

@@ -32,8 +32,8 @@ impl Ending {
     /// Marks `step` if it is the last. `steps` are those of its episode so far.
     #[inline]
     pub fn apply(self, step: &mut Step, steps: usize) {
-        step.terminated |= self.at_success && step.success;
-        step.truncated |= steps >= self.steps;
+        // A success is a cut and not an end, since random episodes go on after one, and all steps must tell of one world.
+        step.truncated |= steps >= self.steps || (self.at_success && step.success);
     }
 }
 

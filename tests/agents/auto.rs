@@ -1,15 +1,17 @@
-//! `auto` finds the route that suits a problem, and says so.
+//! `auto` hands back the policy that does best in its trials, and says which.
 
 use super::*;
 
 #[test]
-fn a_small_hidden_state_goes_to_the_model() {
-    let mut tiger = environment("tiger", "");
-    let (mut policy, report) = train("auto", "", tiger.as_mut(), 20_000);
-    assert_eq!((&*report.choices["route"], &*report.choices["policy"]), ("model", "model"));
-    assert!(report.choices["policy_reason"].contains("memoryless"));
-    // The optimum is 19.4, and listening for ever is −20.
-    assert!(evaluate(tiger.as_mut(), policy.as_mut(), 1000, Seed::new(1)).unwrap().discounted_return > Some(15.0));
+fn a_small_hidden_state_is_learned_on_every_seed() {
+    for seed in 0..3 {
+        let mut tiger = environment("tiger", "");
+        let (mut policy, report) = train_on_seed(seed, "auto", "", tiger.as_mut(), 20_000);
+        // The optimum is 19.4, and listening for ever is −20.
+        let earned = evaluate(tiger.as_mut(), policy.as_mut(), 1000, Seed::new(1)).unwrap().discounted_return;
+        assert!(earned > Some(15.0), "{}", report.choices["policy_reason"]);
+        assert!(report.choices["policy_reason"].contains("memoryless"));
+    }
 }
 
 #[test]
@@ -30,69 +32,82 @@ fn on_a_log_the_route_is_chosen_by_held_out_episodes() {
     }
 }
 
-/// Pays for everything during the first steps of its life, which go to random actions, and for nothing after.
-struct Souring(Spec, usize);
+#[test]
+fn where_one_action_is_always_best_it_hands_back_that_and_says_so() {
+    let mut toy = toys::forbidden_best().allowing_all();
+    let (policy, report) = train("auto", "", &mut toy, 4000);
+    assert!(report.choices["policy"] == "always 3" && report.warns_of("`always 3`"), "{:?}", report.choices);
 
-impl Environment for Souring {
-    fn spec(&self) -> &Spec {
-        &self.0
-    }
-
-    fn reset(&mut self, _: &mut Rng) -> Result<Option<Observation>> {
-        Ok(None)
-    }
-
-    fn step(&mut self, _: usize, rng: &mut Rng) -> Result<Step> {
-        self.1 += 1;
-        Ok(Step::new(Observation::Discrete(rng.below(2)), (self.1 <= 600).into()).terminated(self.1.is_multiple_of(3)))
-    }
+    let mut loaded = ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap();
+    assert_eq!(toy.total(&mut loaded), 30.0);
+    assert!(loaded.predict(0).is_some() && loaded.value().is_none());
 }
 
 #[test]
-fn where_random_actions_earned_clearly_more_it_hands_back_random_actions() {
-    let mut souring = Souring(Spec::new(Problem::new(0..2, Space::named(0..2), 0.9)), 0);
-    let (policy, report) = train("auto", "", &mut souring, 3000);
-    assert!(report.choices["policy"] == "random" && report.warns_of("better than random actions"));
-
-    let (mut loaded, rng) = (ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap(), &mut Seed::new(0).rng());
-    let ones: usize = (0..1000).map(|_| loaded.act(rng)).sum();
-    assert!((450..550).contains(&ones) && loaded.predict(0).is_some() && loaded.value().is_none());
-}
-
-#[test]
-fn tpsrs_that_earn_far_less_than_they_promised_lose_the_route() {
-    // The first fifth of the budget goes to random actions, which is all that TPSRs learn from.
-    for (mut game, route) in [(toys::devalued::<{ usize::MAX }>(), "model"), (toys::devalued::<8000>(), "values")] {
-        toys::AGE.set(0);
-        let choices = train("auto", "", &mut game, 40_000).1.choices;
-        assert_eq!(choices["route"], route, "{}", choices["route_reason"]);
-        assert_eq!(choices["route_reason"].contains("promised"), route == "values");
-    }
-}
-
-#[test]
-fn a_draw_goes_to_the_model_only_where_episodes_are_cut_short() {
-    for (mut game, route) in [(toys::sides::<false>(), "model"), (toys::sides::<true>(), "values")] {
-        let (mut policy, report) = train("auto", "", &mut game, 3000);
-        assert_eq!(report.choices["route"], route, "{}", report.choices["route_reason"]);
-        assert_eq!(report.choices["route_reason"].contains("cut too early"), route == "model");
-        assert!(game.total(policy.as_mut()) > 1.6, "four of the five steps can pay, on average 0.5");
-    }
-}
-
-#[test]
-fn while_both_routes_only_avoid_costs_the_model_goes_on_seeking() {
-    let (mut policy, report) = train("auto", "", &mut toys::lock_with(4), 8000);
-    assert!(report.choices["route_reason"].contains("rare or unknown"), "{}", report.choices["route_reason"]);
+fn a_lock_that_random_actions_never_open_is_opened() {
+    let (mut policy, _) = train("auto", "", &mut toys::lock_with(4), 16_000);
     assert_eq!(toys::lock_with(4).total(policy.as_mut()), 1.0);
 }
 
 #[test]
-fn actions_that_the_first_steps_cannot_tell_apart_are_looked_at_again() {
-    let actions_found = |id, steps| {
-        let mut network = disguised("network", "twin_actions = 4");
-        train(id, "", &mut network, steps).1.choices["actions"].clone()
-    };
-    // `auto` starts on a fifth of its budget. The problem has four actions.
-    assert_eq!([actions_found("memoryless", 20_000), actions_found("auto", 100_000)], ["3 of 16", "4 of 16"]);
+fn the_same_seed_gives_the_same_model_however_its_threads_are_run() {
+    let model_file = || train("auto", "", &mut toys::drift(), 3000).0.to_bytes().unwrap();
+    let alone = model_file();
+    // Three at once change how the learners' work interleaves.
+    std::thread::scope(|scope| {
+        let crowd = [(); 3].map(|()| scope.spawn(model_file));
+        assert!(crowd.into_iter().all(|other| other.join().unwrap() == alone));
+    });
+}
+
+#[test]
+fn a_saved_policy_is_kept_until_it_is_beaten() {
+    let mut recall = toys::recall::<2>();
+    let good = train("psr-q", "", &mut recall, 6000).0.to_bytes().unwrap();
+    let poor = train("memoryless", "", &mut recall, 500).0.to_bytes().unwrap();
+    for (id, saved, steps, is_kept) in [
+        ("auto", &good, 600, true),
+        ("psr-q", &good, 600, true),
+        ("tpsr-em", &good, 600, true),
+        ("auto", &poor, 6000, false),
+    ] {
+        let mut report = Report::default();
+        let mut training = Training::live(&mut recall, steps, Seed::new(1), &mut report).with_policy(saved.clone());
+        let mut policy = agent(id, "").unwrap().train(&mut training).unwrap();
+        assert_eq!(report.choices["policy"] == "saved policy", is_kept, "{id}: {}", report.choices["policy_reason"]);
+        assert!(recall.total(policy.as_mut()) > 19.0, "{id}");
+    }
+}
+
+#[test]
+fn a_logs_steps_are_learned_from_and_cost_nothing() {
+    let mut recall = toys::recall::<2>();
+    let log = Arc::new(collect(&mut recall, &mut RandomPolicy::new(3), 8000, Seed::new(5)).unwrap());
+    for id in ["psr-q", "tpsr-em"] {
+        let mut recorder = Silent;
+        let mut training = Training::live(&mut recall, 100, Seed::new(0), &mut recorder).with_log(log.clone()).unwrap();
+        let mut policy = agent(id, "").unwrap().train(&mut training).unwrap();
+        assert!(training.spent() <= 100);
+        assert!(recall.total(policy.as_mut()) > 19.0, "{id}");
+    }
+}
+
+#[test]
+fn where_the_reward_is_the_only_feedback_it_must_be_observed_and_the_warning_says_so() {
+    let [(blind, warns), (seeing, warns_again)] = ["", "observe_reward = true"].map(|options| {
+        let options = envs::WrapperOptions::from_table(&options.parse().unwrap()).unwrap();
+        let mut env = envs::Wrapped::new(Box::new(toys::hidden_arm()), options).unwrap();
+        let (mut policy, report) = train("auto", "", &mut env, 8000);
+        let metrics = evaluate(&mut env, policy.as_mut(), 300, Seed::new(7)).unwrap();
+        (metrics.total_reward.unwrap(), report.warns_of("observe_reward"))
+    });
+    // Without rewards, any policy earns 10. With them, the first pull shows the arm, and the best earns 19.5.
+    assert!(blind < 12.0 && seeing > 19.0, "{blind}, {seeing}");
+    assert!(warns && !warns_again);
+}
+
+#[test]
+fn an_order_is_found_among_doses_and_not_among_cards() {
+    let has_order = |mut toy: toys::Toy| train("psr-q", "", &mut toy, 6000).1.choices.contains_key("ordered_actions");
+    assert!(has_order(toys::doses::<1>()) && !has_order(toys::doses::<5>()));
 }

@@ -77,11 +77,12 @@ fn random_log(id: &str, options: &str, steps: usize) -> Dataset {
 #[test]
 fn a_small_arena_is_learned_from_its_images() {
     let mut arena = environment("arena", "size = 30\nobstacles = []\nresolution = 8");
-    let (mut policy, _) = train("tpsr", "planning_effort = 1", arena.as_mut(), 20_000);
-    let learned = evaluate(arena.as_mut(), policy.as_mut(), 100, Seed::new(1)).unwrap();
-    let random = evaluate(arena.as_mut(), &mut RandomPolicy::new(6), 100, Seed::new(1)).unwrap();
-    assert!(learned.success_rate > Some(0.9) && learned.spl > Some(0.7), "{learned:?}");
-    assert!(random.spl < Some(0.3), "{random:?}");
+    let [learned, memoryless] = [("tpsr", "planning_effort = 1"), ("memoryless", "")].map(|(id, options)| {
+        let (mut policy, _) = train(id, options, arena.as_mut(), 20_000);
+        evaluate(arena.as_mut(), policy.as_mut(), 300, Seed::new(1)).unwrap()
+    });
+    assert!(learned.success_rate > Some(0.97) && learned.spl > Some(0.8), "{learned:?}");
+    assert!(learned.spl > memoryless.spl, "{learned:?}, {memoryless:?}");
 }
 
 /// Passes everything on, and keeps the actions.

@@ -64,11 +64,18 @@ fn a_diverged_network_is_an_error_with_a_cause() {
 }
 
 #[test]
-fn the_smallest_budgets_give_a_policy() {
+fn the_smallest_budgets_give_a_policy_that_can_be_saved() {
     for (id, steps) in ["psr-q", "ppo-gru", "auto"].into_iter().flat_map(|id| [2, 3, 9, 60].map(|steps| (id, steps))) {
-        let mut toy = toys::recall::<0>();
-        let (mut policy, _) = train(id, "", &mut toy, steps);
-        assert!((0.0..=20.0).contains(&toy.total(policy.as_mut())), "{id}, {steps}");
+        let (mut toy, mut recorder) = (toys::recall::<0>(), Silent);
+        let mut training = Training::live(&mut toy, steps, Seed::new(0), &mut recorder);
+        let mut policy = agent(id, "").unwrap().train(&mut training).unwrap();
+        assert!((2..=steps).contains(&training.spent()), "{id}, {steps}");
+
+        // Whatever little it has learned, its file holds the same policy.
+        let mut loaded = ModelPolicy::from_bytes(&policy.to_bytes().unwrap()).unwrap();
+        let episode = collect(&mut toy, &mut RandomPolicy::new(3), 21, Seed::new(1)).unwrap();
+        let said = behaviour(policy.as_mut(), &episode);
+        assert!(said == behaviour(&mut loaded, &episode) && !said.contains("NaN"), "{id}, {steps}");
     }
 }
 

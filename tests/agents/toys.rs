@@ -23,6 +23,10 @@ impl Toy {
         Self { spec, step, memory: Vec::new(), allowed: None }
     }
 
+    pub fn allowing_all(self) -> Self {
+        Self { allowed: None, ..self }
+    }
+
     /// The mean total reward of an episode.
     pub fn total(&mut self, policy: &mut dyn Policy) -> f64 {
         evaluate(self, policy, 100, Seed::new(7)).unwrap().total_reward.unwrap()
@@ -126,7 +130,7 @@ pub fn lottery() -> Toy {
 }
 
 thread_local! {
-    /// The steps that have been taken in a [`fluke`] or a [`devalued`] game.
+    /// The steps that have been taken in a [`fluke`].
     pub static AGE: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
@@ -139,27 +143,20 @@ pub fn fluke() -> Toy {
     })
 }
 
-/// Like [`recall`] with four cards and a lag of 3, but after `STEPS` steps in all it pays only half.
-pub fn devalued<const STEPS: usize>() -> Toy {
-    Toy::new(4, Space::named(0..4), 50, |cards, action, rng| {
-        let prize = if AGE.replace(AGE.get() + 1) < STEPS { 1.0 } else { 0.5 };
-        let is_right = cards.iter().rev().nth(3) == Some(&action);
-        cards.push(rng.below(4));
-        Step::new(Observation::Discrete(cards[cards.len() - 1]), prize * f64::from(is_right))
+/// One of two arms, drawn for each episode of 20 steps, pays 1. Nothing is shown.
+pub fn hidden_arm() -> Toy {
+    Toy::new(2, Space::named(["blank"]), 20, |arm, action, rng| {
+        if arm.is_empty() {
+            arm.push(rng.below(2));
+        }
+        Step::new(Observation::Discrete(0), (action == arm[0]).into())
     })
 }
 
-/// Shows a point that wanders along a line from −1 to 1. The first action pays minus its place, and the second its place.
-/// After five steps, the episode `ENDS` or is cut.
-pub fn sides<const ENDS: bool>() -> Toy {
-    Toy::new(2, Space::Real(vec![1]), 5, |places, action, rng| {
-        let point = |place: usize| place as f64 / 500.0 - 1.0;
-        let reward = places.last().map_or(0.0, |&place| [-1.0, 1.0][action] * point(place));
-        let next = match places.last() {
-            Some(place) => (place + rng.below(41)).saturating_sub(20).min(1000),
-            None => rng.below(1001),
-        };
-        places.push(next);
-        Step::new(Observation::Real(vec![point(next) as f32]), reward).terminated(ENDS && places.len() == 5)
+/// Twelve doses, of which the eighth is best and the noisy reward falls away on both sides. The actions list them in steps of `STRIDE`.
+pub fn doses<const STRIDE: usize>() -> Toy {
+    Toy::new(12, Space::named(0..2), 10, |_, action, rng| {
+        let miss = (action * STRIDE % 12).abs_diff(7) as f64;
+        Step::new(Observation::Discrete(rng.below(2)), rng.normal() - miss)
     })
 }

@@ -75,15 +75,18 @@ def test_a_signal_that_single_precision_loses_is_warned_of(desk):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_during_training_closes_the_environment(desk, number):
-    process = desk.start("train", *tricky("Sloppy"), "--agent", "memoryless", "--steps", "50000000", "--out", "m")
+@pytest.mark.parametrize("agent", ["memoryless", "auto", "ppo-gru"])
+def test_a_signal_during_training_keeps_the_policy_and_closes_the_environment(desk, number, agent):
+    process = desk.start("train", *tricky("Sloppy"), "--agent", agent, "--steps", "5000000", "--out", "m")
     while not (desk.path / "stepped").exists():
         assert process.poll() is None
         time.sleep(0.05)
+    time.sleep(0.2)
     (desk.path / "closed").unlink(missing_ok=True)
     process.send_signal(number)
-    process.communicate()
-    assert process.returncode != 0 and (desk.path / "closed").exists()
+    assert "best policy so far" in process.communicate()[1]
+    assert process.returncode == -number and (desk.path / "closed").exists()
+    assert desk.json("eval", "m", *tricky("Sloppy"), "--episodes", "2")["status"] == "ok"
 
 
 @pytest.mark.parametrize("agent", ["auto", "tpsr", "tpsr-em", "em-hmm", "memoryless", "psr-q"])

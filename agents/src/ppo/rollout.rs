@@ -67,10 +67,8 @@ impl Actors {
         rng: &mut Rng,
     ) -> Result<Vec<Sample>> {
         let tracks = vec![Vec::new(); self.running.len()];
-        let (mut rollout, mut steps_left) = (Rollout { actors: self, network, tracks, examples, rng }, steps);
-        while let taken @ 1.. = episodes.step(&mut rollout, steps_left)? {
-            steps_left -= taken;
-        }
+        let mut rollout = Rollout { actors: self, network, tracks, examples, rng };
+        episodes.take(&mut rollout, steps)?;
 
         // An episode that goes on is worth what the critic expects of the rest.
         let mut tracks = rollout.tracks;

@@ -135,3 +135,30 @@ fn losses(batch: &[&Sample], logits: &Tensor, values: &Tensor, clip: f64) -> [Te
     let entropy = -(log_chances.exp() * log_chances).sum(None) / batch.len() as f64;
     [-gains.mean(None), errors.square().mean(None), entropy]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_losses_are_those_worked_by_hand_and_a_clipped_step_has_no_gradient() {
+        // Both steps took the first action, whose chance has risen from 1/2 to 3/4. The third action is forbidden.
+        let sample = |advantage| {
+            let mut sample = Sample::default();
+            (sample.chance, sample.advantage, sample.allowed) = (0.5, advantage, Some(vec![true, true, false]));
+            sample
+        };
+        let (good, bad) = (sample(3.0), sample(1.0));
+        let logits = tensor::matrix(&[3f32.ln(), 0.0, 9.0].repeat(2), 3, Device::Cpu).detach().set_requires_grad(true);
+        let found = losses(&[&good, &bad], &logits, &tensor::matrix(&[1f32, 1.0], 1, Device::Cpu), 0.2);
+
+        // The advantages are standardised to ±1. The ratio of 1.5 is clipped to 1.2 only where that lowers the gain.
+        let expected = [-(1.2 - 1.5) / 2.0, (4.0 + 0.0) / 2.0, -(0.75 * 0.75f64.ln() + 0.25 * 0.25f64.ln())];
+        for (found, expected) in found.iter().zip(expected) {
+            assert!((found.double_value(&[]) - expected).abs() < 1e-5, "{found:?}, {expected}");
+        }
+        found[0].backward();
+        let gradient: Vec<f32> = tensor::values(&logits.grad());
+        assert!(gradient[..3] == [0.0; 3] && gradient[3] > 0.0 && gradient[4] < 0.0, "{gradient:?}");
+    }
+}

@@ -11,7 +11,16 @@ const FADING: f64 = 0.5;
 /// An earlier round is pooled with the later ones while their means differ by at most this many standard errors.
 const AGREEMENT: f64 = 2.0;
 /// The total reward can move a lead in discounted return by at most this many standard errors.
-const TOTAL_REWARD_SAY: f64 = 1.0;
+const TOTAL_REWARD_SAY: f64 = 2.0;
+
+/// One lead from those in discounted return and in total reward, all in standard errors.
+///
+/// The discounted return is the aim, but it hardly shows what happens late in an episode. So the total decides where
+/// that is close. It pulls only towards its own side, and so changes nothing where it shows nothing.
+pub fn verdict(discounted: f64, total: f64) -> f64 {
+    let say = total.clamp(-TOTAL_REWARD_SAY, TOTAL_REWARD_SAY);
+    discounted + (total - discounted).clamp(say.min(0.0), say.max(0.0))
+}
 
 /// What one episode earned.
 #[derive(Clone, Copy)]
@@ -130,11 +139,9 @@ impl Lead {
         self.discounted.standard_error() == 0.0
     }
 
-    /// The lead in standard errors. The discounted return is the aim, but it hardly shows what happens late in an
-    /// episode, so the total reward decides where that is close.
+    /// The lead in standard errors.
     pub fn z_score(&self) -> f64 {
-        let discounted = self.discounted.z_score(0.0);
-        discounted + (self.total.z_score(0.0) - discounted).clamp(-TOTAL_REWARD_SAY, TOTAL_REWARD_SAY)
+        verdict(self.discounted.z_score(0.0), self.total.z_score(0.0))
     }
 
     /// The same, after this `gain` in discounted return.

@@ -6,13 +6,18 @@ use super::learner::Candidate;
 /// To displace a policy that comes before it, another must lead by this many standard errors over the number of pairs.
 /// So the order decides where trials are few, and the evidence where they are many.
 const WEIGHT_OF_ORDER: f64 = 5.0;
-/// The standard errors by which a learner must beat a baseline, and an earlier version the latest.
-const MARGIN: f64 = 1.0;
+/// The standard errors by which a learner must beat a baseline, and any other of a learner's policies its favourite.
+const BASELINE_MARGIN: f64 = 0.5;
+const FAVOURITE_MARGIN: f64 = 1.0;
+/// A smaller lead than this may well be luck.
+const LIKELY: f64 = 1.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
     Baseline,
-    Latest,
+    /// The first of its learner's latest candidates, or another of them.
+    Favourite,
+    RunnerUp,
     /// It was the best of all, and its learner has since offered another.
     Earlier,
 }
@@ -38,9 +43,9 @@ impl Entrant {
 
     fn head_start(&self) -> f64 {
         match self.status {
-            Status::Baseline => MARGIN,
-            Status::Latest => 0.0,
-            Status::Earlier => -MARGIN,
+            Status::Baseline => BASELINE_MARGIN,
+            Status::Favourite => 0.0,
+            Status::RunnerUp | Status::Earlier => -FAVOURITE_MARGIN,
         }
     }
 
@@ -59,7 +64,8 @@ pub struct Field {
 impl Field {
     /// A field of one learner's `candidates`.
     pub fn of(candidates: impl IntoIterator<Item = Candidate>) -> Self {
-        let entrant = |candidate| Entrant { candidate, learner: 0, status: Status::Latest, record: Record::default() };
+        let entrant =
+            |candidate| Entrant { candidate, learner: 0, status: Status::Favourite, record: Record::default() };
         Self { entrants: candidates.into_iter().map(entrant).collect() }
     }
 
@@ -74,13 +80,20 @@ impl Field {
         places.reduce(|holder, next| if self.entrants[next].displaces(&self.entrants[holder]) { next } else { holder })
     }
 
+    /// A baseline that the entrant at `place` has not been shown to beat, if there is one.
+    pub fn unbeaten_baseline(&self, place: usize) -> Option<&Entrant> {
+        let mut baselines = self.entrants.iter().filter(|entrant| entrant.status == Status::Baseline);
+        baselines.find(|baseline| self.entrants[place].lead_over(baseline).z_score() < LIKELY)
+    }
+
     /// Puts each learner's new candidates in the place of its old ones, whose records they inherit by name.
     /// Further learning can lose what was found, so the champion stays in the running.
     pub fn renew(&mut self, offers: Vec<(usize, Status, Vec<Candidate>)>, round: usize) {
         let champion = self.champion();
         let mut renewed = Vec::new();
         for (learner, status, candidates) in offers {
-            for candidate in candidates {
+            for (rank, candidate) in candidates.into_iter().enumerate() {
+                let status = if rank > 0 && status == Status::Favourite { Status::RunnerUp } else { status };
                 let is_predecessor = |old: &&Entrant| old.learner == learner && old.candidate.name == candidate.name;
                 let record = self.entrants.iter().find(is_predecessor).map(|old| old.record.clone());
                 renewed.push(Entrant {

@@ -14,6 +14,11 @@ pub trait Learner: Send {
         false
     }
 
+    /// Whether its steps are of use to other learners. If not, it gets steps only while it is clearly ahead of them.
+    fn teaches_others(&self) -> bool {
+        true
+    }
+
     /// Takes in the steps that are new. Of what `recorder` hears, here and in `candidates`, a race keeps only the time spent planning.
     fn learn(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<()>;
 

@@ -8,19 +8,18 @@ mod learner;
 mod shares;
 pub mod trials;
 
+pub use evidence::verdict;
 pub use field::Field;
 pub use learner::{Candidate, Effort, Learner, Turn};
 
 use crate::choices::record;
+use crate::diagnosis;
 use crate::experience::Experience;
-use crate::{diagnosis, tensor};
+use crate::threads::Work;
 use field::Status;
 use psr_gym_core::{Error, Log, Recorder, Result, Training, interrupt};
 use psr_gym_planning::ModelPolicy;
-use std::thread::{Builder, Scope, ScopedJoinHandle};
 
-/// The stack of a thread that learns, which is that of a job's.
-const STACK_BYTES: usize = 16 << 20;
 /// A baseline may use this share of a round's steps, and no more than the round's trials may.
 const BASELINE_SHARE: f64 = 0.25;
 /// There is a round for so many steps, within these limits. It takes two to see who is gaining.
@@ -64,8 +63,8 @@ pub fn run(
     experience: Experience,
     training: &mut Training,
 ) -> Result<ModelPolicy> {
-    let failed = vec![false; learners.len()];
-    let mut race = Race { learners, failed, schedule, experience, field: Field::default() };
+    let (failed, steps_taken) = (vec![false; learners.len()], vec![0; learners.len()]);
+    let mut race = Race { learners, failed, steps_taken, schedule, experience, field: Field::default() };
     // Round 0 has no steps: all learn from what there is.
     for round in 0..=schedule.rounds {
         race.play_round(round, training)?;
@@ -81,13 +80,12 @@ pub fn run(
 struct Race {
     learners: Vec<Box<dyn Learner>>,
     failed: Vec<bool>,
+    /// The steps of each learner's turns.
+    steps_taken: Vec<usize>,
     schedule: Schedule,
     experience: Experience,
     field: Field,
 }
-
-/// A learner at work on a thread of its own. It gives its candidates, and its time spent planning.
-type Work<'s> = ScopedJoinHandle<'s, Result<(Vec<Candidate>, f64)>>;
 
 impl Race {
     /// The learners act in turn. Each then learns from the steps so far, while the next acts.
@@ -101,7 +99,7 @@ impl Race {
             (_, is_interrupted) => (is_interrupted || trial_steps > 0).then_some(Effort::Quick),
         };
 
-        let weights = shares::weights(&self.field, self.learners.len(), round > 1 && training.spent() >= probation);
+        let weights = shares::weights(&self.field, &self.learners, round, training.spent() >= probation);
         let mut turns = Vec::new();
         for (place, learner) in self.learners.iter_mut().enumerate().filter(|(place, _)| !self.failed[*place]) {
             turns.extend(weights[place].map(|weight| (place, learner.as_mut(), weight)));
@@ -119,21 +117,25 @@ impl Race {
                 let left = end.saturating_sub(training.spent()) as f64;
                 let steps = match learner.is_baseline() {
                     true => ((BASELINE_SHARE * left) as usize).min(trial_steps),
+                    false if weight == 0.0 => 0,
                     false => (left * (weight / weight_left).min(1.0)).round() as usize,
                 };
                 weight_left -= weight;
+                let spent_before = training.spent();
 
                 let mut turn =
                     Turn { end: training.spent() + steps, training, experience: &mut self.experience, is_last };
                 let explored = if turn.remaining() > 0 { learner.explore(&mut turn) } else { Ok(()) };
+                self.steps_taken[place] += training.spent() - spent_before;
                 let is_fatal = explored.as_ref().is_err_and(|error| !is_learners_own(error));
-                working.push((place, explored.and_then(|()| start(learner, self.experience.clone(), effort, scope))));
+                let experience = self.experience.clone();
+                let start = |()| Work::start(scope, move || learn(learner, &experience, effort));
+                working.push((place, explored.and_then(start)));
                 if is_fatal {
                     break;
                 }
             }
-            let finish = |work: Work| work.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            working.into_iter().map(|(place, work)| (place, work.and_then(finish))).collect()
+            working.into_iter().map(|(place, work)| (place, work.and_then(Work::finish))).collect()
         });
 
         let mut offers = Vec::new();
@@ -141,7 +143,7 @@ impl Race {
             match outcome {
                 Ok((candidates, plan_seconds)) => {
                     training.recorder().planned(plan_seconds);
-                    let status = if self.learners[place].is_baseline() { Status::Baseline } else { Status::Latest };
+                    let status = if self.learners[place].is_baseline() { Status::Baseline } else { Status::Favourite };
                     offers.push((place, status, candidates));
                 }
                 Err(error) => self.go_on_without(place, error, training.recorder())?,
@@ -189,35 +191,31 @@ impl Race {
 
         if self.learners.len() > 1 {
             let route = self.learners[self.field.entrants[leader].learner].name();
-            record(recorder, "route", route, "of the learners, it did best in the trials");
+            let turns = |(learner, steps): (&Box<dyn Learner>, _)| format!("{} {steps}", learner.name());
+            let turns: Vec<String> = self.learners.iter().zip(&self.steps_taken).map(turns).collect();
+            let reason = format!("of the learners, it did best in the trials; their steps: {}", turns.join(", "));
+            record(recorder, "route", route, reason);
         }
         if self.schedule.final_steps > 0 {
             record(recorder, "policy", &name, &table);
         }
+        let fix = "either that is all the problem needs, or it takes more steps to learn";
         if champion != leader {
-            let fix = "either that is all the problem needs, or it takes more steps to learn";
             recorder
                 .warning(&format!("nothing that was learned beat `{name}`, so that is the policy ({table}): {fix}"));
+        } else if let Some(baseline) = self.field.unbeaten_baseline(champion) {
+            recorder.warning(&format!("the policy was not shown to beat `{}` ({table}): {fix}", baseline.name()));
         }
         Ok(blind.map_or(policy.clone(), |blind| policy.acting_blindly(blind)))
     }
 }
 
-/// Has `learner` learn from `experience`, and give candidates if any `effort` is asked for.
-fn start<'s>(
-    learner: &'s mut dyn Learner,
-    experience: Experience,
-    effort: Option<Effort>,
-    scope: &'s Scope<'s, '_>,
-) -> Result<Work<'s>> {
-    let work = move || {
-        let mut log = Log::default();
-        learner.learn(&experience, &mut log)?;
-        let candidates = effort.map(|effort| learner.candidates(effort, &experience, &mut log)).transpose()?;
-        Ok((candidates.unwrap_or_default(), log.plan_seconds))
-    };
-    let thread = Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || tensor::guarded(work));
-    thread.map_err(|error| Error::Learning(format!("no thread could be started: {error}; run fewer jobs at once")))
+/// Has `learner` learn from `experience`. Gives its candidates if any `effort` is asked for, and its time spent planning.
+fn learn(learner: &mut dyn Learner, experience: &Experience, effort: Option<Effort>) -> Result<(Vec<Candidate>, f64)> {
+    let mut log = Log::default();
+    learner.learn(experience, &mut log)?;
+    let candidates = effort.map(|effort| learner.candidates(effort, experience, &mut log)).transpose()?;
+    Ok((candidates.unwrap_or_default(), log.plan_seconds))
 }
 
 /// Whether the error is of one way of learning, and not of the environment or the options.

@@ -6,6 +6,7 @@
 //! The budget is in steps, and a poor head or a curious episode may wander until the episode is cut. So those
 //! whose episodes last longer than the leader's get fewer of them, and take no more than their share of the steps.
 
+use crate::race::verdict;
 use psr_gym_core::{Rng, discounted_return, random_action};
 use psr_gym_planning::simd::argmax_among;
 use std::collections::VecDeque;
@@ -15,6 +16,10 @@ const LEADER_TRIALS: f64 = 0.2;
 const RIVAL_TRIALS: f64 = 0.1;
 /// A head is judged on this many of its latest trials.
 const REMEMBERED_TRIALS: usize = 40;
+/// A lead of this many standard errors is likely, and one of this many is clear. No error is less than this share of a mean.
+const LIKELY: f64 = 1.0;
+const CLEAR: f64 = 2.0;
+const ROUNDING: f64 = 1e-9;
 /// An exploring episode's chance of a random action is between these, evenly on a scale of logarithms.
 const NOISE: [f64; 2] = [0.02, 0.4];
 /// The shares of exploring episodes that follow novelty, and that hold their random actions. Both fall to 0 in training.
@@ -79,7 +84,8 @@ impl UsualLength {
 
 /// The returns of each head's latest trials. Heads are in order of rising discount.
 pub struct HeadReturns {
-    returns: Vec<VecDeque<f64>>,
+    /// The discounted return and the total reward of each trial, the latest first.
+    returns: Vec<VecDeque<[f64; 2]>>,
     is_curious: bool,
     trial_lengths: Vec<UsualLength>,
     curious_length: UsualLength,
@@ -99,7 +105,7 @@ impl HeadReturns {
     /// Takes in an episode that has ended with these `rewards`.
     pub fn add(&mut self, behaviour: &Behaviour, rewards: &[f64], discount: f64) {
         if behaviour.is_trial() {
-            self.returns[behaviour.head].push_front(discounted_return(rewards, discount));
+            self.returns[behaviour.head].push_front([discounted_return(rewards, discount), rewards.iter().sum()]);
             self.returns[behaviour.head].truncate(REMEMBERED_TRIALS);
             self.trial_lengths[behaviour.head].add(rewards.len());
         } else if behaviour.curiosity > 0.0 {
@@ -107,35 +113,40 @@ impl HeadReturns {
         }
     }
 
-    /// The mean return of a head, and its standard error. Later trials count for more, since the head is learning.
-    fn estimate(&self, head: usize) -> Option<(f64, f64)> {
+    /// A head's mean in one `measure`, and its standard error. Later trials count for more, since the head is learning.
+    fn estimate(&self, head: usize, measure: usize) -> Option<(f64, f64)> {
         let returns = Some(&self.returns[head]).filter(|returns| returns.len() > 1)?;
         let weighted =
-            || returns.iter().enumerate().map(|(age, value)| (((returns.len() - age) as f64).powi(2), value));
+            || returns.iter().enumerate().map(|(age, trial)| (((returns.len() - age) as f64).powi(2), trial[measure]));
         let total: f64 = weighted().map(|(weight, _)| weight).sum();
         let mean = weighted().map(|(weight, value)| weight * value).sum::<f64>() / total;
         let squares: f64 = weighted().map(|(weight, value)| (weight * (value - mean)).powi(2)).sum();
         Some((mean, squares.sqrt() / total))
     }
 
-    /// The head that looks furthest ahead, unless another has clearly done better.
+    /// How far one head leads another, in standard errors. It is 0 until both have been tried.
+    fn lead(&self, head: usize, other: usize) -> f64 {
+        let [discounted, total] =
+            [0, 1].map(|measure| match (self.estimate(head, measure), self.estimate(other, measure)) {
+                (Some((own, own_error)), Some((mean, error))) => {
+                    (own - mean)
+                        / own_error.hypot(error).max(ROUNDING * own.abs().max(mean.abs())).max(f64::MIN_POSITIVE)
+                }
+                _ => 0.0,
+            });
+        verdict(discounted, total)
+    }
+
+    /// The head that looks furthest ahead, unless another has likely done better.
     pub fn leader(&self) -> usize {
-        let better = |leader: usize, rival: usize| match (self.estimate(leader), self.estimate(rival)) {
-            (Some((own, own_error)), Some((other, error))) if other - own > own_error.hypot(error) => rival,
-            _ => leader,
-        };
+        let better = |leader: usize, rival: usize| if self.lead(rival, leader) > LIKELY { rival } else { leader };
         (0..self.returns.len()).rev().reduce(better).unwrap_or(0)
     }
 
     /// The other heads that are not clearly behind the leader.
     pub fn close_rivals(&self) -> Vec<usize> {
-        const CLEAR: f64 = 2.0;
         let leader = self.leader();
-        let is_behind = |rival: usize| match (self.estimate(leader), self.estimate(rival)) {
-            (Some((own, own_error)), Some((other, error))) => own - other > CLEAR * own_error.hypot(error),
-            _ => false,
-        };
-        (0..self.returns.len()).filter(|&head| head != leader && !is_behind(head)).collect()
+        (0..self.returns.len()).filter(|&head| head != leader && self.lead(leader, head) <= CLEAR).collect()
     }
 
     /// The behaviour of a new episode, when a `share` of the training is done.

@@ -51,7 +51,7 @@ impl<'r> Explorers<'r> {
     }
 
     /// The present observation's features and the bank, then the records of the actions, for each of `choices`.
-    pub fn histories(&self, choices: &[Choice]) -> (Vec<f32>, Vec<f32>) {
+    fn histories(&self, choices: &[Choice]) -> (Vec<f32>, Vec<f32>) {
         let (mut histories, mut records) = (Vec::new(), Vec::new());
         for Explorer { present, memory, .. } in choices.iter().map(|choice| &self.explorers[choice.copy]) {
             histories.extend_from_slice(present);
@@ -92,6 +92,48 @@ impl Actor for Explorers<'_> {
             if outcome.ends_episode() {
                 self.returns.add(&explorer.behaviour, &explorer.rewards, self.discount);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::experience::Experience;
+    use crate::value::replay::{Histories, Piece};
+    use crate::value::{StateOptions, ValueLearner, ValueOptions};
+    use psr_gym_core::{Dataset, Observation, Problem, Seed, Space, Step};
+
+    #[test]
+    fn a_replayed_history_is_the_one_that_was_acted_on_even_once_the_memory_is_full() {
+        let mut rng = Seed::new(0).rng();
+        let mut random_episodes = |count: usize, steps: usize| {
+            let mut data = Dataset::new(Problem::new(0..3, Space::named(0..4), 0.9)).unwrap();
+            for _ in 0..count {
+                data.begin_episode(Some(ObservationRef::Discrete(rng.below(4)))).unwrap();
+                for _ in 0..steps {
+                    data.push(rng.below(3), ObservationRef::Discrete(rng.below(4)), rng.normal(), false).unwrap();
+                }
+            }
+            data
+        };
+        let (log, long) = (Experience::of_log(random_episodes(10, 20).into()), random_episodes(1, 70));
+        let options = (&StateOptions::default(), &ValueOptions::default());
+        let learner = crate::tensor::guarded(|| ValueLearner::new(options, &log, 200, Seed::new(0))).unwrap();
+        let (network, episode) = (learner.leading_policy().network, long.episodes().next().unwrap());
+        assert!(network.layout.span == 20 && network.layout.record_width() > 0);
+
+        let mut returns = HeadReturns::new(1, false);
+        let mut explorers = Explorers::new(1, &network, &mut returns, 0.9, Seed::new(0).rng());
+        explorers.begin(0, episode.first_observation());
+        for (start, step) in episode.transitions().enumerate() {
+            let (rows, records) = explorers.histories(&[Choice { copy: 0, allowed: None }]);
+            let piece = Piece { episode, stretch: 0, start, steps: 1 };
+            let replayed = Histories::of(&[piece], &network.features, &network.layout);
+            assert!(replayed.rows.starts_with(&rows) && replayed.records.starts_with(&records), "step {start}");
+
+            let seen = Observation::Discrete(step.observation.symbol().unwrap());
+            explorers.observe(&[Outcome { copy: 0, action: step.action, step: Step::new(seen, step.reward) }]);
         }
     }
 }

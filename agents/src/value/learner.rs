@@ -7,6 +7,7 @@ use super::{StateOptions, ValueOptions};
 use crate::choices::{given_or, record};
 use crate::experience::Experience;
 use crate::race::{Candidate, Effort, Learner, Turn};
+use crate::threads::Work;
 use psr_gym_core::{Log, Problem, Recorder, Result, Seed};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::network::{ValueNetwork, ValuePolicy};
@@ -83,29 +84,38 @@ impl Learner for ValueLearner {
     }
 
     fn learn(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<()> {
-        while let Some(loss) = self.values.sweep(experience, self.returns.leader())? {
+        while self.values.lead_over(experience) == 0 {
+            let targets = self.values.targets(experience)?;
+            let loss = self.values.fit(&targets, self.returns.leader())?;
             recorder.scalar("train/loss", self.values.replayed_steps(), loss);
             recorder.progress(self.values.share_done());
         }
         Ok(())
     }
 
-    /// It learns as it acts.
+    /// It learns as it acts: while the values are fitted in one sweep, those of the last take the steps for the next.
     fn explore(&mut self, turn: &mut Turn) -> Result<()> {
         let (rng, discount) = (self.seed.index(turn.training.spent() as u64).rng(), turn.experience.problem().discount);
         let mut episodes = turn.episodes(self.options.copies, turn.remaining())?;
         let mut explorers = Explorers::new(episodes.copies(), self.values.network(), &mut self.returns, discount, rng);
         loop {
-            let (experience, mut loss) = (episodes.experience().expect("a turn keeps its steps"), None);
-            while let Some(latest) = self.values.sweep(experience, explorers.leader())? {
-                loss = Some(latest);
-            }
-            if let Some(loss) = loss {
-                let spent = episodes.spent();
-                episodes.recorder().scalar("train/loss", spent, loss);
+            let (experience, leader) = (episodes.experience().expect("a turn keeps its steps"), explorers.leader());
+            let mut targets = None;
+            while self.values.lead_over(experience) == 0 {
+                targets.take().map(|earlier| self.values.fit(&earlier, leader)).transpose()?;
+                targets = Some(self.values.targets(experience)?);
             }
             explorers.follow(self.values.network(), self.values.share_done());
-            if episodes.step(&mut explorers, usize::MAX)? == 0 {
+
+            let steps = self.values.lead_over(experience);
+            let (loss, taken) = std::thread::scope(|scope| {
+                let fit = Work::start(scope, || targets.map(|targets| self.values.fit(&targets, leader)).transpose())?;
+                let taken = episodes.take(&mut explorers, steps);
+                Result::Ok((fit.finish()?, taken?))
+            })?;
+            let spent = episodes.spent();
+            loss.into_iter().for_each(|loss| episodes.recorder().scalar("train/loss", spent, loss));
+            if taken < steps {
                 return Ok(());
             }
         }

@@ -10,19 +10,24 @@ use tch::{Device, Kind, Tensor};
 
 const BATCH: usize = 128;
 const SHARED_HIDDEN: usize = 16;
-const WEIGHT_DECAY: f64 = 0.01;
+const WEIGHT_DECAY: f64 = 0.2;
 const BANK_DECAY: f64 = 0.3;
 /// The spread of the first layer's biases. Without any, layer normalisation would hide the size of an input.
 const FIRST_BIAS: f64 = 0.5;
 /// A head's mean and spread move this share of the way to its targets' in each sweep (van Hasselt et al. 2016).
 const RESCALING: f32 = 0.05;
+/// A step's weight is one over its expected error, as a share of the usual one, plus this (Seitzer et al. 2022).
+const LEAST_ERROR: f64 = 0.2;
+/// The weight of the loss by which errors are learned, and the limits on their logarithms.
+const ERROR_WEIGHT: f64 = 0.3;
+const LOG_ERRORS: [f64; 2] = [-5.0, 3.0];
 /// An ordered part has at most this many waves. Where all parts are ordered, an action's own term counts this much.
 const WAVES: usize = 6;
 const ORDERED_OWN_GAIN: f32 = 0.1;
 
 pub struct QNetwork {
     /// From inputs to `[terms, heads]`. A value is a sum of terms: one for the state (Wang et al. 2016), one for
-    /// the action, and one for each of its parts.
+    /// the action, and one for each of its parts. The last is no part of it, but the logarithm of its expected error.
     trunk: Stack,
     /// Which terms each action's value is the sum of: `[actions, terms]`
     terms: Tensor,
@@ -77,11 +82,12 @@ impl QNetwork {
             let terms = self.terms.index_select(0, &actions).unsqueeze(2);
             total_loss += self.optimiser.descend(rate, || {
                 let outputs = self.trunk.apply(&inputs).view([terms.size()[0], -1, heads as i64]);
+                let log_errors = outputs.select(1, -1);
                 let mut values = (outputs * terms).sum_dim_intlist(1, false, None);
                 if let Some(shared) = &self.shared {
                     values += shared.apply(&records.index_select(0, batch));
                 }
-                ((values - wanted).square() * &weights).mean(None)
+                (weighted_loss(&(values - wanted).square(), &log_errors) * &weights).mean(None)
             })?;
         }
 
@@ -132,6 +138,21 @@ impl QNetwork {
     }
 }
 
+/// The squared errors `[steps, heads]`, of which those count less that are expected to be large, and the loss of that expectation.
+///
+/// The weights depend on the state alone, so the values stay means. Without them, the wild returns of bad states would
+/// drown the small differences that matter in good ones.
+fn weighted_loss(squares: &Tensor, log_errors: &Tensor) -> Tensor {
+    let log_errors = log_errors.clamp(LOG_ERRORS[0], LOG_ERRORS[1]);
+    let expected = log_errors.exp();
+    let (weights, usual, errors) = tch::no_grad(|| {
+        let (weights, usual) = ((&expected + LEAST_ERROR).reciprocal(), squares.mean_dim(0, true, None));
+        let errors = (squares / usual.clamp_min(f64::from(f32::MIN_POSITIVE))).sqrt();
+        (&weights / weights.mean_dim(0, true, None), usual * ERROR_WEIGHT, errors)
+    });
+    squares * weights + (expected - errors * log_errors) * usual
+}
+
 fn optimiser(trunk: &Stack, shared: &Option<Stack>) -> Result<Optimiser> {
     Optimiser::new(trunk.parameters().chain(shared.iter().flat_map(Stack::parameters)), WEIGHT_DECAY)
 }
@@ -153,6 +174,7 @@ fn terms(codes: &ActionCodes) -> Tensor {
             let angle = PI * (codes.digit(action, part) as f32 + 0.5) / values as f32;
             rows.extend((1..values.min(WAVES + 1)).map(|wave| (wave as f32 * angle).cos() / wave as f32));
         }
+        rows.push(0.0);
     }
     tensor::matrix(&rows, rows.len() / actions, Device::Cpu)
 }

@@ -19,7 +19,7 @@ use tch::{Device, Tensor};
 /// The steps that are replayed in a sweep.
 const SWEEP_STEPS: usize = 4_096;
 /// This share of them comes from this latest share of the agent's own steps.
-const RECENT_SHARE: f64 = 0.6;
+const RECENT_SHARE: f64 = 0.3;
 const RECENT_PART: f64 = 0.1;
 /// The state is learned anew when the data has grown by this factor, until this share of the training is done.
 const REFRESH_GROWTH: f64 = 1.8;
@@ -120,32 +120,37 @@ impl QLearning {
         (self.replayed_for * self.replays) as usize
     }
 
-    /// Makes one sweep and gives its loss, unless the values have kept up. The `leader` is the head that matters most.
-    pub fn sweep(&mut self, experience: &Experience, leader: usize) -> Result<Option<f64>> {
-        let known_steps = experience.steps();
-        if self.replayed_for >= known_steps as f64 {
-            return Ok(None);
-        }
-        self.planned_steps = self.planned_steps.max(known_steps);
-        let (steps, share) = (SWEEP_STEPS.min(self.planned_steps), self.share_done());
-        if known_steps as f64 >= REFRESH_GROWTH * self.refreshed_at as f64 && share < LAST_REFRESH {
+    /// The steps by which the values are ahead of `experience`. At 0, a sweep is due.
+    pub fn lead_over(&self, experience: &Experience) -> usize {
+        (self.replayed_for as usize + 1).saturating_sub(experience.steps())
+    }
+
+    /// The first half of a sweep, which needs the experience.
+    pub fn targets(&mut self, experience: &Experience) -> Result<Targets> {
+        self.planned_steps = self.planned_steps.max(experience.steps());
+        let has_grown = experience.steps() as f64 >= REFRESH_GROWTH * self.refreshed_at as f64;
+        if has_grown && experience.is_online() && self.share_done() < LAST_REFRESH {
             self.refresh(experience)?;
         }
-
+        let steps = SWEEP_STEPS.min(self.planned_steps);
         let pieces = self.draw_pieces(steps, experience);
+        self.replayed_for += steps as f64 / self.replays;
         self.novelty.iter_mut().for_each(Novelty::fade);
-        let targets = Targets::of(&pieces, &self.network, self.novelty.as_mut());
+        Ok(Targets::of(&pieces, &self.network, self.novelty.as_mut()))
+    }
 
+    /// The second half, which gives the loss. The `leader` is the head that matters most.
+    pub fn fit(&mut self, targets: &Targets, leader: usize) -> Result<f64> {
         let mut weights = vec![RIVAL_WEIGHT; self.learning.heads.len()];
         weights[leader] = 1.0;
-        let rate = self.first_rate * (1.0 - (1.0 - LAST_RATE) * share);
-        let loss = self.learning.fit(&targets, &weights, rate, &mut self.rng)?;
+        let rate = self.first_rate * (1.0 - (1.0 - LAST_RATE) * self.share_done());
+        let loss = self.learning.fit(targets, &weights, rate, &mut self.rng)?;
         self.network = self.representation.network(&self.learning, self.network.behaviour.clone())?;
-        self.replayed_for += steps as f64 / self.replays;
-        if experience.is_online() && self.share_done() >= LAST_REFRESH {
+        let is_online = self.network.behaviour.is_none();
+        if is_online && self.share_done() >= LAST_REFRESH {
             self.average.add(&self.network);
         }
-        Ok(Some(loss))
+        Ok(loss)
     }
 
     /// Learns to forecast from the inputs of `network`, which may be an earlier one.

@@ -31,7 +31,7 @@ const LAG_COST: f64 = 0.002;
 /// A memory has at least the lags that fit in this many features, for what no linear test shows.
 const LEAST_LAG_FEATURES: usize = 16;
 /// The size of the bank's features beside the state's.
-const BANK_GAIN: f64 = 0.15;
+const BANK_GAIN: f64 = 0.05;
 
 options! {
     /// How a predictive state is learned.
@@ -90,6 +90,8 @@ pub fn learn(
     let found = tensor::values::<f64>(&strengths).iter().filter(|&&strength| strength > LEAST_CORRELATION).count();
     let automatic = (found.clamp(1, limits::CHOSEN_RANK), "so many directions predict in both halves of the data");
     let rank = given_or(options.rank, "rank", automatic, recorder) as i64;
+    // Each is as loud as it is strong, or the network would fit noise with the weak ones.
+    let directions = directions * &strengths / strengths.max().clamp_min(LEAST_CORRELATION);
     let directions = directions.constant_pad_nd([0, rank - directions.size()[1]]);
     let root = root.narrow(0, 0, width).narrow(1, 0, width);
     let mut projection = root.tr().linalg_solve_triangular(&directions, true, true, false);

@@ -78,3 +78,52 @@ impl Targets {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::replay;
+    use psr_gym_core::{Dataset, ObservationRef, Problem, Space};
+    use psr_gym_planning::network::{
+        ActionCodes, Component, Dense, Features, Head, Layout, Perceptron, PredictiveState,
+    };
+
+    /// A network that values the two actions at 4 and 2 in every state, with a discount of a half.
+    fn constant_network(problem: &Problem) -> ValueNetwork {
+        let components = vec![Component::Symbols(vec![0.0])];
+        let features = Features { parts: vec![1], components, keeps_components: true, reduction: None };
+        let layout = Layout { width: 1, actions: ActionCodes::new(problem), lags: 0, span: 10, has_records: false };
+        let width = 1 + layout.bank_width();
+        let layers = vec![Dense { weights: vec![0.0; 2 * width], bias: vec![4.0, 2.0] }];
+        ValueNetwork {
+            features: features.into(),
+            layout: layout.into(),
+            state: PredictiveState { means: vec![0.0; width], gains: vec![1.0; width], projection: None }.into(),
+            trunk: Perceptron { layers, normalised: false },
+            shared: None,
+            heads: vec![Head { discount: 0.5, mean: 0.0, spread: 1.0 }],
+            behaviour: None,
+        }
+    }
+
+    #[test]
+    fn targets_are_the_lambda_returns_worked_by_hand() {
+        let problem = Problem::new(["better", "worse"], Space::named(["blank"]), 0.5);
+        for ends in [true, false] {
+            let mut data = Dataset::new(problem.clone()).unwrap();
+            data.begin_episode(None).unwrap();
+            data.push(0, ObservationRef::Discrete(0), 1.0, false).unwrap();
+            data.push(1, ObservationRef::Discrete(0), 10.0, ends).unwrap();
+            let pieces = replay::spread([&data].into_iter(), 2);
+            let targets = Targets::of(&pieces, &constant_network(&problem), None);
+
+            // A cut is followed by the best value, and an end by nothing. The second action fell short by 2.
+            let second = if ends { 10.0 } else { 10.0 + 0.5 * 4.0 };
+            let first = 1.0 + 0.5 * (4.0 + LAMBDA * (second - 4.0 + CORRECTION * (1.0 - WIDENING) * 2.0));
+            assert_eq!(targets.actions, [1, 0]);
+            for (found, expected) in targets.values.iter().zip([second - WIDENING * 2.0, first]) {
+                assert!((found - expected).abs() < 1e-5, "{found}, {expected}");
+            }
+        }
+    }
+}

@@ -16,7 +16,8 @@ pub struct ActionCodes {
     /// The number of values of each part, and the parts whose values have an order, as a quantity's do.
     parts: Vec<usize>,
     ordered: Vec<usize>,
-    /// For each action, those that are one step away in one part, and in each of two. Empty unless there are parts.
+    /// For each action, those that are one step away in one part, and in each of two; or in a single ordered part, one and
+    /// two steps away. Otherwise it is empty.
     pub neighbours: Vec<[Vec<usize>; 2]>,
 }
 
@@ -48,7 +49,13 @@ impl ActionCodes {
     }
 
     pub fn with_order(self, ordered: Vec<usize>) -> Self {
-        Self { ordered, ..self }
+        if self.parts.len() > 1 || ordered.is_empty() || self.count() > MOST_WITH_NEIGHBOURS {
+            return Self { ordered, ..self };
+        }
+        let at_distance =
+            |action: usize, steps| (0..self.count()).filter(|other| other.abs_diff(action) == steps).collect();
+        let neighbours = (0..self.count()).map(|action| [at_distance(action, 1), at_distance(action, 2)]).collect();
+        Self { ordered, neighbours, ..self }
     }
 
     pub fn parts(&self) -> &[usize] {

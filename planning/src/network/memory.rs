@@ -177,3 +177,35 @@ fn fade(trace: &mut [f32], rate: f32) {
         trace.iter_mut().for_each(|value| *value = if value.abs() > VANISHED { rate * *value } else { 0.0 });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use psr_gym_core::{Problem, Space};
+
+    #[test]
+    fn records_are_those_worked_by_hand() {
+        let actions = ActionCodes::new(&Problem::new(0..4, Space::Real(vec![1]), 0.9)).with_order(vec![0]);
+        let layout = Layout { width: 1, actions, lags: 0, span: 10, has_records: true };
+        let (mut memory, mut records) = (Memory::new(&layout, &[9.0]), Vec::new());
+        for (action, seen) in [(0, 1.0), (0, 2.0), (0, 9.0), (2, -6.0)] {
+            memory.push(&layout, action, &[seen]);
+        }
+        memory.append_records(&layout, &mut records);
+
+        // Whether it is new, its uncertainty, whether it was the last, the time, and its shrunken mean.
+        // Then the sum of the means, and the count, of the tried actions one step away, and two.
+        let time = 4f32.ln_1p() / 2.0;
+        let expected = [
+            [0.0, 0.5, 0.0, time, 3.0, 0.0, 0.0, -6.0, 1.0],
+            [1.0, 1.0, 0.0, time, 0.0, 4.0 - 6.0, 2.0, 0.0, 0.0],
+            [0.0, 0.5f32.sqrt(), 1.0, time, -3.0, 0.0, 0.0, 4.0, 1.0],
+            [1.0, 1.0, 0.0, time, 0.0, -6.0, 1.0, 0.0, 0.0],
+        ];
+        assert_eq!(records.len(), expected.as_flattened().len());
+        assert!(
+            records.iter().zip(expected.as_flattened()).all(|(found, own)| (found - own).abs() < 1e-6),
+            "{records:?}"
+        );
+    }
+}

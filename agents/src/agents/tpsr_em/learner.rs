@@ -100,6 +100,11 @@ impl Learner for ModelLearner {
         NAME
     }
 
+    /// More random steps show nothing new of how to act.
+    fn teaches_others(&self) -> bool {
+        !matches!(self.stage, Stage::Tpsrs { .. })
+    }
+
     fn learn(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<()> {
         match &mut self.stage {
             Stage::Unstarted => self.stage = self.start(experience, recorder)?,
