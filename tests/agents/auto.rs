@@ -45,8 +45,10 @@ fn where_one_action_is_always_best_it_hands_back_that_and_says_so() {
 
 #[test]
 fn a_lock_that_random_actions_never_open_is_opened() {
-    let (mut policy, _) = train("auto", "", &mut toys::lock_with(4), 16_000);
-    assert_eq!(toys::lock_with(4).total(policy.as_mut()), 1.0);
+    for seed in 0..3 {
+        let (mut policy, report) = train_on_seed(seed, "auto", "", &mut toys::lock_with(4), 16_000);
+        assert_eq!(toys::lock_with(4).total(policy.as_mut()), 1.0, "{seed}: {:?}", report.choices);
+    }
 }
 
 #[test]

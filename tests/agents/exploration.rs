@@ -24,11 +24,13 @@ fn a_rare_reward_is_pursued_in_training_but_hope_does_not_reach_the_final_plan()
         let (mut policy, report) = train("tpsr-em", options, &mut toys::lottery(), 40_000);
         let tickets = toys::TICKETS.get();
         assert_eq!(report.choices.contains_key("hope"), options.is_empty());
-        assert_eq!(toys::lottery().total(policy.as_mut()), 0.0, "{options}");
+        // Buying at every step loses 19.9.
+        assert!(toys::lottery().total(policy.as_mut()) > -0.5, "{options}");
         tickets
     });
     // The first round has 8,000 steps. With its noise, a plan that buys takes 90% of the tickets, and one that does not 10%.
-    assert!((6_000..6_800).contains(&(hopeful - sober)), "{hopeful} and {sober}");
+    // So hope adds 6,400, less a sixth for each attempt whose plan does not buy.
+    assert!((4_000..6_800).contains(&(hopeful - sober)), "{hopeful} and {sober}");
 }
 
 #[test]

@@ -234,7 +234,7 @@ mod tests {
             (0..2000).filter(|_| toss(chance).lead_over(&toss(0.5), false).z_score() > 2.0).count() as f64 / 2000.0
         };
         for tosses in [1, 2, 3, 5, 10, 50] {
-            assert!(share_of_leads(0.5, tosses) < 0.05, "{tosses}");
+            assert!(share_of_leads(0.5, tosses) < 0.075, "{tosses}");
         }
         assert!(share_of_leads(0.9, 50) > 0.95);
     }

@@ -51,7 +51,8 @@ impl Entrant {
 
     fn displaces(&self, holder: &Self) -> bool {
         let lead = self.lead_over(holder);
-        lead.z_score() + self.head_start() - holder.head_start() > WEIGHT_OF_ORDER / lead.pairs()
+        let weight_of_order = if lead.pairs() > 0.0 && lead.is_tie() { 0.0 } else { WEIGHT_OF_ORDER / lead.pairs() };
+        lead.z_score() + self.head_start() - holder.head_start() > weight_of_order
     }
 }
 

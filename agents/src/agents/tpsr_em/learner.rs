@@ -14,6 +14,8 @@ use std::sync::Arc;
 const NAME: &str = "model";
 /// The copies of the environment in which a plan is followed.
 const COPIES: usize = 8;
+/// Among other learners, this many rounds go to seeking where that is called for.
+const SEEKING_ROUNDS: usize = 2;
 /// On a log with no reward, this many HMMs forecast together.
 const FORECASTERS: usize = 3;
 
@@ -60,7 +62,7 @@ impl ModelLearner {
     }
 
     pub fn with_defaults(seed: Seed) -> Result<Self> {
-        Ok(Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, 1, seed))
+        Ok(Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, SEEKING_ROUNDS, seed))
     }
 
     /// Whether the symbols lose nothing of the observations, so that enough data should make the model right.
@@ -75,13 +77,14 @@ impl ModelLearner {
     /// Goes on with an HMM, unless TPSRs suit the first data better.
     fn start(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<Stage> {
         let (data, is_log) = (experience.first_data()?, experience.has_log());
-        let mut hmm = match self.agent.first_model(&data, is_log, self.seed, &mut self.choices)? {
+        let seeks = experience.is_online() && self.seeking_rounds > 0 && self.agent.seeks(&data, &mut self.choices);
+        let mut hmm = match self.agent.first_model(&data, is_log, seeks, self.seed, &mut self.choices)? {
             Start::Hmm(hmm) => *hmm,
             Start::Tpsrs { reason, is_approximate } => {
                 return Ok(Stage::Tpsrs { reason, is_approximate, offered_at: 0 });
             }
         };
-        if experience.is_online() && self.seeking_rounds > 0 && self.agent.seeks(&data, &mut self.choices) {
+        if seeks {
             let seeker = Seeker::new(hmm.quick_plan(recorder)?.policy).into();
             return Ok(Stage::Seeking { seeker, rounds_left: self.seeking_rounds });
         }

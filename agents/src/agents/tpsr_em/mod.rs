@@ -127,7 +127,15 @@ impl TpsrEmAgent {
     }
 
     /// An HMM, unless TPSRs suit `data` better. `is_log` says that its actions may not have been random.
-    fn first_model(&self, data: &Dataset, is_log: bool, seed: Seed, recorder: &mut dyn Recorder) -> Result<Start> {
+    /// Where there is seeking to do among exact symbols, it is an HMM, since only that can learn from what is found.
+    fn first_model(
+        &self,
+        data: &Dataset,
+        is_log: bool,
+        seeks: bool,
+        seed: Seed,
+        recorder: &mut dyn Recorder,
+    ) -> Result<Start> {
         let TpsrEmOptions { stages, em, exploration, .. } = &self.options;
         if stages.refine == Some(false) {
             return Ok(Start::Tpsrs { reason: "`refine` is false".to_owned(), is_approximate: true });
@@ -145,7 +153,8 @@ impl TpsrEmAgent {
 
         let (options, encoded) = ((&self.options, self.device), (alphabet, sequences));
         let hmm = GrowingHmm::start(options, data.problem(), encoded, seed.index(0), recorder)?;
-        if let Some(lead) = hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em) {
+        if let Some(lead) = hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em && (is_approximate || !seeks))
+        {
             let reason = format!("it predicts held-out data better than an HMM, by {lead:.4}");
             return Ok(Start::Tpsrs { reason, is_approximate });
         }
