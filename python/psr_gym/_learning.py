@@ -147,7 +147,7 @@ def given_flags(values: Mapping[str, Any]) -> list[str]:
 
 @contextlib.contextmanager
 def log_files(data: Any) -> Iterator[tuple[list[str], Callable[[str], str]]]:
-    """The files that hold a log, if there is one, and how to put the program's messages about them in the user's terms."""
+    """The files that hold a log, if there is one, and how to reword the program's messages about them."""
     paths = data if isinstance(data, list | tuple) else [data]
     if data is None:
         yield [], str

@@ -5,12 +5,14 @@
 mod evidence;
 mod field;
 mod learner;
+mod schedule;
 mod shares;
 pub mod trials;
 
 pub use evidence::verdict;
 pub use field::Field;
 pub use learner::{Candidate, Effort, Learner, Turn};
+pub use schedule::Schedule;
 
 use crate::choices::record;
 use crate::diagnosis;
@@ -22,39 +24,6 @@ use psr_gym_planning::ModelPolicy;
 
 /// A baseline may use this share of a round's steps, and no more than the round's trials may.
 const BASELINE_SHARE: f64 = 0.25;
-/// There is a round for so many steps, within these limits. It takes two to see who is gaining.
-const STEPS_PER_ROUND: usize = 80_000;
-const FEWEST_ROUNDS: usize = 4;
-const MOST_ROUNDS: usize = 12;
-
-/// How the budget is spent after the first random steps.
-#[derive(Clone, Copy, Default)]
-pub struct Schedule {
-    pub rounds: usize,
-    /// The most steps for the trials before each round, and for those after the last.
-    pub trial_steps: usize,
-    pub final_steps: usize,
-    /// No learner rests until this much of the budget is spent.
-    pub probation: usize,
-}
-
-impl Schedule {
-    /// A schedule in which the trials between rounds, and those at the end, take at most these shares of the budget.
-    pub fn of_shares(budget: usize, trial_share: f64, final_share: f64) -> Self {
-        let (rounds, steps) = (Self::rounds_in(budget, FEWEST_ROUNDS), |share: f64| (share * budget as f64) as usize);
-        Self { rounds, trial_steps: steps(trial_share) / rounds, final_steps: steps(final_share), probation: 0 }
-    }
-
-    /// The rounds that suit a budget. Each costs a model some work.
-    pub fn rounds_in(budget: usize, fewest: usize) -> usize {
-        (budget / STEPS_PER_ROUND).clamp(fewest, MOST_ROUNDS)
-    }
-
-    /// The steps that there will be to learn from in the end.
-    pub fn planned_steps(&self, experience: &Experience, training: &Training) -> usize {
-        experience.steps() + training.remaining().saturating_sub(self.final_steps)
-    }
-}
 
 /// The best policy of any of `learners`. Where the trials cannot tell, one that comes earlier is preferred.
 pub fn run(
@@ -87,61 +56,19 @@ struct Race {
     field: Field,
 }
 
+/// What a learner gives after a round.
+struct Offer {
+    candidates: Vec<Candidate>,
+    plan_seconds: f64,
+}
+
 impl Race {
-    /// The learners act in turn. Each then learns from the steps so far, while the next acts.
-    /// What it sees is fixed when it starts, so the result does not depend on the number of cores.
+    /// Puts the learners' new candidates in the field.
     fn play_round(&mut self, round: usize, training: &mut Training) -> Result<()> {
-        let Schedule { rounds, trial_steps, probation, .. } = self.schedule;
-        let is_last = round == rounds;
-        let end = training.spent() + self.steps_of(round, training);
-        let effort = match (is_last, interrupt::has_ended_budget()) {
-            (true, false) => Some(Effort::Full),
-            (_, is_interrupted) => (is_interrupted || trial_steps > 0).then_some(Effort::Quick),
-        };
-
-        let weights = shares::weights(&self.field, &self.learners, round, training.spent() >= probation);
-        let mut turns = Vec::new();
-        for (place, learner) in self.learners.iter_mut().enumerate().filter(|(place, _)| !self.failed[*place]) {
-            turns.extend(weights[place].map(|weight| (place, learner.as_mut(), weight)));
-        }
-        // In the end the leader acts last, so that it has learned from every step.
-        if is_last {
-            turns.sort_by(|(.., left), (.., right)| left.total_cmp(right));
-        }
-        turns.sort_by_key(|(_, learner, _)| !learner.is_baseline());
-        let mut weight_left: f64 = turns.iter().map(|(.., weight)| weight).sum();
-
-        let outcomes: Vec<_> = std::thread::scope(|scope| {
-            let mut working = Vec::new();
-            for (place, learner, weight) in turns {
-                let left = end.saturating_sub(training.spent()) as f64;
-                let steps = match learner.is_baseline() {
-                    true => ((BASELINE_SHARE * left) as usize).min(trial_steps),
-                    false if weight == 0.0 => 0,
-                    false => (left * (weight / weight_left).min(1.0)).round() as usize,
-                };
-                weight_left -= weight;
-                let spent_before = training.spent();
-
-                let mut turn =
-                    Turn { end: training.spent() + steps, training, experience: &mut self.experience, is_last };
-                let explored = if turn.remaining() > 0 { learner.explore(&mut turn) } else { Ok(()) };
-                self.steps_taken[place] += training.spent() - spent_before;
-                let is_fatal = explored.as_ref().is_err_and(|error| !is_learners_own(error));
-                let experience = self.experience.clone();
-                let start = |()| Work::start(scope, move || learn(learner, &experience, effort));
-                working.push((place, explored.and_then(start)));
-                if is_fatal {
-                    break;
-                }
-            }
-            working.into_iter().map(|(place, work)| (place, work.and_then(Work::finish))).collect()
-        });
-
         let mut offers = Vec::new();
-        for (place, outcome) in outcomes {
+        for (place, outcome) in self.take_turns(round, training) {
             match outcome {
-                Ok((candidates, plan_seconds)) => {
+                Ok(Offer { candidates, plan_seconds }) => {
                     training.recorder().planned(plan_seconds);
                     let status = if self.learners[place].is_baseline() { Status::Baseline } else { Status::Favourite };
                     offers.push((place, status, candidates));
@@ -153,12 +80,62 @@ impl Race {
         Ok(())
     }
 
-    /// An equal part of what the trials to come will leave.
-    fn steps_of(&self, round: usize, training: &Training) -> usize {
-        let Schedule { rounds, trial_steps, final_steps, .. } = self.schedule;
-        let later_rounds = rounds - round;
-        let reserved = final_steps + later_rounds * trial_steps;
-        if round == 0 { 0 } else { training.remaining().saturating_sub(reserved) / (later_rounds + 1) }
+    /// The learners act in turn. Each then learns from the steps so far, while the next acts.
+    /// What it sees is fixed when it starts, so the result does not depend on the number of cores.
+    fn take_turns(&mut self, round: usize, training: &mut Training) -> Vec<(usize, Result<Offer>)> {
+        let (order, effort) = (self.order_of_play(round, training), self.effort(round));
+        let (end, is_last) =
+            (training.spent() + self.schedule.steps_of(round, training), round == self.schedule.rounds);
+        let mut weight_left: f64 = order.iter().map(|(_, weight)| weight).sum();
+        let mut waiting: Vec<_> = self.learners.iter_mut().map(|learner| Some(learner.as_mut())).collect();
+
+        std::thread::scope(|scope| {
+            let mut working = Vec::new();
+            for (place, weight) in order {
+                let (learner, begin) = (waiting[place].take().expect("each has one turn"), training.spent());
+                let left = end.saturating_sub(begin) as f64;
+                let steps = match learner.is_baseline() {
+                    true => ((BASELINE_SHARE * left) as usize).min(self.schedule.trial_steps),
+                    false if weight == 0.0 => 0,
+                    false => (left * (weight / weight_left).min(1.0)).round() as usize,
+                };
+                weight_left -= weight;
+
+                let mut turn = Turn { end: begin + steps, training, experience: &mut self.experience, is_last };
+                let explored = if turn.remaining() > 0 { learner.explore(&mut turn) } else { Ok(()) };
+                self.steps_taken[place] += training.spent() - begin;
+
+                let is_fatal = explored.as_ref().is_err_and(|error| !is_learners_own(error));
+                let experience = self.experience.clone();
+                let start = |()| Work::start(scope, move || learn(learner, &experience, effort));
+                working.push((place, explored.and_then(start)));
+                if is_fatal {
+                    break;
+                }
+            }
+            working.into_iter().map(|(place, work)| (place, work.and_then(Work::finish))).collect()
+        })
+    }
+
+    /// The place and weight of each learner that takes part, the baselines first.
+    fn order_of_play(&self, round: usize, training: &Training) -> Vec<(usize, f64)> {
+        let weights = shares::weights(&self.field, &self.learners, round, training.spent() >= self.schedule.probation);
+        let places = (0..self.learners.len()).filter(|&place| !self.failed[place]);
+        let mut order: Vec<(usize, f64)> = places.filter_map(|place| Some((place, weights[place]?))).collect();
+        // In the end the leader acts last, so that it has learned from every step.
+        if round == self.schedule.rounds {
+            order.sort_by(|(_, left), (_, right)| left.total_cmp(right));
+        }
+        order.sort_by_key(|&(place, _)| !self.learners[place].is_baseline());
+        order
+    }
+
+    /// What the candidates of a round deserve, if any are wanted.
+    fn effort(&self, round: usize) -> Option<Effort> {
+        match (round == self.schedule.rounds, interrupt::has_ended_budget()) {
+            (true, false) => Some(Effort::Full),
+            (_, is_interrupted) => (is_interrupted || self.schedule.trial_steps > 0).then_some(Effort::Quick),
+        }
     }
 
     /// One way of learning may fail on a problem that another can learn.
@@ -191,8 +168,8 @@ impl Race {
 
         if self.learners.len() > 1 {
             let route = self.learners[self.field.entrants[leader].learner].name();
-            let turns = |(learner, steps): (&Box<dyn Learner>, _)| format!("{} {steps}", learner.name());
-            let turns: Vec<String> = self.learners.iter().zip(&self.steps_taken).map(turns).collect();
+            let turns = |place: usize| format!("{} {}", self.learners[place].name(), self.steps_taken[place]);
+            let turns: Vec<String> = (0..self.learners.len()).map(turns).collect();
             let reason = format!("of the learners, it did best in the trials; their steps: {}", turns.join(", "));
             record(recorder, "route", route, reason);
         }
@@ -210,12 +187,12 @@ impl Race {
     }
 }
 
-/// Has `learner` learn from `experience`. Gives its candidates if any `effort` is asked for, and its time spent planning.
-fn learn(learner: &mut dyn Learner, experience: &Experience, effort: Option<Effort>) -> Result<(Vec<Candidate>, f64)> {
+/// Has `learner` learn from `experience`, and give candidates if any `effort` is asked for.
+fn learn(learner: &mut dyn Learner, experience: &Experience, effort: Option<Effort>) -> Result<Offer> {
     let mut log = Log::default();
     learner.learn(experience, &mut log)?;
     let candidates = effort.map(|effort| learner.candidates(effort, experience, &mut log)).transpose()?;
-    Ok((candidates.unwrap_or_default(), log.plan_seconds))
+    Ok(Offer { candidates: candidates.unwrap_or_default(), plan_seconds: log.plan_seconds })
 }
 
 /// Whether the error is of one way of learning, and not of the environment or the options.

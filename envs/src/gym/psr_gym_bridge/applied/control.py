@@ -11,7 +11,7 @@ from psr_gym_bridge.applied.problem import Player, Problem, Rng, normalised, rea
 
 
 class Dose(Problem):
-    """Keep a drug's level at 5, in a patient whose clearance is unknown. Yardstick: Bayes, and the dose that aims there."""
+    """Keep a drug's level at 5, in a patient whose clearance is unknown. Yardstick: Bayes, and aiming there."""
 
     action_space = Discrete(7)
     observation_space = reals(1)
@@ -43,7 +43,7 @@ class Dose(Problem):
 
 
 class Fishery(Problem):
-    """Send up to seven boats after a stock that is surveyed roughly. Yardstick: a Kalman filter and a fixed escapement."""
+    """Send up to seven boats after a stock that is surveyed roughly. Yardstick: a Kalman filter and an escapement."""
 
     action_space = Discrete(8)
     observation_space = reals(1)

@@ -115,7 +115,7 @@ class Corridor(Problem):
 
 
 class Channels(Problem):
-    """Send on one of six channels, each good or bad in spells. Yardstick: the likeliest to be good, which is optimal."""
+    """Send on one of six channels, each good or bad in spells. Yardstick: the likeliest to be good, the optimum."""
 
     action_space = Discrete(6)
     observation_space = Discrete(2)

@@ -99,7 +99,7 @@ class Pricing(Problem):
 
 
 class Trend(Problem):
-    """Be short, flat or long in an asset whose drift wanders, and pay to trade. Yardstick: a Kalman filter and a band."""
+    """Be short, flat or long in an asset whose drift wanders, at a fee. Yardstick: a Kalman filter and a band."""
 
     action_space = Discrete(3)
     observation_space = reals(1)
