@@ -15,7 +15,7 @@ use psr_gym_envs::EnvSetup;
 use std::path::Path;
 
 /// The built-in suites. Each starts with a comment that sums it up.
-pub const BUILT_IN: [(&str, &str); 11] = [
+pub const BUILT_IN: [(&str, &str); 12] = [
     ("quickstart", include_str!("../../configs/quickstart.toml")),
     ("paper", include_str!("../../configs/paper.toml")),
     ("classic", include_str!("../../configs/classic.toml")),
@@ -23,6 +23,7 @@ pub const BUILT_IN: [(&str, &str); 11] = [
     ("arena", include_str!("../../configs/arena.toml")),
     ("hard", include_str!("../../configs/hard.toml")),
     ("ablations", include_str!("../../configs/ablations.toml")),
+    ("ablations-gym", include_str!("../../configs/ablations-gym.toml")),
     ("applied", include_str!("../../configs/applied.toml")),
     ("control", include_str!("../../configs/control.toml")),
     ("gym", include_str!("../../configs/gym.toml")),
