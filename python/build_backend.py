@@ -19,6 +19,14 @@ from maturin import (  # noqa: F401 - pip finds the other hooks here
 PACKAGED_PROGRAM = Path("python/psr_gym/bin/psr-gym")
 # `build.rs` makes the program look for libtorch here, and then where it was at build time.
 FIRST_SEARCH_PATH = b"$ORIGIN/../lib/psr-gym"
+BRIDGE_LINK = Path("python/psr_gym_bridge")
+BRIDGE = Path("../envs/src/gym/psr_gym_bridge")
+
+
+def link_bridge() -> None:
+    """A source distribution holds no links."""
+    if not BRIDGE_LINK.exists():
+        BRIDGE_LINK.symlink_to(BRIDGE)
 
 
 def add_program() -> None:
@@ -35,10 +43,12 @@ def add_program() -> None:
 
 
 def build_wheel(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
+    link_bridge()
     add_program()
     return maturin.build_wheel(wheel_directory, config_settings, metadata_directory)
 
 
 def build_editable(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
+    link_bridge()
     add_program()
     return maturin.build_editable(wheel_directory, config_settings, metadata_directory)
