@@ -95,10 +95,18 @@ impl Experience {
         latest
     }
 
-    /// The mean length of the episodes in the newest batch that has any, or else of all.
+    /// The mean length of the episodes in the newest batch that has a whole one, or else in the first data.
     pub fn usual_episode_steps(&self) -> f64 {
-        let first = self.batches.iter().rposition(|batch| !batch.is_empty());
-        let data: Vec<&Dataset> = first.map_or_else(|| self.datasets().collect(), |at| self.batches_from(at).collect());
+        let usual_cut = datasets::longest_episode(self.random.iter().flat_map(|data| data.episodes()));
+        let has_whole_episode = |data: &Arc<Dataset>| {
+            let mut steps = data.episodes().flat_map(|episode| episode.transitions());
+            data.episodes().len() > 1 || data.steps() >= usual_cut || steps.any(|step| step.terminated)
+        };
+        let first = self.batches.iter().rposition(|batch| batch.iter().any(has_whole_episode));
+        let data: Vec<&Arc<Dataset>> = match first {
+            Some(at) => self.batches[at].iter().collect(),
+            None => self.random.iter().chain(&self.log).collect(),
+        };
         let steps: usize = data.iter().map(|data| data.steps()).sum();
         let episodes: usize = data.iter().map(|data| data.episodes().len()).sum();
         (steps as f64 / episodes.max(1) as f64).max(1.0)

@@ -65,6 +65,9 @@ fn train_and_save(arguments: &Train, registry: &Registry) -> Result<()> {
     refuse_overwriting(&arguments.out, &[arguments.env.env.as_ref()])?;
     let saved = arguments.from.as_deref().map(ModelPolicy::load).transpose()?;
     let needs_reward = saved.as_ref().is_some_and(|saved| saved.problem().without_reward.is_some());
+    if needs_reward {
+        tell("note: the saved policy observes rewards, so `observe_reward` is on");
+    }
     let choice = arguments.env.observing_reward(needs_reward || arguments.reading.observe_reward);
     let mut env = choice.setup(None, registry)?.build(arguments.instance.unwrap_or(arguments.seed))?;
     let (agent, discount) = (entry.build(&options, env.model())?, env.spec().problem.discount);

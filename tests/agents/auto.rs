@@ -52,6 +52,13 @@ fn a_lock_that_random_actions_never_open_is_opened() {
 }
 
 #[test]
+fn trials_are_finished_even_where_a_round_has_no_room_for_a_whole_episode() {
+    // Episodes have 20 steps, a round's trials 15, and the last trials 40.
+    let (_, report) = train("auto", "", &mut toys::restless(), 500);
+    assert!(report.choices["policy_reason"].contains("in 1 trial"), "{}", report.choices["policy_reason"]);
+}
+
+#[test]
 fn the_same_seed_gives_the_same_model_however_its_threads_are_run() {
     let model_file = || train("auto", "", &mut toys::drift(), 3000).0.to_bytes().unwrap();
     let alone = model_file();
