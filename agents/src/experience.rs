@@ -95,21 +95,16 @@ impl Experience {
         latest
     }
 
-    /// The mean length of the episodes in the newest batch that has a whole one, or else in the first data.
+    /// The mean length of the whole episodes in the newest batch that has any, or else of the random ones.
     pub fn usual_episode_steps(&self) -> f64 {
-        let usual_cut = datasets::longest_episode(self.random.iter().flat_map(|data| data.episodes()));
-        let has_whole_episode = |data: &Arc<Dataset>| {
-            let mut steps = data.episodes().flat_map(|episode| episode.transitions());
-            data.episodes().len() > 1 || data.steps() >= usual_cut || steps.any(|step| step.terminated)
-        };
-        let first = self.batches.iter().rposition(|batch| batch.iter().any(has_whole_episode));
-        let data: Vec<&Arc<Dataset>> = match first {
-            Some(at) => self.batches[at].iter().collect(),
-            None => self.random.iter().chain(&self.log).collect(),
-        };
-        let steps: usize = data.iter().map(|data| data.steps()).sum();
-        let episodes: usize = data.iter().map(|data| data.episodes().len()).sum();
-        (steps as f64 / episodes.max(1) as f64).max(1.0)
+        let lengths_in = |batch: &Batch| -> Vec<usize> { batch.iter().flat_map(|data| whole_lengths(data)).collect() };
+        let newest = self.batches.iter().rev().map(lengths_in).find(|lengths| !lengths.is_empty());
+        let longest_random = || datasets::longest_episode(self.random.iter().flat_map(|data| data.episodes()));
+        let lengths = newest.unwrap_or_else(|| self.random.iter().flat_map(|data| whole_lengths(data)).collect());
+        match lengths.len() {
+            0 => longest_random().max(1) as f64,
+            count => (lengths.iter().sum::<usize>() as f64 / count as f64).max(1.0),
+        }
     }
 
     /// Spends `steps` more on random actions.
@@ -137,4 +132,9 @@ impl Experience {
         }
         Ok(Arc::make_mut(&mut batch[copy]))
     }
+}
+
+/// The lengths of all episodes but the last, which may have been cut when the steps ran out.
+fn whole_lengths(data: &Dataset) -> impl Iterator<Item = usize> {
+    data.episodes().take(data.episodes().len().saturating_sub(1)).map(|episode| episode.transitions().len())
 }

@@ -23,7 +23,7 @@ pub fn learn(training: &mut Training) -> Result<ModelPolicy> {
     let most = if diagnosis::require_steps(&most).is_ok() { Arc::new(most) } else { data.clone() };
     let mut experience = Experience::of_log(most);
     let mut values = super::values(&experience, experience.steps(), training)?;
-    let (mut model, mut simple) = (ModelLearner::with_defaults(seed)?, Simple::new(seed));
+    let (mut model, mut simple) = (ModelLearner::among_rivals(seed)?, Simple::new(seed));
     let recorder = training.recorder();
 
     // An exact model is the favourite, and otherwise the values are.
@@ -45,7 +45,7 @@ pub fn learn(training: &mut Training) -> Result<ModelPolicy> {
     // The winner learns from the whole log, and only then are its choices the ones to report.
     let whole = match candidates[winner].name.as_str() {
         name if name == model.name() => {
-            ModelLearner::with_defaults(seed)?.favourite(&Experience::of_log(data), recorder)?
+            ModelLearner::among_rivals(seed)?.favourite(&Experience::of_log(data), recorder)?
         }
         name if name == simple.name() => simple.favourite(&Experience::of_log(data), recorder)?,
         _ => {

@@ -24,6 +24,8 @@ pub struct ModelLearner {
     seed: Seed,
     /// The rounds that go to seeking, if the first data calls for that.
     seeking_rounds: usize,
+    /// Whether other learners take steps too, which only an HMM can learn from.
+    has_rivals: bool,
     stage: Stage,
     choices: Log,
 }
@@ -58,11 +60,12 @@ struct Refining {
 
 impl ModelLearner {
     pub fn new(agent: TpsrEmAgent, seeking_rounds: usize, seed: Seed) -> Self {
-        Self { agent, seed, seeking_rounds, stage: Stage::Unstarted, choices: Log::default() }
+        Self { agent, seed, seeking_rounds, has_rivals: false, stage: Stage::Unstarted, choices: Log::default() }
     }
 
-    pub fn with_defaults(seed: Seed) -> Result<Self> {
-        Ok(Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, SEEKING_ROUNDS, seed))
+    pub fn among_rivals(seed: Seed) -> Result<Self> {
+        let alone = Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, SEEKING_ROUNDS, seed);
+        Ok(Self { has_rivals: true, ..alone })
     }
 
     /// Whether the symbols lose nothing of the observations, so that enough data should make the model right.
@@ -78,7 +81,8 @@ impl ModelLearner {
     fn start(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<Stage> {
         let (data, is_log) = (experience.first_data()?, experience.has_log());
         let seeks = experience.is_online() && self.seeking_rounds > 0 && self.agent.seeks(&data, &mut self.choices);
-        let mut hmm = match self.agent.first_model(&data, is_log, seeks, self.seed, &mut self.choices)? {
+        let prefers_hmm = seeks || (self.has_rivals && experience.is_online());
+        let mut hmm = match self.agent.first_model(&data, is_log, prefers_hmm, self.seed, &mut self.choices)? {
             Start::Hmm(hmm) => *hmm,
             Start::Tpsrs { reason, is_approximate } => {
                 return Ok(Stage::Tpsrs { reason, is_approximate, offered_at: 0 });

@@ -127,12 +127,12 @@ impl TpsrEmAgent {
     }
 
     /// An HMM, unless TPSRs suit `data` better. `is_log` says that its actions may not have been random.
-    /// Where there is seeking to do among exact symbols, it is an HMM, since only that can learn from what is found.
+    /// Where steps are to come that only an HMM can learn from, it `prefers_hmm`, and then exact symbols always get one.
     fn first_model(
         &self,
         data: &Dataset,
         is_log: bool,
-        seeks: bool,
+        prefers_hmm: bool,
         seed: Seed,
         recorder: &mut dyn Recorder,
     ) -> Result<Start> {
@@ -153,7 +153,8 @@ impl TpsrEmAgent {
 
         let (options, encoded) = ((&self.options, self.device), (alphabet, sequences));
         let hmm = GrowingHmm::start(options, data.problem(), encoded, seed.index(0), recorder)?;
-        if let Some(lead) = hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em && (is_approximate || !seeks))
+        if let Some(lead) =
+            hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em && (is_approximate || !prefers_hmm))
         {
             let reason = format!("it predicts held-out data better than an HMM, by {lead:.4}");
             return Ok(Start::Tpsrs { reason, is_approximate });
