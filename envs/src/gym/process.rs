@@ -9,10 +9,11 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 /// The name and source of each module of the bridge.
-const MODULES: [(&str, &str); 16] = [
+const MODULES: [(&str, &str); 17] = [
     ("psr_gym_bridge", include_str!("psr_gym_bridge/__init__.py")),
     ("psr_gym_bridge.agent", include_str!("psr_gym_bridge/agent.py")),
     ("psr_gym_bridge.applied", include_str!("psr_gym_bridge/applied/__init__.py")),
+    ("psr_gym_bridge.applied.adaptation", include_str!("psr_gym_bridge/applied/adaptation.py")),
     ("psr_gym_bridge.applied.control", include_str!("psr_gym_bridge/applied/control.py")),
     ("psr_gym_bridge.applied.inference", include_str!("psr_gym_bridge/applied/inference.py")),
     ("psr_gym_bridge.applied.maintenance", include_str!("psr_gym_bridge/applied/maintenance.py")),

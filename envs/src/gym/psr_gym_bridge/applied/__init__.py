@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import gymnasium
 
-from psr_gym_bridge.applied.control import Battery, Dose, Fishery, Irrigation
+from psr_gym_bridge.applied.adaptation import Link, Tutor
+from psr_gym_bridge.applied.control import Battery, Dose, Fishery, Heating, Irrigation, Pests
 from psr_gym_bridge.applied.inference import Channels, Corridor, Evidence, Rescue, Reversal, Routing
-from psr_gym_bridge.applied.maintenance import Pump, Screening, Wear
+from psr_gym_bridge.applied.maintenance import Alarm, Pump, Screening, Wear
 from psr_gym_bridge.applied.problem import Problem
 from psr_gym_bridge.applied.trade import Inventory, Pricing, Staffing, Trend
 
 PROBLEMS: tuple[type[Problem], ...] = (
-    *(Battery, Dose, Fishery, Irrigation),
+    *(Link, Tutor),
+    *(Battery, Dose, Fishery, Heating, Irrigation, Pests),
     *(Channels, Corridor, Evidence, Rescue, Reversal, Routing),
-    *(Pump, Screening, Wear),
+    *(Alarm, Pump, Screening, Wear),
     *(Inventory, Pricing, Staffing, Trend),
 )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from psr_gym_bridge.applied.problem import Player, Problem, Rng, normalised, reals
+from psr_gym_bridge.applied.problem import Player, Problem, Rng, normalised, poisson_likelihood, reals
 
 
 class Dose(Problem):
@@ -157,3 +157,68 @@ class Irrigation(Problem):
             water = int(np.clip(np.round(10 - mean[0]), 0, 4))
             seen, _ = yield water
             mean[0] += water
+
+
+class Pests(Problem):
+    """Spray at one of four strengths, knowing only a trap's count. Yardstick: a particle filter and a threshold."""
+
+    action_space = Discrete(4)
+    observation_space = reals(1)
+    survival = np.array([1.0, 0.6, 0.3, 0.1])
+    costs = np.array([0.0, 3.0, 4.0, 5.5])
+    catch = 2.0
+    threshold = 0.6
+
+    def grown(self, pests: Any, action: int, rng: Rng) -> Any:
+        left = pests * self.survival[action] + 0.02
+        return left * np.exp(rng.normal(0.2 * (1 - left / 10), 0.2))
+
+    def begin(self, rng: Rng) -> Any:
+        self.pests = rng.lognormal(-1)
+        return [0]
+
+    def move(self, action: int, rng: Rng) -> tuple[Any, ...]:
+        self.pests = self.grown(self.pests, action, rng)
+        return [rng.poisson(self.catch * self.pests)], -self.pests - self.costs[action]
+
+    def yardstick(self, seen: Any) -> Player:
+        rng = np.random.default_rng(0)
+        particles = rng.lognormal(-1, size=200)
+        while True:
+            strength = 3 * int(particles.mean() > self.threshold)
+            seen, _ = yield strength
+            particles = self.grown(particles, strength, rng)
+            weights = normalised(poisson_likelihood(float(seen[0]), self.catch * particles))
+            particles = rng.choice(particles, len(particles), p=weights)
+
+
+class Heating(Problem):
+    """Heat a floor at one of five powers. The room follows it slowly, in weather that is not shown.
+
+    Yardstick: an estimate of the floor's heat, and a linear rule.
+    """
+
+    action_space = Discrete(5)
+    observation_space = reals(1)
+    gains = (3.0, 1.2, 0.33)
+
+    def begin(self, rng: Rng) -> Any:
+        self.room, self.weather = rng.normal(0, 2, 2)
+        self.floor = 0.0
+        return [rng.normal(self.room, 0.3)]
+
+    def move(self, action: int, rng: Rng) -> tuple[Any, ...]:
+        self.floor += 0.15 * (3 * (action - 2) - self.floor)
+        self.room += 0.15 * (self.floor + self.weather - self.room)
+        self.weather = rng.normal(0.98 * self.weather, 0.4)
+        return [rng.normal(self.room, 0.3)], -abs(self.room) - 0.05 * action
+
+    def yardstick(self, seen: Any) -> Player:
+        room, floor, weather = seen[0], 0.0, 0.0
+        while True:
+            power = int(np.clip(np.round(2 - np.dot(self.gains, [room, floor + weather, weather])), 0, 4))
+            seen, _ = yield power
+            floor += 0.15 * (3 * (power - 2) - floor)
+            room += 0.15 * (floor + weather - room)
+            surprise = seen[0] - room
+            room, weather = room + 0.4 * surprise, 0.98 * weather + surprise

@@ -92,3 +92,32 @@ class Screening(Problem):
             belief = np.eye(3)[0] if action == 2 else belief @ self.progress
             likelihood = (1, 1 - self.positive, self.positive, 1)[seen] * ((np.arange(3) == 2) == (seen == 3))
             belief = normalised(belief * likelihood)
+
+
+class Alarm(Problem):
+    """Watch three noisy gauges, and shut the line when one of them has shifted. Yardstick: Shiryaev's test."""
+
+    action_space = Discrete(2)
+    observation_space = reals(3)
+    onset = 0.02
+    shift = 1.2
+
+    def begin(self, rng: Rng) -> Any:
+        self.shifts = np.zeros(3)
+        return rng.normal(self.shifts)
+
+    def move(self, action: int, rng: Rng) -> tuple[Any, ...]:
+        cost = 4 if action else int(self.shifts.any())
+        if action:
+            self.shifts = np.zeros(3)
+        elif not self.shifts.any() and rng.random() < self.onset:
+            self.shifts[rng.integers(3)] = self.shift
+        return rng.normal(self.shifts), -cost
+
+    def yardstick(self, seen: Any) -> Player:
+        odds = np.zeros(3)
+        while True:
+            shuts = odds.sum() > 2
+            seen, _ = yield int(shuts)
+            ratios = np.exp(self.shift * (seen - self.shift / 2))
+            odds = (not shuts) * (odds + self.onset / 3) / (1 - self.onset) * ratios
