@@ -33,7 +33,7 @@ options! {
         planning_effort: f64 = 6.0 => (0.01, 1e6),
         /// Choose each action by looking one step ahead, rather than by the best vector's action.
         lookahead: bool = false,
-        /// Leave a loop when the belief repeats without reward. "auto": where symbols only approximate the observations.
+        /// Leave a loop when the belief repeats without reward. "auto": where symbols only approximate the observations, and the data cannot support two states for each.
         break_loops: Option<bool> = None,
     }
 }
@@ -65,19 +65,24 @@ pub struct Control {
 }
 
 impl Control {
-    /// Where no model over the alphabet can be exact, the plan looks further ahead and gets help out of loops.
+    /// Where no model over the alphabet can be exact, the plan looks further ahead. Where the data is also too
+    /// little to tell apart two situations that share a symbol, and so has no `room_for_memory`, it gets help out of loops.
     pub fn new(
         options: &ControlOptions,
         problem: &Problem,
         alphabet: &Alphabet,
+        room_for_memory: bool,
         seed: Seed,
         recorder: &mut dyn Recorder,
     ) -> Self {
-        let (discount, break_loops) = if alphabet.is_approximate() {
-            let reason = "the symbols only approximate the observations";
-            ((problem.discount.max(LEAST_APPROXIMATE_DISCOUNT), reason), (true, reason))
-        } else {
-            ((problem.discount, "the problem's own"), (false, "the symbols lose nothing of the observations"))
+        let discount = match alphabet.is_approximate() {
+            true => (problem.discount.max(LEAST_APPROXIMATE_DISCOUNT), "the symbols only approximate the observations"),
+            false => (problem.discount, "the problem's own"),
+        };
+        let break_loops = match (alphabet.is_approximate(), room_for_memory) {
+            (true, false) => (true, "the data cannot tell apart the situations within a cell"),
+            (true, true) => (false, "the data supports several states for each cell"),
+            (false, _) => (false, "the symbols lose nothing of the observations"),
         };
         let acting = Acting {
             discount: given_or(options.planning_discount, "planning_discount", discount, recorder),

@@ -167,6 +167,38 @@ fn a_loop_is_left_only_if_loop_breaking_is_on() {
 }
 
 #[test]
+fn a_lean_spell_that_no_action_can_end_is_not_taken_for_a_loop() {
+    use psr_gym::ObservationRef::Real;
+    let market = || {
+        let mut data = Dataset::new(Problem::new(["wait", "waste"], Space::Real(vec![1]), 0.95)).unwrap();
+        let mut rng = Seed::new(0).rng();
+        let mut is_rich = false;
+        data.begin_episode(Some(Real(&[0.0]))).unwrap();
+        for _ in 0..10_000 {
+            let action = rng.below(2);
+            is_rich ^= rng.chance(0.05);
+            let reading = f64::from(is_rich) + 0.3 * rng.normal();
+            data.push(action, Real(&[reading as f32]), f64::from(is_rich) - action as f64, false).unwrap();
+        }
+        data
+    };
+    let wasted = |id: &str, options: &str| {
+        let (mut policy, _) = fit(id, &format!("merge = 'none'\n{options}"), market()).unwrap();
+        let rng = &mut Seed::new(0).rng();
+        policy.reset(Some(Real(&[0.0])));
+        let mut step = || {
+            let action = policy.act(rng);
+            policy.observe(action, Real(&[0.0]));
+            action
+        };
+        (0..200).filter(|_| step() == 1).count()
+    };
+    for id in ["tpsr-em", "memoryless"] {
+        assert!(wasted(id, "") == 0 && wasted(id, "break_loops = true") > 0, "{id}");
+    }
+}
+
+#[test]
 fn automatic_choices_come_with_reasons() {
     let shared = ["symbols", "actions", "planning_discount", "break_loops", "planner"];
     let own: [(&str, &[&str]); 4] = [

@@ -3,6 +3,7 @@
 use crate::control::{Control, ControlOptions};
 use crate::em::EmOptions;
 use crate::em::search::Search;
+use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, EncodingOptions};
 use crate::selection::Selector;
 use crate::{diagnosis, tensor};
@@ -45,7 +46,8 @@ impl Agent for EmHmmAgent {
         let recorder = training.recorder();
         let policy = tensor::guarded(|| {
             let (alphabet, sequences) = encoding::encode(&data, encoding, seed, recorder)?;
-            let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+            let control =
+                Control::new(control, data.problem(), &alphabet, has_room_for_memory(&sequences), seed, recorder);
 
             let search = Search { fitter: em.fitter(&sequences, self.device), selector: &Selector::new(&sequences) };
             let best = search.restart_at_random(em.states, *restarts, &mut seed.child("restarts").rng())?;

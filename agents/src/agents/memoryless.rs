@@ -1,6 +1,7 @@
 //! The baseline that shows whether memory matters: it takes the last observation for the state.
 
 use crate::control::{Control, ControlOptions, first_states};
+use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, EncodingOptions};
 use crate::{diagnosis, markov, tensor};
 use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed, Training, options};
@@ -40,7 +41,8 @@ impl MemorylessAgent {
 
     pub fn learn(&self, data: &Dataset, seed: Seed, recorder: &mut dyn Recorder) -> Result<ModelPolicy> {
         let (alphabet, sequences) = encoding::encode(data, &self.encoding, seed, recorder)?;
-        let control = Control::new(&self.control, data.problem(), &alphabet, seed, recorder);
+        let control =
+            Control::new(&self.control, data.problem(), &alphabet, has_room_for_memory(&sequences), seed, recorder);
         let model = markov::learn(&sequences, control.acting.discount)?;
         let starts = first_states(&model, &sequences);
         let planned = control.plan_for(Model::Hmm(model), Vec::new(), &starts, recorder)?;

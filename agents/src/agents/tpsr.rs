@@ -2,6 +2,7 @@
 
 use crate::choices::given_or;
 use crate::control::{Control, ControlOptions, Planned};
+use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, Alphabet, Encoder, EncodingOptions};
 use crate::selection::Selector;
 use crate::sequences::Sequences;
@@ -82,7 +83,7 @@ impl TpsrAgent {
         if is_log {
             behaviour::reweight(&mut sequences, recorder);
         }
-        let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+        let control = Control::new(control, data.problem(), &alphabet, has_room_for_memory(&sequences), seed, recorder);
 
         let selector = Selector::new(&sequences);
         let search = Search { options: spectral, events: *features == FeatureKind::Events, seed, device: self.device };
@@ -111,7 +112,7 @@ impl TpsrAgent {
         record_spectrum(&learned.singular_values, recorder);
 
         let alphabet = Alphabet::unmerged(Encoder::Kernels(learned.codebook), data.problem().actions.len());
-        let control = Control::new(control, data.problem(), &alphabet, seed, recorder);
+        let control = Control::new(control, data.problem(), &alphabet, false, seed, recorder);
         let histories = learned.histories.into_iter().take(control.options.beliefs).map(Belief::dense).collect();
         let first_state = |episode: Episode| {
             let weights = episode.first_observation().map(|seen| alphabet.encoder.encode(seen));

@@ -3,6 +3,7 @@
 use super::{TpsrEmOptions, unlogged};
 use crate::control::{Control, Planned};
 use crate::em::search::{Candidate, Search as HmmSearch};
+use crate::em::starts::has_room_for_memory;
 use crate::em::{EmOptions, Parameters, starts};
 use crate::encoding::Alphabet;
 use crate::experience::Experience;
@@ -62,7 +63,7 @@ impl GrowingHmm {
         recorder: &mut dyn Recorder,
     ) -> Result<Self> {
         let TpsrEmOptions { stages, spectral, em, control, .. } = options;
-        let control = Control::new(control, problem, &alphabet, seed, recorder);
+        let control = Control::new(control, problem, &alphabet, has_room_for_memory(&sequences), seed, recorder);
         let (selector, splits) = (Selector::new(&sequences), stages.split_states && em.states.is_none());
 
         // A log of single decisions has no observation after any action, and so nothing for a TPSR to predict.
