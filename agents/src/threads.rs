@@ -20,3 +20,13 @@ impl<'s, T: Send + 's> Work<'s, T> {
         self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }
+
+/// What `work` gives for each of `items`, of which a second thread takes half.
+pub fn map_in_halves<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync) -> Result<Vec<U>> {
+    let (first, second) = items.split_at(items.len() / 2);
+    std::thread::scope(|scope| {
+        let beside = Work::start(scope, || Ok(first.iter().map(&work).collect::<Vec<U>>()))?;
+        let here: Vec<U> = second.iter().map(&work).collect();
+        Ok(beside.finish()?.into_iter().chain(here).collect())
+    })
+}

@@ -1,6 +1,6 @@
 //! Learning to forecast the next observation from a network's state, once that has stopped changing.
 
-use super::supervised;
+use super::supervised::{self, Labels};
 use crate::{limits, tensor};
 use psr_gym_core::{ObservationRef, Problem, Result, Rng, Space};
 use psr_gym_planning::encoder::Encoder;
@@ -47,9 +47,9 @@ impl Examples {
         drop(self.inputs);
         if self.space.names().is_some() {
             let table = symbol_table(&self.observations, self.space.size());
-            let targets: Vec<i64> = self.observations.iter().map(|&seen| table[seen as usize].into()).collect();
+            let labels = Labels::Classes(self.observations.iter().map(|&seen| table[seen as usize] as usize).collect());
             let symbols = Encoder::Table(table);
-            let network = supervised::fit(&inputs, &Tensor::from_slice(&targets), symbols.symbols(), rng)?;
+            let network = supervised::fit(inputs, &labels, symbols.symbols(), rng)?;
             return Ok(Some(Forecaster { network, symbols: Some(symbols) }));
         }
 
@@ -57,8 +57,8 @@ impl Examples {
         let values = tensor::matrix(&self.observations, self.space.size(), Device::Cpu);
         let means = values.mean_dim(0, false, Kind::Double).to_kind(Kind::Float);
         let spreads = values.to_kind(Kind::Double).std_dim(0, false, false).to_kind(Kind::Float);
-        let targets = (values - &means) / spreads.clamp_min(1e-30);
-        let mut network = supervised::fit(&inputs, &targets, self.space.size(), rng)?;
+        let labels = Labels::Values(tensor::values(&((values - &means) / spreads.clamp_min(1e-30))));
+        let mut network = supervised::fit(inputs, &labels, self.space.size(), rng)?;
         if let Some(last) = network.layers.last_mut() {
             let weights = tensor::matrix(&last.weights, last.outputs(), Device::Cpu) * &spreads;
             *last = super::dense(&weights, &(Tensor::from_slice(&last.bias) * spreads + means));

@@ -1,10 +1,11 @@
 //! Fitting a small network to examples, until it stops improving on those that are held out.
 
-use super::{Optimiser, Stack, shuffled_batches};
+use super::backprop::Trainable;
+use super::{random_perceptron, select, shuffled_batches};
 use crate::{limits, tensor};
 use psr_gym_core::{Result, Rng};
-use psr_gym_planning::network::Perceptron;
-use tch::{Kind, Reduction, Tensor};
+use psr_gym_planning::network::{Perceptron, softmax};
+use tch::Tensor;
 
 const HIDDEN: usize = 64;
 const BATCH: usize = 256;
@@ -14,56 +15,89 @@ const WEIGHT_DECAY: f64 = 0.1;
 const LEAST_SPREAD: f64 = 0.15;
 const PRIOR_COUNT: f64 = 0.5;
 /// One example in this many is held out.
-const HELD_OUT_EVERY: i64 = 8;
+const HELD_OUT_EVERY: usize = 8;
 /// The rate is halved whenever a pass gains less than this share of the held-out loss, up to this many times.
 const LEAST_GAIN: f64 = 0.002;
 const HALVINGS: usize = 4;
 /// A pass has at least this many batches, however few the examples.
 const LEAST_BATCHES: usize = 20;
 
-/// Learns `outputs` numbers from `inputs` `[examples, width]`. They are logits if `targets` are classes
-/// `[examples]`, and otherwise estimates of `targets` `[examples, outputs]`. The last examples are held out.
-pub fn fit(inputs: &Tensor, targets: &Tensor, outputs: usize, rng: &mut Rng) -> Result<Perceptron> {
-    let (examples, width) = (inputs.size()[0], inputs.size()[1] as usize);
-    let gains = inputs.std_dim(0, false, false).clamp_min(LEAST_SPREAD).reciprocal();
-    let network = Stack::new(&[width, HIDDEN, outputs], false, rng);
-    if targets.kind() == Kind::Int64 {
-        // Start from the frequencies of the classes, so that what cannot be predicted need not be learned.
-        let counts = targets.bincount(None::<Tensor>, outputs as i64) + PRIOR_COUNT;
-        network.layers[1].bias.shallow_clone().copy_(&counts.log());
-    }
-    let mut optimiser = Optimiser::new(network.parameters(), WEIGHT_DECAY)?;
-    let loss = |rows: &Tensor| {
-        let (estimates, targets) =
-            (network.apply(&(inputs.index_select(0, rows) * &gains)), targets.index_select(0, rows));
-        match targets.kind() {
-            Kind::Int64 => estimates.cross_entropy_for_logits(&targets),
-            _ => estimates.mse_loss(&targets, Reduction::Mean),
+/// What is to be learned of each example.
+pub enum Labels {
+    /// Its class, for which the outputs are logits.
+    Classes(Vec<usize>),
+    /// `[examples, outputs]`, which the outputs estimate.
+    Values(Vec<f32>),
+}
+
+impl Labels {
+    /// The mean loss of `outputs` for the examples of `batch`, and its slope in each: cross-entropy, or the squared error.
+    fn loss(&self, outputs: &[f32], batch: &[usize]) -> (f64, Vec<f32>) {
+        let width = outputs.len() / batch.len();
+        let mut loss = 0.0;
+        let mut slopes = Vec::with_capacity(outputs.len());
+        for (outputs, &example) in outputs.chunks_exact(width).zip(batch) {
+            match self {
+                Self::Classes(classes) => {
+                    let mut chances = softmax(outputs, None);
+                    loss -= chances[classes[example]].ln();
+                    chances[classes[example]] -= 1.0;
+                    slopes.extend(chances.into_iter().map(|slope| slope as f32));
+                }
+                Self::Values(values) => {
+                    let errors = outputs.iter().zip(&values[example * width..]).map(|(output, value)| output - value);
+                    loss += errors.clone().map(|error| f64::from(error).powi(2)).sum::<f64>() / width as f64;
+                    slopes.extend(errors.map(|error| 2.0 * error / width as f32));
+                }
+            }
         }
-    };
+        slopes.iter_mut().for_each(|slope| *slope /= batch.len() as f32);
+        (loss / batch.len() as f64, slopes)
+    }
+}
+
+/// Learns `outputs` numbers from `inputs` `[examples, width]`. The last examples are held out.
+pub fn fit(mut inputs: Tensor, labels: &Labels, outputs: usize, rng: &mut Rng) -> Result<Perceptron> {
+    let (examples, width) = (inputs.size()[0] as usize, inputs.size()[1] as usize);
+    let gains = inputs.std_dim(0, false, false).clamp_min(LEAST_SPREAD).reciprocal();
+    inputs *= &gains;
+    let scaled: Vec<f32> = tensor::values(&inputs);
+    drop(inputs);
+
+    let mut network = random_perceptron(&[width, HIDDEN, outputs], false, rng);
+    if let Labels::Classes(classes) = labels {
+        // Start from the frequencies of the classes, so that what cannot be predicted need not be learned.
+        let mut counts = vec![PRIOR_COUNT; outputs];
+        classes.iter().for_each(|&class| counts[class] += 1.0);
+        network.layers[1].bias = counts.into_iter().map(|count| count.ln() as f32).collect();
+    }
     let fitted = examples - examples / HELD_OUT_EVERY;
-    let held_out = Tensor::arange_start(fitted.min(examples - 1), examples, (Kind::Int64, inputs.device()));
+    let held_out: Vec<usize> = (fitted.min(examples - 1)..examples).collect();
+    let loss_of = |network: &Perceptron| labels.loss(&network.apply(&scaled[held_out[0] * width..]), &held_out).0;
 
     let mut batches_left = (limits::SUPERVISED_WORK / (BATCH * HIDDEN * (width + outputs + HIDDEN))).max(LEAST_BATCHES);
-    let (mut best, mut least_loss) = (network.to_perceptron(), loss(&held_out).double_value(&[]));
+    let (mut least_loss, mut best) = (loss_of(&network), network.clone());
+    let mut learning = Trainable::new(network, WEIGHT_DECAY);
     let (mut rate, mut halvings) = (FIRST_RATE, 0);
     while halvings <= HALVINGS && batches_left > 0 {
-        let batches = shuffled_batches(fitted as usize, BATCH, rng);
-        for rows in batches.iter().cycle().take(batches.len().max(LEAST_BATCHES).min(batches_left)) {
-            optimiser.descend(rate, || loss(rows))?;
+        let batches = shuffled_batches(fitted, BATCH, rng);
+        for batch in batches.iter().cycle().take(batches.len().max(LEAST_BATCHES).min(batches_left)) {
+            let pass = learning.forward(select(&scaled, width, batch));
+            learning.descend(&pass, labels.loss(&pass.outputs, batch).1, rate);
             batches_left -= 1;
         }
-        let held_out_loss = loss(&held_out).double_value(&[]);
+        let held_out_loss = loss_of(learning.checked()?);
         if held_out_loss >= (1.0 - LEAST_GAIN) * least_loss {
             (rate, halvings) = (rate / 2.0, halvings + 1);
         }
         if held_out_loss < least_loss {
-            (best, least_loss) = (network.to_perceptron(), held_out_loss);
+            (best, least_loss) = (learning.network.clone(), held_out_loss);
         }
     }
 
     // The first layer takes over the scaling of the inputs.
-    let first = &mut best.layers[0];
-    first.weights = tensor::values(&(tensor::matrix(&first.weights, HIDDEN, inputs.device()) * gains.unsqueeze(1)));
+    for (row, gain) in best.layers[0].weights.chunks_exact_mut(HIDDEN).zip(tensor::values::<f32>(&gains)) {
+        row.iter_mut().for_each(|weight| *weight *= gain);
+    }
     Ok(best)
 }

@@ -3,7 +3,7 @@
 //! One step is too little work for libtorch, whose overhead would take nine tenths of the time. So the
 //! recurrence runs on slices, forwards and backwards, and libtorch does the products over all steps at once.
 
-use crate::neural::Linear;
+use super::layers::Linear;
 use crate::tensor;
 use psr_gym_core::Rng;
 use psr_gym_planning::network::{Dense, Gru};

@@ -1,6 +1,7 @@
 //! Recurrent PPO, with the details that Huang et al. (2022) list: roll out, estimate advantages, and update.
 
 mod gru;
+mod layers;
 mod network;
 mod rollout;
 mod update;

@@ -1,8 +1,9 @@
 //! The actor and critic, as they learn. They share only what they make of an image.
 
 use super::gru::LearningGru;
+use super::layers::{Linear, Optimiser, Stack};
 use crate::limits;
-use crate::neural::{Linear, Optimiser, Stack, features};
+use crate::neural::features;
 use psr_gym_core::{Dataset, Result, Rng, choice, options};
 use psr_gym_planning::network::{ActionCodes, Component, Convolution, Features, RecurrentNetwork, Tower};
 use std::f64::consts::SQRT_2;
@@ -68,13 +69,13 @@ impl ActorCritic {
         gains.resize(seen + actions.width(), 1.0);
         let towers = [problem.actions.len(), 1].map(|outputs| {
             let memory = (*memory == MemoryKind::Gru).then(|| LearningGru::new(&gains, hidden, rng));
-            let head = Stack::new(&[if memory.is_some() { hidden } else { seen }, hidden, hidden, outputs], false, rng);
+            let head = Stack::new(&[if memory.is_some() { hidden } else { seen }, hidden, hidden, outputs], rng);
             LearningTower { memory, head }
         });
         let of_towers = towers
             .iter()
             .flat_map(|tower| tower.memory.iter().flat_map(LearningGru::parameters).chain(tower.head.parameters()));
-        let optimiser = Optimiser::new(of_towers.chain(vision.iter().flat_map(Vision::parameters)), 0.0)?;
+        let optimiser = Optimiser::new(of_towers.chain(vision.iter().flat_map(Vision::parameters)))?;
         Ok(Self { features: features.into(), actions: actions.into(), vision, towers, optimiser })
     }
 

@@ -61,11 +61,7 @@ impl ActorCritic {
             for batch in order.chunks(rollout.len().div_ceil(batches)) {
                 let (Losses { policy, value, entropy }, share) =
                     (self.find_gradient(batch, options), 1.0 / (batches * options.epochs) as f64);
-                self.optimiser.step(
-                    policy + value + entropy,
-                    rate_share * options.learning_rate,
-                    Some(LONGEST_GRADIENT),
-                )?;
+                self.optimiser.step(policy + value + entropy, rate_share * options.learning_rate, LONGEST_GRADIENT)?;
                 means.policy += share * policy;
                 means.value += share * value;
                 means.entropy += share * entropy;

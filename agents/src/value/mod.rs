@@ -33,7 +33,7 @@ options! {
         /// The width of the two hidden layers.
         hidden: usize = 128 => (1, 4096),
         /// The first rate of learning. It falls steadily.
-        learning_rate: f64 = 2.5e-3 => (1e-9, 1e9),
+        learning_rate: f64 = 8e-3 => (1e-9, 1e9),
         /// The times that a step is replayed. "auto" is from 16 for little data to 6 for much.
         replays: Option<f64> = None => (0.1, 1000),
         /// The copies of the environment that are stepped together.

@@ -9,12 +9,12 @@ use super::{StateOptions, ValueOptions, replay};
 use crate::choices::given_or;
 use crate::experience::Experience;
 use crate::neural::forecast::Examples;
-use crate::neural::supervised;
+use crate::neural::supervised::{self, Labels};
 use crate::{limits, tensor};
 use psr_gym_core::{Log, Result, Rng};
 use psr_gym_planning::network::{Forecaster, ValueNetwork};
 use std::sync::Arc;
-use tch::{Device, Tensor};
+use tch::Device;
 
 /// The steps that are replayed in a sweep.
 const SWEEP_STEPS: usize = 4_096;
@@ -49,7 +49,7 @@ pub struct QLearning {
     learning: QNetwork,
     /// The same, as it was after the last sweep.
     network: Arc<ValueNetwork>,
-    /// The networks of online training since the state could last change.
+    /// The networks of online training since the state last changed.
     average: Average,
     novelty: Option<Novelty>,
     replays: f64,
@@ -73,7 +73,7 @@ impl QLearning {
         let representation = Representation::first(experience, state_options, &mut rng, &mut choices)?;
         let of_heads: Vec<f64> = discounts.of_reward.iter().copied().chain(discounts.of_novelty).collect();
         let learning =
-            QNetwork::new(&representation.layout, representation.favoured(), options.hidden, &of_heads, &mut rng)?;
+            QNetwork::new(&representation.layout, representation.favoured(), options.hidden, &of_heads, &mut rng);
 
         let mut replays = (limits::REPLAYED_STEPS as f64 / planned_steps as f64).clamp(FEWEST_REPLAYS, MOST_REPLAYS);
         if !experience.is_online() {
@@ -107,7 +107,7 @@ impl QLearning {
         &self.network
     }
 
-    /// The mean network of late training, and until then the latest.
+    /// The mean network of online training, or else the latest.
     pub fn steadiest_network(&self) -> Arc<ValueNetwork> {
         self.average.network().map_or_else(|| self.network.clone(), |mean| Arc::new(mean.clone()))
     }
@@ -136,7 +136,7 @@ impl QLearning {
         let pieces = self.draw_pieces(steps, experience);
         self.replayed_for += steps as f64 / self.replays;
         self.novelty.iter_mut().for_each(Novelty::fade);
-        Ok(Targets::of(&pieces, &self.network, self.novelty.as_mut()))
+        Targets::of(&pieces, &self.network, self.novelty.as_mut())
     }
 
     /// The second half, which gives the loss. The `leader` is the head that matters most.
@@ -147,7 +147,7 @@ impl QLearning {
         let loss = self.learning.fit(targets, &weights, rate, &mut self.rng)?;
         self.network = self.representation.network(&self.learning, self.network.behaviour.clone())?;
         let is_online = self.network.behaviour.is_none();
-        if is_online && self.share_done() >= LAST_REFRESH {
+        if is_online {
             self.average.add(&self.network);
         }
         Ok(loss)
@@ -188,10 +188,10 @@ impl QLearning {
         let (mut inputs, mut actions) = (Vec::new(), Vec::new());
         self.representation.visit(&pieces, |row, step| {
             inputs.extend_from_slice(row);
-            actions.push(step.action as i64);
+            actions.push(step.action);
         });
-        let (inputs, actions) = (tensor::matrix(&inputs, width, Device::Cpu), Tensor::from_slice(&actions));
-        let behaviour = supervised::fit(&inputs, &actions, log.problem().actions.len(), &mut self.rng)?;
+        let inputs = tensor::matrix(&inputs, width, Device::Cpu);
+        let behaviour = supervised::fit(inputs, &Labels::Classes(actions), log.problem().actions.len(), &mut self.rng)?;
         self.network = self.representation.network(&self.learning, Some(behaviour.into()))?;
         Ok(())
     }
@@ -200,9 +200,10 @@ impl QLearning {
     fn refresh(&mut self, experience: &Experience) -> Result<()> {
         let fresh = self.representation.renewed(experience, &self.state_options, &mut self.choices);
         let pieces = replay::spread(experience.datasets(), 2 * SWEEP_STEPS);
-        let [old, new] = [&self.representation, &fresh]
-            .map(|either| tensor::matrix(&either.inputs(&pieces), either.state.input_width(), Device::Cpu));
-        self.learning.change_inputs(&old, &new, fresh.favoured())?;
+        let old = self.representation.inputs(&pieces);
+        let new = tensor::matrix(&fresh.inputs(&pieces), fresh.state.input_width(), Device::Cpu);
+        self.learning.change_inputs(&old, &new, fresh.favoured());
+        self.average = Average::default();
         (self.representation, self.refreshed_at) = (fresh, experience.steps());
         self.network = self.representation.network(&self.learning, None)?;
         self.novelty = self.novelty.is_some().then(|| self.fresh_novelty(experience));

@@ -1,7 +1,9 @@
 //! What the values are fitted to: λ-returns, worked out once for many updates (Daley and Amato 2019).
 
 use super::novelty::Novelty;
-use super::replay::{Histories, Piece, batches};
+use super::replay::{Histories, Moment, Piece, batches};
+use crate::threads;
+use psr_gym_core::Result;
 use psr_gym_planning::network::{ValueNetwork, supported_actions};
 
 const LAMBDA: f32 = 0.7;
@@ -18,31 +20,48 @@ pub struct Targets {
     pub inputs: Vec<f32>,
     /// The record of the action taken: `[steps, record width]`
     pub records: Vec<f32>,
-    pub actions: Vec<i64>,
+    pub actions: Vec<usize>,
     /// `[steps, heads]`
     pub values: Vec<f32>,
 }
 
+/// Moments, and what the network makes of each.
+struct Valued<'a> {
+    moments: Vec<Moment<'a>>,
+    inputs: Vec<f32>,
+    records: Vec<f32>,
+    /// `[moments, actions, heads]`
+    outputs: Vec<f32>,
+    /// Those of a log's own policy: `[moments, actions]`
+    logits: Option<Vec<f32>>,
+}
+
+impl<'a> Valued<'a> {
+    fn of(pieces: &[Piece<'a>], network: &ValueNetwork) -> Self {
+        let Histories { moments, rows, records } = Histories::of(pieces, &network.features, &network.layout);
+        let inputs = network.state.inputs(rows);
+        let logits = network.behaviour.as_ref().map(|behaviour| behaviour.apply(&inputs));
+        Self { moments, outputs: network.outputs(&inputs, &records), inputs, records, logits }
+    }
+}
+
 impl Targets {
     /// With `novelty`, the last head is rewarded by that and not by the environment.
-    pub fn of(pieces: &[Piece], network: &ValueNetwork, mut novelty: Option<&mut Novelty>) -> Self {
+    pub fn of(pieces: &[Piece], network: &ValueNetwork, mut novelty: Option<&mut Novelty>) -> Result<Self> {
+        let batches: Vec<_> = batches(pieces).collect();
         let mut targets = Self::default();
-        for batch in batches(pieces) {
-            let histories = Histories::of(batch, &network.features, &network.layout);
-            targets.add(histories, network, novelty.as_deref_mut());
+        for valued in threads::map_in_halves(&batches, |batch| Valued::of(batch, network))? {
+            targets.add(valued, network, novelty.as_deref_mut());
         }
-        targets
+        Ok(targets)
     }
 
     /// Works backwards through `G = r + γ (V' + λ (G' − V' + c (V' − Q')))`, where `V'` is the best value at the next
     /// moment and `Q'` that of the action taken there. The target is `G − α (V − Q)`.
-    fn add(&mut self, histories: Histories, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
-        let Histories { moments, rows, records } = histories;
+    fn add(&mut self, valued: Valued, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
+        let Valued { moments, inputs, records, outputs, logits } = valued;
         let (actions, heads) = (network.layout.actions.count(), network.heads.len());
         let (width, record_width) = (network.state.input_width(), network.layout.record_width());
-        let inputs = network.state.inputs(rows);
-        let outputs = network.outputs(&inputs, &records);
-        let logits = network.behaviour.as_ref().map(|behaviour| behaviour.apply(&inputs));
         let bonuses = novelty.map(|novelty| novelty.visit(&inputs, width));
 
         // For each head, what γ multiplies.
@@ -73,7 +92,7 @@ impl Targets {
             if let Some(step) = moment.step {
                 self.inputs.extend_from_slice(&inputs[at * width..][..width]);
                 self.records.extend_from_slice(&records[(at * actions + step.action) * record_width..][..record_width]);
-                self.actions.push(step.action as i64);
+                self.actions.push(step.action);
             }
         }
     }
@@ -115,7 +134,7 @@ mod tests {
             data.push(0, ObservationRef::Discrete(0), 1.0, false).unwrap();
             data.push(1, ObservationRef::Discrete(0), 10.0, ends).unwrap();
             let pieces = replay::spread([&data].into_iter(), 2);
-            let targets = Targets::of(&pieces, &constant_network(&problem), None);
+            let targets = Targets::of(&pieces, &constant_network(&problem), None).unwrap();
 
             // A cut is followed by the best value, and an end by nothing. The second action fell short by 2.
             let second = if ends { 10.0 } else { 10.0 + 0.5 * 4.0 };

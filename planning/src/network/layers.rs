@@ -86,16 +86,19 @@ impl Perceptron {
     }
 }
 
-/// Gives each row a mean of 0 and a variance of 1.
+/// Gives each row a mean of 0 and a variance of 1, and returns the factors that did so.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-fn normalise(rows: &mut [f32], width: usize) {
+pub fn normalise(rows: &mut [f32], width: usize) -> Vec<f32> {
     let shares = vec![1.0 / width as f32; width];
+    let mut factors = Vec::with_capacity(rows.len() / width);
     for row in rows.chunks_exact_mut(width) {
         let mean = dot(row, &shares);
         row.iter_mut().for_each(|value| *value -= mean);
-        let scale = (dot(row, row) / width as f32 + Perceptron::EPSILON).sqrt().recip();
-        row.iter_mut().for_each(|value| *value *= scale);
+        let factor = (dot(row, row) / width as f32 + Perceptron::EPSILON).sqrt().recip();
+        row.iter_mut().for_each(|value| *value *= factor);
+        factors.push(factor);
     }
+    factors
 }
 
 /// A value that is not a number stays one, so that it is noticed.

@@ -13,7 +13,7 @@ mod values;
 pub use actions::ActionCodes;
 pub use features::{Component, Features, digits, valid_parts};
 pub use forecast::{Forecaster, softmax};
-pub use layers::{Convolution, Dense, Gru, Perceptron};
+pub use layers::{Convolution, Dense, Gru, Perceptron, normalise, rectify};
 pub use memory::{Layout, Memory};
 pub use recurrent::{RecurrentNetwork, RecurrentPolicy, Tower};
 pub use values::{Head, PredictiveState, ValueNetwork, ValuePolicy, supported_actions};
