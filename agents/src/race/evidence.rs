@@ -6,27 +6,26 @@
 use psr_gym_core::discounted_return;
 use std::fmt;
 
+/// A lead of so many standard errors is likely to be more than luck, and one of so many is clear.
+pub const LIKELY: f64 = 1.0;
+pub const CLEAR: f64 = 2.0;
 /// A trial of an earlier version of a policy counts this much less for each round of its age.
 const FADING: f64 = 0.5;
-/// An earlier round is pooled with the later ones while their means differ by at most this many standard errors.
-const AGREEMENT: f64 = 2.0;
-/// The total reward can move a lead in discounted return by at most this many standard errors.
-const TOTAL_REWARD_SAY: f64 = 2.0;
 
 /// One lead from those in discounted return and in total reward, all in standard errors.
 ///
 /// The discounted return is the aim, but it hardly shows what happens late in an episode. So the total decides where
-/// that is close. It pulls only towards its own side, and so changes nothing where it shows nothing.
+/// that is not clear. It pulls only towards its own side, and so changes nothing where it shows nothing.
 pub fn verdict(discounted: f64, total: f64) -> f64 {
-    let say = total.clamp(-TOTAL_REWARD_SAY, TOTAL_REWARD_SAY);
+    let say = total.clamp(-CLEAR, CLEAR);
     discounted + (total - discounted).clamp(say.min(0.0), say.max(0.0))
 }
 
 /// What one episode earned.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Returns {
-    discounted: f64,
-    total: f64,
+    pub discounted: f64,
+    pub total: f64,
 }
 
 impl Returns {
@@ -80,11 +79,14 @@ impl Record {
         pooled
     }
 
-    /// How much the lead over the `other`, in discounted return, grew between the last two rounds in which they met.
+    /// How much the lead over the `other`, in discounted return, has likely grown between the last two rounds in which they met.
     pub fn gain_on(&self, other: &Self) -> f64 {
         let leads = (0..self.rounds.len()).rev().map(|round| self.lead_in(round, other).discounted);
         match leads.filter(|lead| lead.count > 0.0).take(2).collect::<Vec<_>>()[..] {
-            [latest, earlier] => latest.mean - earlier.mean,
+            [latest, earlier] => {
+                let error = latest.standard_error().hypot(earlier.standard_error());
+                (latest.mean - earlier.mean - LIKELY * error).max(0.0)
+            }
             _ => 0.0,
         }
     }
@@ -193,7 +195,7 @@ impl Sample {
     /// Whether `other` could have the same mean, if its numbers vary as these do.
     fn agrees_with(&self, other: &Self) -> bool {
         let error = self.standard_error() * (1.0 + self.count / other.count).sqrt();
-        self.count == 0.0 || other.count == 0.0 || (self.mean - other.mean).abs() <= AGREEMENT * error
+        self.count == 0.0 || other.count == 0.0 || (self.mean - other.mean).abs() <= CLEAR * error
     }
 }
 

@@ -1,16 +1,13 @@
 //! The policies that are in the running, and which of them is best.
 
-use super::evidence::{Lead, Record};
+use super::evidence::{LIKELY, Lead, Record};
 use super::learner::Candidate;
 
 /// To displace a policy that comes before it, another must lead by this many standard errors over the number of pairs.
 /// So the order decides where trials are few, and the evidence where they are many.
 const WEIGHT_OF_ORDER: f64 = 5.0;
-/// The standard errors by which a learner must beat a baseline, and any other of a learner's policies its favourite.
+/// The standard errors by which a learner must beat a baseline.
 const BASELINE_MARGIN: f64 = 0.5;
-const FAVOURITE_MARGIN: f64 = 1.0;
-/// A smaller lead than this may well be luck.
-const LIKELY: f64 = 1.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
@@ -45,7 +42,7 @@ impl Entrant {
         match self.status {
             Status::Baseline => BASELINE_MARGIN,
             Status::Favourite => 0.0,
-            Status::RunnerUp | Status::Earlier => -FAVOURITE_MARGIN,
+            Status::RunnerUp | Status::Earlier => -LIKELY,
         }
     }
 

@@ -2,14 +2,13 @@
 //!
 //! The race knows nothing of what its learners are, or of what the problem looks like.
 
-mod evidence;
+pub mod evidence;
 mod field;
 mod learner;
 mod schedule;
 mod shares;
 pub mod trials;
 
-pub use evidence::verdict;
 pub use field::Field;
 pub use learner::{Candidate, Effort, Learner, Turn};
 pub use schedule::Schedule;

@@ -1,10 +1,9 @@
 //! Sharing out a round's steps, by what each learner has earned and is still gaining.
 
+use super::evidence::CLEAR;
 use super::field::{Field, Status};
 use super::learner::Learner;
 
-/// A lead of this many standard errors is clear.
-const CLEAR: f64 = 2.0;
 /// A learner that acts has at least this weight. The leader's is a half.
 const LEAST_WEIGHT: f64 = 0.15;
 /// The first round in which two spells of trials can show who is gaining. Until then all have the same weight.
@@ -20,7 +19,7 @@ pub fn weights(field: &Field, learners: &[Box<dyn Learner>], round: usize, may_r
     let leader = field.best_where(|entrant| entrant.status != Status::Baseline);
     let prospect = |best: usize| {
         let (best, leader) = (&field.entrants[best], &field.entrants[leader.unwrap_or(best)]);
-        best.lead_over(leader).z_score_after(best.record.gain_on(&leader.record).max(0.0))
+        best.lead_over(leader).z_score_after(best.record.gain_on(&leader.record))
     };
     let is_clearly_ahead = |learner: usize| {
         let mut others = (0..learners.len()).filter(|&other| other != learner).filter_map(best_of);

@@ -6,8 +6,8 @@
 //! The budget is in steps, and a poor head or a curious episode may wander until the episode is cut. So those
 //! whose episodes last longer than the leader's get fewer of them, and take no more than their share of the steps.
 
-use crate::race::verdict;
-use psr_gym_core::{Rng, discounted_return, random_action};
+use crate::race::evidence::{CLEAR, LIKELY, Returns, verdict};
+use psr_gym_core::{Rng, random_action};
 use psr_gym_planning::simd::argmax_among;
 use std::collections::VecDeque;
 
@@ -16,9 +16,7 @@ const LEADER_TRIALS: f64 = 0.2;
 const RIVAL_TRIALS: f64 = 0.1;
 /// A head is judged on this many of its latest trials.
 const REMEMBERED_TRIALS: usize = 40;
-/// A lead of this many standard errors is likely, and one of this many is clear. No error is less than this share of a mean.
-const LIKELY: f64 = 1.0;
-const CLEAR: f64 = 2.0;
+/// No standard error is less than this share of a mean.
 const ROUNDING: f64 = 1e-9;
 /// An exploring episode's chance of a random action is between these, evenly on a scale of logarithms.
 const NOISE: [f64; 2] = [0.02, 0.4];
@@ -84,8 +82,8 @@ impl UsualLength {
 
 /// The returns of each head's latest trials. Heads are in order of rising discount.
 pub struct HeadReturns {
-    /// The discounted return and the total reward of each trial, the latest first.
-    returns: Vec<VecDeque<[f64; 2]>>,
+    /// The latest first.
+    returns: Vec<VecDeque<Returns>>,
     is_curious: bool,
     trial_lengths: Vec<UsualLength>,
     curious_length: UsualLength,
@@ -105,7 +103,7 @@ impl HeadReturns {
     /// Takes in an episode that has ended with these `rewards`.
     pub fn add(&mut self, behaviour: &Behaviour, rewards: &[f64], discount: f64) {
         if behaviour.is_trial() {
-            self.returns[behaviour.head].push_front([discounted_return(rewards, discount), rewards.iter().sum()]);
+            self.returns[behaviour.head].push_front(Returns::of(rewards, discount));
             self.returns[behaviour.head].truncate(REMEMBERED_TRIALS);
             self.trial_lengths[behaviour.head].add(rewards.len());
         } else if behaviour.curiosity > 0.0 {
@@ -114,10 +112,10 @@ impl HeadReturns {
     }
 
     /// A head's mean in one `measure`, and its standard error. Later trials count for more, since the head is learning.
-    fn estimate(&self, head: usize, measure: usize) -> Option<(f64, f64)> {
+    fn estimate(&self, head: usize, measure: fn(&Returns) -> f64) -> Option<(f64, f64)> {
         let returns = Some(&self.returns[head]).filter(|returns| returns.len() > 1)?;
         let weighted =
-            || returns.iter().enumerate().map(|(age, trial)| (((returns.len() - age) as f64).powi(2), trial[measure]));
+            || returns.iter().enumerate().map(|(age, trial)| (((returns.len() - age) as f64).powi(2), measure(trial)));
         let total: f64 = weighted().map(|(weight, _)| weight).sum();
         let mean = weighted().map(|(weight, value)| weight * value).sum::<f64>() / total;
         let squares: f64 = weighted().map(|(weight, value)| (weight * (value - mean)).powi(2)).sum();
@@ -126,15 +124,14 @@ impl HeadReturns {
 
     /// How far one head leads another, in standard errors. It is 0 until both have been tried.
     fn lead(&self, head: usize, other: usize) -> f64 {
-        let [discounted, total] =
-            [0, 1].map(|measure| match (self.estimate(head, measure), self.estimate(other, measure)) {
-                (Some((own, own_error)), Some((mean, error))) => {
-                    (own - mean)
-                        / own_error.hypot(error).max(ROUNDING * own.abs().max(mean.abs())).max(f64::MIN_POSITIVE)
-                }
-                _ => 0.0,
-            });
-        verdict(discounted, total)
+        let lead_in = |measure| match (self.estimate(head, measure), self.estimate(other, measure)) {
+            (Some((own, own_error)), Some((mean, error))) => {
+                let least_error = (ROUNDING * own.abs().max(mean.abs())).max(f64::MIN_POSITIVE);
+                (own - mean) / own_error.hypot(error).max(least_error)
+            }
+            _ => 0.0,
+        };
+        verdict(lead_in(|trial| trial.discounted), lead_in(|trial| trial.total))
     }
 
     /// The head that looks furthest ahead, unless another has likely done better.

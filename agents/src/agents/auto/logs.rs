@@ -6,6 +6,7 @@ use crate::agents::tpsr_em::ModelLearner;
 use crate::baselines::Simple;
 use crate::choices::record;
 use crate::experience::Experience;
+use crate::race::evidence::{CLEAR, LIKELY};
 use crate::race::{self, Candidate, Learner};
 use crate::{datasets, diagnosis};
 use psr_gym_core::{Recorder, Result, Training};
@@ -13,17 +14,13 @@ use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Blind;
 use std::sync::Arc;
 
-/// A lead of this many standard errors is clear, and one of this many is likely.
-const CLEAR: f64 = 2.0;
-const LIKELY: f64 = 1.0;
-
 pub fn learn(training: &mut Training) -> Result<ModelPolicy> {
     let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
     let [most, held_out] = datasets::split(&data)?;
     let most = if diagnosis::require_steps(&most).is_ok() { Arc::new(most) } else { data.clone() };
     let mut experience = Experience::of_log(most);
     let mut values = super::values(&experience, experience.steps(), training)?;
-    let (mut model, mut simple) = (ModelLearner::among_rivals(seed)?, Simple::new(seed));
+    let (mut model, mut simple) = (ModelLearner::among_rivals(0, seed)?, Simple::new(seed));
     let recorder = training.recorder();
 
     // An exact model is the favourite, and otherwise the values are.
@@ -45,7 +42,7 @@ pub fn learn(training: &mut Training) -> Result<ModelPolicy> {
     // The winner learns from the whole log, and only then are its choices the ones to report.
     let whole = match candidates[winner].name.as_str() {
         name if name == model.name() => {
-            ModelLearner::among_rivals(seed)?.favourite(&Experience::of_log(data), recorder)?
+            ModelLearner::among_rivals(0, seed)?.favourite(&Experience::of_log(data), recorder)?
         }
         name if name == simple.name() => simple.favourite(&Experience::of_log(data), recorder)?,
         _ => {

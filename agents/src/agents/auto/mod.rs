@@ -60,7 +60,7 @@ impl AutoAgent {
         let experience = Experience::open(diagnosis::opening_steps(random_share, budget), training)?;
 
         let mut learners: Vec<Box<dyn Learner>> = saved.into_iter().collect();
-        learners.push(Box::new(ModelLearner::among_rivals(seed)?));
+        learners.push(Box::new(ModelLearner::among_rivals(schedule.rounds, seed)?));
         learners.push(Box::new(values(&experience, schedule.planned_steps(&experience, training), training)?));
         // With one action, every policy is the same.
         if experience.problem().actions.len() > 1 {

@@ -14,8 +14,6 @@ use std::sync::Arc;
 const NAME: &str = "model";
 /// The copies of the environment in which a plan is followed.
 const COPIES: usize = 8;
-/// Among other learners, this many rounds go to seeking where that is called for.
-const SEEKING_ROUNDS: usize = 2;
 /// On a log with no reward, this many HMMs forecast together.
 const FORECASTERS: usize = 3;
 
@@ -63,8 +61,9 @@ impl ModelLearner {
         Self { agent, seed, seeking_rounds, has_rivals: false, stage: Stage::Unstarted, choices: Log::default() }
     }
 
-    pub fn among_rivals(seed: Seed) -> Result<Self> {
-        let alone = Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, SEEKING_ROUNDS, seed);
+    /// As when it is alone, half of the `rounds` go to seeking where that is called for.
+    pub fn among_rivals(rounds: usize, seed: Seed) -> Result<Self> {
+        let alone = Self::new(TpsrEmAgent::new(TpsrEmOptions::default())?, rounds / 2, seed);
         Ok(Self { has_rivals: true, ..alone })
     }
 
@@ -81,7 +80,7 @@ impl ModelLearner {
     fn start(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<Stage> {
         let (data, is_log) = (experience.first_data()?, experience.has_log());
         let seeks = experience.is_online() && self.seeking_rounds > 0 && self.agent.seeks(&data, &mut self.choices);
-        let prefers_hmm = seeks || (self.has_rivals && experience.is_online());
+        let prefers_hmm = self.has_rivals && experience.is_online();
         let mut hmm = match self.agent.first_model(&data, is_log, prefers_hmm, self.seed, &mut self.choices)? {
             Start::Hmm(hmm) => *hmm,
             Start::Tpsrs { reason, is_approximate } => {
