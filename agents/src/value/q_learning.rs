@@ -27,7 +27,10 @@ const LAST_REFRESH: f64 = 0.8;
 /// Within the limit on replay, each step is replayed between these numbers of times.
 const FEWEST_REPLAYS: f64 = 6.0;
 const MOST_REPLAYS: f64 = 16.0;
-/// The rate of learning falls to this share of the first.
+/// The first rate of learning. Online the networks are averaged, which takes out the noise of a high one.
+const ONLINE_RATE: f64 = 8e-3;
+const LOG_RATE: f64 = 2.5e-3;
+/// It falls to this share of the first.
 const LAST_RATE: f64 = 0.03;
 /// The loss of a head that is not leading counts this much.
 const RIVAL_WEIGHT: f32 = 0.25;
@@ -82,7 +85,7 @@ impl QLearning {
         let replays = given_or(options.replays, "replays", (replays, "from the amount of data"), &mut choices);
         let mut values = Self {
             state_options: state_options.clone(),
-            first_rate: options.learning_rate,
+            first_rate: options.learning_rate.unwrap_or(if experience.is_online() { ONLINE_RATE } else { LOG_RATE }),
             network: representation.network(&learning, None)?,
             representation,
             refreshed_at: experience.steps(),
