@@ -33,7 +33,7 @@ impl Gathered {
                 *envs.entry(&record.env.name).or_insert(record),
                 *agents.entry((&record.env.name, &record.agent.name)).or_insert(record),
             );
-            if let Some(change) = record.env.change_from(&env.env).or_else(|| record.agent_change_from(agent)) {
+            if let Some(change) = record.env.change_from(&env.env).or_else(|| record.agent.change_from(&agent.agent)) {
                 return Err(Error::file(
                     &record.folder,
                     format!("cannot be merged with the other results: {change}; give one of them another `name`"),

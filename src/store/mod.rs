@@ -113,11 +113,11 @@ impl RunFolder {
         let (mut envs, mut agents) = (HashMap::new(), HashMap::new());
         for series in suite.series() {
             envs.entry(&series.env.name).or_insert_with(|| Record::new(series, 0).env);
-            agents.entry(&series.agent.name).or_insert_with(|| Record::new(series, 0));
+            agents.entry(&series.agent.name).or_insert_with(|| Record::new(series, 0).agent);
         }
         let change = |record: &Record| {
             let env = envs.get(&record.env.name)?;
-            env.change_from(&record.env).or_else(|| agents.get(&record.agent.name)?.agent_change_from(record))
+            env.change_from(&record.env).or_else(|| agents.get(&record.agent.name)?.change_from(&record.agent))
         };
         records
             .iter()

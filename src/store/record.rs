@@ -13,9 +13,6 @@ pub const FORMAT: u64 = 1;
 /// The version of the program.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Defaults that have since become "auto": the releases, the agent, the option and its value.
-const FORMER_DEFAULTS: [(&str, &str, &str, f64); 1] = [("0.2.", "psr-q", "learning_rate", 2.5e-3)];
-
 /// An environment or an agent, as a job used it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
@@ -111,24 +108,6 @@ pub struct Record {
 }
 
 impl Record {
-    /// What differs from the agent of an `earlier` job. A default that has become "auto" is no change.
-    pub fn agent_change_from(&self, earlier: &Self) -> Option<String> {
-        let mut agent = self.agent.clone();
-        for (releases, id, key, default) in FORMER_DEFAULTS {
-            let has_default = |job: &Self| {
-                job.version.starts_with(releases) && job.agent.options.get(key) == Some(&Value::from(default))
-            };
-            let is_auto = |job: &Self| job.agent.options.get(key) == Some(&Value::from("auto"));
-            if agent.id == id
-                && [self, earlier].into_iter().any(has_default)
-                && [self, earlier].into_iter().any(is_auto)
-            {
-                agent.options.remove(key);
-            }
-        }
-        agent.change_from(&earlier.agent)
-    }
-
     /// The record of a job that has yet to run.
     pub fn new(Series { env, agent, seed }: Series, train_steps: usize) -> Self {
         let with = |options: &Table, key: &str, value: Value| {
@@ -166,7 +145,7 @@ impl Record {
     }
 
     pub fn change_from(&self, earlier: &Self) -> Option<String> {
-        self.env.change_from(&earlier.env).or_else(|| self.agent_change_from(earlier))
+        self.env.change_from(&earlier.env).or_else(|| self.agent.change_from(&earlier.agent))
     }
 
     /// How far above 1 the optimum's score may be, if the job has a score.

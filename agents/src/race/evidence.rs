@@ -79,14 +79,11 @@ impl Record {
         pooled
     }
 
-    /// How much the lead over the `other`, in discounted return, has likely grown between the last two rounds in which they met.
+    /// How much the lead over the `other`, in discounted return, grew between the last two rounds in which they met.
     pub fn gain_on(&self, other: &Self) -> f64 {
         let leads = (0..self.rounds.len()).rev().map(|round| self.lead_in(round, other).discounted);
         match leads.filter(|lead| lead.count > 0.0).take(2).collect::<Vec<_>>()[..] {
-            [latest, earlier] => {
-                let error = latest.standard_error().hypot(earlier.standard_error());
-                (latest.mean - earlier.mean - LIKELY * error).max(0.0)
-            }
+            [latest, earlier] => latest.mean - earlier.mean,
             _ => 0.0,
         }
     }

@@ -19,7 +19,7 @@ pub fn weights(field: &Field, learners: &[Box<dyn Learner>], round: usize, may_r
     let leader = field.best_where(|entrant| entrant.status != Status::Baseline);
     let prospect = |best: usize| {
         let (best, leader) = (&field.entrants[best], &field.entrants[leader.unwrap_or(best)]);
-        best.lead_over(leader).z_score_after(best.record.gain_on(&leader.record))
+        best.lead_over(leader).z_score_after(best.record.gain_on(&leader.record).max(0.0))
     };
     let is_clearly_ahead = |learner: usize| {
         let mut others = (0..learners.len()).filter(|&other| other != learner).filter_map(best_of);

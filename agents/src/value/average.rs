@@ -1,11 +1,8 @@
-//! The mean of the networks of training, in which the later count for more (Shamir and Zhang 2013).
+//! The mean of the networks of late training (Izmailov et al. 2018).
 //!
 //! Where actions are nearly equal in value, the policy drifts from sweep to sweep, and the last is seldom the best.
 
 use psr_gym_planning::network::{Perceptron, ValueNetwork};
-
-/// The network numbered `n` has a weight that grows as `n` to this power.
-const RECENCY: f32 = 2.0;
 
 /// The running mean of networks that have the same inputs.
 #[derive(Default)]
@@ -17,8 +14,7 @@ pub struct Average {
 impl Average {
     pub fn add(&mut self, network: &ValueNetwork) {
         self.count += 1.0;
-        let share = (1.0 + RECENCY) / (self.count + RECENCY);
-        let mean = self.mean.get_or_insert_with(|| network.clone());
+        let (mean, share) = (self.mean.get_or_insert_with(|| network.clone()), self.count.recip());
         blend(&mut mean.trunk, &network.trunk, share);
         if let (Some(mean), Some(new)) = (&mut mean.shared, &network.shared) {
             blend(mean, new, share);

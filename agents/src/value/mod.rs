@@ -32,8 +32,8 @@ options! {
         planning_discount: Option<f64> = None => (0, 0.9999),
         /// The width of the two hidden layers.
         hidden: usize = 128 => (1, 4096),
-        /// The first rate of learning. It falls steadily. "auto" is 0.008, or 0.0025 on a log, where networks are not averaged.
-        learning_rate: Option<f64> = None => (1e-9, 1e9),
+        /// The first rate of learning. It falls steadily.
+        learning_rate: f64 = 2.5e-3 => (1e-9, 1e9),
         /// The times that a step is replayed. "auto" is from 16 for little data to 6 for much.
         replays: Option<f64> = None => (0.1, 1000),
         /// The copies of the environment that are stepped together.

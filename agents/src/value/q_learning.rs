@@ -27,10 +27,7 @@ const LAST_REFRESH: f64 = 0.8;
 /// Within the limit on replay, each step is replayed between these numbers of times.
 const FEWEST_REPLAYS: f64 = 6.0;
 const MOST_REPLAYS: f64 = 16.0;
-/// The first rate of learning. Online the networks are averaged, which takes out the noise of a high one.
-const ONLINE_RATE: f64 = 8e-3;
-const LOG_RATE: f64 = 2.5e-3;
-/// It falls to this share of the first.
+/// The rate of learning falls to this share of the first.
 const LAST_RATE: f64 = 0.03;
 /// The loss of a head that is not leading counts this much.
 const RIVAL_WEIGHT: f32 = 0.25;
@@ -52,7 +49,7 @@ pub struct QLearning {
     learning: QNetwork,
     /// The same, as it was after the last sweep.
     network: Arc<ValueNetwork>,
-    /// The networks of online training since the state last changed.
+    /// The networks of online training since the state could last change.
     average: Average,
     novelty: Option<Novelty>,
     replays: f64,
@@ -85,7 +82,7 @@ impl QLearning {
         let replays = given_or(options.replays, "replays", (replays, "from the amount of data"), &mut choices);
         let mut values = Self {
             state_options: state_options.clone(),
-            first_rate: options.learning_rate.unwrap_or(if experience.is_online() { ONLINE_RATE } else { LOG_RATE }),
+            first_rate: options.learning_rate,
             network: representation.network(&learning, None)?,
             representation,
             refreshed_at: experience.steps(),
@@ -110,7 +107,7 @@ impl QLearning {
         &self.network
     }
 
-    /// The mean network of online training, or else the latest.
+    /// The mean network of late training, and until then the latest.
     pub fn steadiest_network(&self) -> Arc<ValueNetwork> {
         self.average.network().map_or_else(|| self.network.clone(), |mean| Arc::new(mean.clone()))
     }
@@ -150,7 +147,7 @@ impl QLearning {
         let loss = self.learning.fit(targets, &weights, rate, &mut self.rng)?;
         self.network = self.representation.network(&self.learning, self.network.behaviour.clone())?;
         let is_online = self.network.behaviour.is_none();
-        if is_online {
+        if is_online && self.share_done() >= LAST_REFRESH {
             self.average.add(&self.network);
         }
         Ok(loss)
@@ -206,7 +203,6 @@ impl QLearning {
         let old = self.representation.inputs(&pieces);
         let new = tensor::matrix(&fresh.inputs(&pieces), fresh.state.input_width(), Device::Cpu);
         self.learning.change_inputs(&old, &new, fresh.favoured());
-        self.average = Average::default();
         (self.representation, self.refreshed_at) = (fresh, experience.steps());
         self.network = self.representation.network(&self.learning, None)?;
         self.novelty = self.novelty.is_some().then(|| self.fresh_novelty(experience));
