@@ -12,6 +12,11 @@ pub fn longest_episode<'a>(episodes: impl Iterator<Item = Episode<'a>>) -> usize
     episodes.map(|episode| episode.transitions().len()).max().unwrap_or(0)
 }
 
+/// All episodes but the last, which may have been cut when the steps ran out.
+pub fn whole_episodes(data: &Dataset) -> impl Iterator<Item = Episode<'_>> {
+    data.episodes().take(data.episodes().len().saturating_sub(1))
+}
+
 /// The episodes of all, which must be at least one dataset.
 pub fn joined<'a>(datasets: impl IntoIterator<Item = &'a Dataset>) -> Result<Dataset> {
     let mut datasets = datasets.into_iter();

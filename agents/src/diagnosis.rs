@@ -4,7 +4,8 @@ use crate::control::{Control, Planned, first_states, mean_value};
 use crate::selection::simulation::Simulation;
 use crate::selection::{Selector, constant_score, replay};
 use crate::sequences::{Sequences, Track};
-use crate::{limits, markov, reward_feedback, tensor};
+use crate::statistics::Sample;
+use crate::{datasets, limits, markov, reward_feedback, tensor};
 use psr_gym_core::{Dataset, Episode, Error, Recorder, Result, Silent, Training};
 use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
 use std::sync::Arc;
@@ -142,9 +143,7 @@ pub fn check_round<'a>(
     recorder: &mut dyn Recorder,
 ) {
     let rewards_of = |episode: Episode| episode.transitions().map(|step| step.reward).collect::<Vec<_>>();
-    // The budget cut the last episode of each copy short.
-    let whole = round.flat_map(|data| data.episodes().take(data.episodes().len().saturating_sub(1)));
-    let episodes: Vec<Vec<f64>> = whole.map(rewards_of).collect();
+    let episodes: Vec<Vec<f64>> = round.flat_map(datasets::whole_episodes).map(rewards_of).collect();
     if episodes.len() < FEWEST_TRIES {
         return;
     }
@@ -155,21 +154,15 @@ pub fn check_round<'a>(
     let discounted = |rewards: &Vec<f64>| {
         rewards.iter().take(simulation.horizon()).rfold(0.0, |later, reward| reward + simulation.discount * later)
     };
-    let (seen, standard_error) = mean_and_error(&episodes.iter().map(discounted).collect::<Vec<_>>());
+    let returns: Sample = episodes.iter().map(discounted).collect();
+    let seen = returns.mean;
     let shortfall = promised - seen;
-    if shortfall > FAR_ERRORS * standard_error && shortfall > FAR_SHARE * promised.abs().max(seen.abs()) {
+    if shortfall > FAR_ERRORS * returns.standard_error() && shortfall > FAR_SHARE * promised.abs().max(seen.abs()) {
         let fix = "the model had not settled; use more steps";
         recorder.warning(&format!(
             "the last round of exploration earned {seen:.4}, where its model promised {promised:.4}: {fix}"
         ));
     }
-}
-
-/// The mean of `values`, and its standard error.
-fn mean_and_error(values: &[f64]) -> (f64, f64) {
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    (mean, values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count)
 }
 
 /// The returns of the plan and of the best plan in a Markov model, both in the learned model, unless the first is greater.
@@ -225,9 +218,10 @@ fn excess_value(planned: &Planned, sequences: &Sequences, tracks: &[Track], disc
         }
     }
 
-    let (count, (mean, standard_error)) = (errors.len() as f64, mean_and_error(&errors));
+    let errors: Sample = errors.into_iter().collect();
+    let Sample { count, mean, .. } = errors;
     let excess = mean / (1.0 - discount * (1.0 - ends / count));
     let usual_size = f64::max(value_sizes / count, (reward_squares / count).sqrt());
-    let is_far = mean > FAR_ERRORS * standard_error && excess > FAR_SHARE * usual_size;
-    (errors.len() >= FEWEST_TRIES && is_far).then_some(excess)
+    let is_far = mean > FAR_ERRORS * errors.standard_error() && excess > FAR_SHARE * usual_size;
+    (count as usize >= FEWEST_TRIES && is_far).then_some(excess)
 }

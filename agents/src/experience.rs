@@ -134,7 +134,6 @@ impl Experience {
     }
 }
 
-/// The lengths of all episodes but the last, which may have been cut when the steps ran out.
 fn whole_lengths(data: &Dataset) -> impl Iterator<Item = usize> {
-    data.episodes().take(data.episodes().len().saturating_sub(1)).map(|episode| episode.transitions().len())
+    datasets::whole_episodes(data).map(|episode| episode.transitions().len())
 }

@@ -15,6 +15,7 @@
 
 mod agents;
 mod baselines;
+mod capacity;
 mod choices;
 mod control;
 mod datasets;
@@ -34,6 +35,7 @@ mod reward_feedback;
 mod selection;
 mod sequences;
 pub mod spectral;
+mod statistics;
 mod tensor;
 mod threads;
 #[doc(hidden)]

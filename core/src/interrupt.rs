@@ -21,12 +21,12 @@ pub fn is_requested() -> bool {
 
 static BUDGET_ENDED: AtomicBool = AtomicBool::new(false);
 
-/// Ends the budget of any training, or gives it back. An agent then learns from the steps that it has. A signal handler may call this.
-pub fn end_budget(has_ended: bool) {
-    BUDGET_ENDED.store(has_ended, Relaxed);
+/// Ends the budget of any training. An agent then learns from the steps that it has. A signal handler may call this.
+pub fn end_budget() {
+    BUDGET_ENDED.store(true, Relaxed);
 }
 
-/// Whether [`end_budget`] holds.
+/// Whether [`end_budget`] has been called.
 pub fn has_ended_budget() -> bool {
     BUDGET_ENDED.load(Relaxed)
 }

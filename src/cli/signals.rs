@@ -47,7 +47,7 @@ pub fn end_budget_on_signal() {
         if RECEIVED.swap(signal, Relaxed) != 0 {
             return end_as_signalled();
         }
-        interrupt::end_budget(true);
+        interrupt::end_budget();
         // SAFETY: `write` may be called in a handler, and reads only the constant.
         unsafe { libc::write(libc::STDERR_FILENO, NOTICE.as_ptr().cast(), NOTICE.len()) };
     }

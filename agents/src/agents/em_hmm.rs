@@ -1,9 +1,9 @@
 //! The classical baseline: Baum-Welch from random restarts, with the same symbols and planner as `tpsr`.
 
+use crate::capacity::has_room_for_memory;
 use crate::control::{Control, ControlOptions};
 use crate::em::EmOptions;
 use crate::em::search::Search;
-use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, EncodingOptions};
 use crate::selection::Selector;
 use crate::{diagnosis, tensor};

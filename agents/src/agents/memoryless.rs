@@ -1,7 +1,7 @@
 //! The baseline that shows whether memory matters: it takes the last observation for the state.
 
+use crate::capacity::has_room_for_memory;
 use crate::control::{Control, ControlOptions, first_states};
-use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, EncodingOptions};
 use crate::{diagnosis, markov, tensor};
 use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed, Training, options};

@@ -1,8 +1,8 @@
 //! The paper's agent: a TPSR learned in closed form, and a greedy policy from planning in it.
 
+use crate::capacity::has_room_for_memory;
 use crate::choices::given_or;
 use crate::control::{Control, ControlOptions, Planned};
-use crate::em::starts::has_room_for_memory;
 use crate::encoding::{self, Alphabet, Encoder, EncodingOptions};
 use crate::selection::Selector;
 use crate::sequences::Sequences;

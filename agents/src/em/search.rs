@@ -1,6 +1,7 @@
 //! Training HMMs from their starts, growing them, and keeping the one that predicts held-out data best.
 
 use super::{Fitter, Parameters, merging, splitting, starts};
+use crate::capacity::most_states;
 use crate::limits;
 use crate::selection::{self, Patience, Scored, Selector};
 use crate::sequences::Track;
@@ -43,7 +44,7 @@ impl Search<'_> {
         restarts: Option<usize>,
         rng: &mut Rng,
     ) -> Result<Candidate> {
-        let (sequences, most) = (self.selector.sequences, starts::most_states(self.selector.sequences));
+        let (sequences, most) = (self.selector.sequences, most_states(self.selector.sequences));
         let ladder = SIZES.into_iter().filter(|&size| size == SIZES[0] || size < most);
         let sizes: Vec<usize> = states.map_or_else(|| ladder.collect(), |given| vec![given]);
         let best = selection::best(sizes, Patience { misses: 2, margin: WORTHWHILE }, |size| {
@@ -79,7 +80,7 @@ impl Search<'_> {
         let sequences = self.selector.sequences;
         loop {
             let parent = splitting::without_unused(&best.model, sequences);
-            if 2 * parent.states > starts::most_states(sequences) {
+            if 2 * parent.states > most_states(sequences) {
                 return Ok(best);
             }
             let children =
@@ -100,7 +101,7 @@ impl Search<'_> {
     /// Trains `model` on data that has just grown. If it `may_split` and is too large for that, it
     /// merges half of its states first, so that they go where the new data needs them.
     pub fn take_in(&self, mut model: Parameters, may_split: bool, rng: &mut Rng) -> Result<Candidate> {
-        let (sequences, half) = (self.selector.sequences, starts::most_states(self.selector.sequences) / 2);
+        let (sequences, half) = (self.selector.sequences, most_states(self.selector.sequences) / 2);
         model.admit_outcomes(sequences);
         if !may_split {
             return Ok(self.train(model, WARM_UPDATES, rng));

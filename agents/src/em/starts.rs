@@ -1,6 +1,7 @@
 //! The propose stage for HMMs: first guesses for EM to improve on.
 
 use super::Parameters;
+use crate::capacity::most_states;
 use crate::encoding::clusters::{k_means, nearest};
 use crate::selection::{Selector, replay};
 use crate::sequences::{Sequences, Track};
@@ -10,28 +11,11 @@ use psr_gym_planning::model::Tpsr;
 use psr_gym_planning::simd::argmax;
 use tch::{Device, Tensor};
 
-/// A model of `n` states in which any may follow any other needs about this many times `n²` steps.
-const STEPS_PER_TRANSITION: usize = 24;
-/// Where symbols pin the states down, each state needs only this many steps of each action.
-const STEPS_PER_STATE_AND_ACTION: usize = 20;
 /// The share of each transition of a first guess that is spread evenly, so that EM can undo the guess.
 const GUESS_SMOOTHING: f32 = 0.02;
 /// The chance that a state which stands for one symbol shows another.
 const STRAY_EMISSION: f32 = 1e-4;
 const K_MEANS_ITERATIONS: usize = 8;
-
-/// More states than this could not be estimated from the data.
-pub fn most_states(sequences: &Sequences) -> usize {
-    let steps = sequences.events.len();
-    let dense = (steps / STEPS_PER_TRANSITION).isqrt().min(limits::DENSE_STATES);
-    let by_symbol = (2 * sequences.symbols() + 4).min(steps / sequences.actions() / STEPS_PER_STATE_AND_ACTION);
-    dense.max(by_symbol).clamp(2, limits::STATES)
-}
-
-/// Whether the data supports two states for each symbol. With fewer, the state is little more than the last symbol.
-pub fn has_room_for_memory(sequences: &Sequences) -> bool {
-    most_states(sequences) >= 2 * sequences.symbols()
-}
 
 /// The random start numbered `restart`. Its symbols depend in turn on the action too, on the state
 /// alone, and, if there are states enough, on a state that shows only that symbol.

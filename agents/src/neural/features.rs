@@ -2,6 +2,7 @@
 
 use super::dense;
 use crate::encoding::pca::Pca;
+use crate::statistics::Sample;
 use crate::{limits, tensor};
 use psr_gym_core::{Dataset, ObservationRef, Rng, Space};
 use psr_gym_planning::network::{Component, Features, digits, valid_parts};
@@ -112,10 +113,9 @@ fn values(data: &Dataset, with_levels: bool) -> Vec<Component> {
     if coded.iter().map(Component::width).sum::<usize>() <= limits::PRESENT_FEATURES { coded } else { all_scaled }
 }
 
-fn scaled(values: impl Iterator<Item = f32> + Clone) -> Component {
-    let count = values.clone().count().max(1) as f64;
-    let mean = values.clone().map(f64::from).sum::<f64>() / count;
-    let spread = (values.map(|value| (f64::from(value) - mean).powi(2)).sum::<f64>() / count).sqrt();
+fn scaled(values: impl Iterator<Item = f32>) -> Component {
+    let sample: Sample = values.collect();
+    let (mean, spread) = (sample.mean, sample.spread());
     let is_constant = spread <= 1e-7 * mean.abs() + 1e-30;
     Component::Scaled { mean: mean as f32, gain: if is_constant { 1.0 } else { spread.recip() as f32 } }
 }

@@ -2,10 +2,10 @@
 
 use super::backprop::Trainable;
 use super::{random_perceptron, select, shuffled_batches};
-use crate::{limits, tensor};
+use crate::limits;
+use crate::statistics::Sample;
 use psr_gym_core::{Result, Rng};
 use psr_gym_planning::network::{Perceptron, softmax};
-use tch::Tensor;
 
 const HIDDEN: usize = 64;
 const BATCH: usize = 256;
@@ -57,12 +57,9 @@ impl Labels {
 }
 
 /// Learns `outputs` numbers from `inputs` `[examples, width]`. The last examples are held out.
-pub fn fit(mut inputs: Tensor, labels: &Labels, outputs: usize, rng: &mut Rng) -> Result<Perceptron> {
-    let (examples, width) = (inputs.size()[0] as usize, inputs.size()[1] as usize);
-    let gains = inputs.std_dim(0, false, false).clamp_min(LEAST_SPREAD).reciprocal();
-    inputs *= &gains;
-    let scaled: Vec<f32> = tensor::values(&inputs);
-    drop(inputs);
+pub fn fit(mut inputs: Vec<f32>, width: usize, labels: &Labels, outputs: usize, rng: &mut Rng) -> Result<Perceptron> {
+    let examples = inputs.len() / width;
+    let gains = scale_alike(&mut inputs, width);
 
     let mut network = random_perceptron(&[width, HIDDEN, outputs], false, rng);
     if let Labels::Classes(classes) = labels {
@@ -73,7 +70,7 @@ pub fn fit(mut inputs: Tensor, labels: &Labels, outputs: usize, rng: &mut Rng) -
     }
     let fitted = examples - examples / HELD_OUT_EVERY;
     let held_out: Vec<usize> = (fitted.min(examples - 1)..examples).collect();
-    let loss_of = |network: &Perceptron| labels.loss(&network.apply(&scaled[held_out[0] * width..]), &held_out).0;
+    let loss_of = |network: &Perceptron| labels.loss(&network.apply(&inputs[held_out[0] * width..]), &held_out).0;
 
     let mut batches_left = (limits::SUPERVISED_WORK / (BATCH * HIDDEN * (width + outputs + HIDDEN))).max(LEAST_BATCHES);
     let (mut least_loss, mut best) = (loss_of(&network), network.clone());
@@ -82,7 +79,7 @@ pub fn fit(mut inputs: Tensor, labels: &Labels, outputs: usize, rng: &mut Rng) -
     while halvings <= HALVINGS && batches_left > 0 {
         let batches = shuffled_batches(fitted, BATCH, rng);
         for batch in batches.iter().cycle().take(batches.len().max(LEAST_BATCHES).min(batches_left)) {
-            let pass = learning.forward(select(&scaled, width, batch));
+            let pass = learning.forward(select(&inputs, width, batch));
             learning.descend(&pass, labels.loss(&pass.outputs, batch).1, rate);
             batches_left -= 1;
         }
@@ -96,8 +93,19 @@ pub fn fit(mut inputs: Tensor, labels: &Labels, outputs: usize, rng: &mut Rng) -
     }
 
     // The first layer takes over the scaling of the inputs.
-    for (row, gain) in best.layers[0].weights.chunks_exact_mut(HIDDEN).zip(tensor::values::<f32>(&gains)) {
+    for (row, gain) in best.layers[0].weights.chunks_exact_mut(HIDDEN).zip(gains) {
         row.iter_mut().for_each(|weight| *weight *= gain);
     }
     Ok(best)
+}
+
+/// Scales the columns of `inputs` to vary alike, and gives the gain of each.
+fn scale_alike(inputs: &mut [f32], width: usize) -> Vec<f32> {
+    let mut columns = vec![Sample::default(); width];
+    for row in inputs.chunks_exact(width) {
+        columns.iter_mut().zip(row).for_each(|(column, &value)| column.add(&Sample::of(value.into()), 1.0));
+    }
+    let gains: Vec<f32> = columns.iter().map(|column| column.spread().max(LEAST_SPREAD).recip() as f32).collect();
+    inputs.iter_mut().zip(gains.iter().cycle()).for_each(|(value, gain)| *value *= gain);
+    gains
 }

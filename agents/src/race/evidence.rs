@@ -3,6 +3,7 @@
 //! Trials with the same round and index share their random numbers, and so much of their luck. Only the differences
 //! within such pairs are used.
 
+use crate::statistics::Sample;
 use psr_gym_core::discounted_return;
 use std::fmt;
 
@@ -71,7 +72,7 @@ impl Record {
         for round in (first_round..self.rounds.len()).rev() {
             let lead = self.lead_in(round, other);
             let age = since.saturating_sub(round);
-            if age > 0 && !pooled.discounted.agrees_with(&lead.discounted) {
+            if age > 0 && !agree(&pooled.discounted, &lead.discounted) {
                 break;
             }
             pooled.add(&lead, FADING.powi(age as i32));
@@ -92,8 +93,7 @@ impl Record {
         let [own, others] = [self, other].map(|record| record.rounds.get(round).map_or(&[][..], Vec::as_slice));
         let mut lead = Lead::default();
         for (own, other) in own.iter().zip(others).filter_map(|(own, other)| own.zip(*other)) {
-            let discounted = Sample::of(own.discounted - other.discounted);
-            lead.add(&Lead { discounted, total: Sample::of(own.total - other.total) }, 1.0);
+            lead.add(&Lead::of_pair(own, other), 1.0);
         }
         lead
     }
@@ -101,8 +101,7 @@ impl Record {
 
 impl fmt::Display for Record {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let mut sample = Sample::default();
-        self.own_trials().for_each(|trial| sample.add(&Sample::of(trial.discounted), 1.0));
+        let sample: Sample = self.own_trials().map(|trial| trial.discounted).collect();
         match sample.count as usize {
             0 => write!(out, "untried"),
             1 => write!(out, "{:.4} in 1 trial", sample.mean),
@@ -119,6 +118,10 @@ pub struct Lead {
 }
 
 impl Lead {
+    fn of_pair(own: Returns, other: Returns) -> Self {
+        Self { discounted: Sample::of(own.discounted - other.discounted), total: Sample::of(own.total - other.total) }
+    }
+
     fn add(&mut self, other: &Self, weight: f64) {
         self.discounted.add(&other.discounted, weight);
         self.total.add(&other.total, weight);
@@ -135,65 +138,41 @@ impl Lead {
 
     /// Whether the two earned the same in every pair.
     pub fn is_tie(&self) -> bool {
-        self.discounted.standard_error() == 0.0
+        cautious_error(&self.discounted) == 0.0
     }
 
     /// The lead in standard errors.
     pub fn z_score(&self) -> f64 {
-        verdict(self.discounted.z_score(0.0), self.total.z_score(0.0))
+        verdict(z_score(&self.discounted, 0.0), z_score(&self.total, 0.0))
     }
 
     /// The same, after this `gain` in discounted return.
     pub fn z_score_after(&self, gain: f64) -> f64 {
-        self.z_score() + self.discounted.z_score(gain) - self.discounted.z_score(0.0)
+        self.z_score() + z_score(&self.discounted, gain) - z_score(&self.discounted, 0.0)
     }
 }
 
 impl fmt::Display for Lead {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{:+.4} ± {:.4}", self.discounted.mean, self.discounted.standard_error())
+        write!(out, "{:+.4} ± {:.4}", self.discounted.mean, cautious_error(&self.discounted))
     }
 }
 
-/// The weighted count, mean and sum of squared deviations of some numbers.
-#[derive(Clone, Copy, Default)]
-struct Sample {
-    count: f64,
-    mean: f64,
-    squares: f64,
+/// The standard error of the mean of some `differences`. A few can be alike by chance, so their spread counts one more, of 0.
+fn cautious_error(differences: &Sample) -> f64 {
+    let Sample { count, mean, squares } = *differences;
+    if count > 0.0 { (squares + mean.powi(2)).sqrt() / count } else { 0.0 }
 }
 
-impl Sample {
-    fn of(value: f64) -> Self {
-        Self { count: 1.0, mean: value, squares: 0.0 }
-    }
+fn z_score(differences: &Sample, offset: f64) -> f64 {
+    let error = cautious_error(differences);
+    if error > 0.0 { (differences.mean + offset) / error } else { 0.0 }
+}
 
-    /// Chan's update, with each of the `other` numbers counting `weight` times.
-    fn add(&mut self, other: &Self, weight: f64) {
-        let added = weight * other.count;
-        if added > 0.0 {
-            let (deviation, count) = (other.mean - self.mean, self.count + added);
-            self.squares += weight * other.squares + deviation.powi(2) * self.count * added / count;
-            self.mean += deviation * added / count;
-            self.count = count;
-        }
-    }
-
-    /// A few differences can be alike by chance, so their spread counts one more, of 0.
-    fn standard_error(&self) -> f64 {
-        if self.count > 0.0 { (self.squares + self.mean.powi(2)).sqrt() / self.count } else { 0.0 }
-    }
-
-    fn z_score(&self, offset: f64) -> f64 {
-        let error = self.standard_error();
-        if error > 0.0 { (self.mean + offset) / error } else { 0.0 }
-    }
-
-    /// Whether `other` could have the same mean, if its numbers vary as these do.
-    fn agrees_with(&self, other: &Self) -> bool {
-        let error = self.standard_error() * (1.0 + self.count / other.count).sqrt();
-        self.count == 0.0 || other.count == 0.0 || (self.mean - other.mean).abs() <= CLEAR * error
-    }
+/// Whether the `earlier` differences could have the same mean as the `later`, if they vary as those do.
+fn agree(later: &Sample, earlier: &Sample) -> bool {
+    let error = cautious_error(later) * (1.0 + later.count / earlier.count).sqrt();
+    later.count == 0.0 || earlier.count == 0.0 || (later.mean - earlier.mean).abs() <= CLEAR * error
 }
 
 #[cfg(test)]

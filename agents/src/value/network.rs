@@ -3,6 +3,7 @@
 use super::targets::Targets;
 use crate::neural::backprop::Trainable;
 use crate::neural::{dense, diverged, random_perceptron, select, shuffled_batches};
+use crate::statistics::Sample;
 use crate::tensor;
 use psr_gym_core::{Result, Rng};
 use psr_gym_planning::network::{ActionCodes, Dense, Head, Layout, Perceptron};
@@ -134,12 +135,10 @@ impl QNetwork {
         self.sweeps += 1;
         let rate = RESCALING.max(1.0 / self.sweeps as f32);
         for (index, head) in self.heads.iter_mut().enumerate() {
-            let own = values.iter().skip(index).step_by(count).map(|&value| f64::from(value));
-            let mean = own.clone().sum::<f64>() / own.len() as f64;
-            let spread = (own.clone().map(|value| (value - mean).powi(2)).sum::<f64>() / own.len() as f64).sqrt();
+            let own: Sample = values.iter().skip(index).step_by(count).copied().collect();
             // Where all targets are equal, as before the first reward, their size must serve as the unit.
-            let spread = spread.max(0.01 * mean.abs()).max(1e-20) as f32;
-            head.mean += rate * (mean as f32 - head.mean);
+            let spread = own.spread().max(0.01 * own.mean.abs()).max(1e-20) as f32;
+            head.mean += rate * (own.mean as f32 - head.mean);
             head.spread = (head.spread + rate * (spread - head.spread)).max(spread / 2.0);
             if !head.mean.is_finite() || !head.spread.is_finite() {
                 return Err(diverged("a value"));

@@ -4,6 +4,7 @@
 //! (1941) ratio of the mean square successive difference to the variance, each less what noise adds to it.
 
 use super::replay;
+use crate::statistics::Sample;
 use psr_gym_core::{Dataset, Transition};
 use psr_gym_planning::network::{ActionCodes, Features};
 
@@ -66,27 +67,18 @@ fn is_smooth(measures: &[Vec<f32>], values: &[usize], count: usize) -> bool {
 
 /// The ratio for one measure, unless it does not clearly depend on the value.
 fn roughness(measure: &[f32], values: &[usize], count: usize) -> Option<f64> {
-    let mut groups = vec![Vec::new(); count];
-    values.iter().zip(measure).for_each(|(&value, &measured)| groups[value].push(f64::from(measured)));
-    groups.retain(|group| group.len() > 1);
+    let mut groups = vec![Sample::default(); count];
+    values.iter().zip(measure).for_each(|(&value, &measured)| groups[value].add(&Sample::of(measured.into()), 1.0));
+    groups.retain(|group| group.count > 1.0);
     if groups.len() < FEWEST_VALUES {
         return None;
     }
-    let means: Vec<f64> = groups.iter().map(|group| mean(group)).collect();
-    let noise = mean(&groups.iter().map(|group| variance(group) / group.len() as f64).collect::<Vec<_>>());
-    let spread = variance(&means) - noise;
-    let successive = mean(&means.windows(2).map(|pair| (pair[1] - pair[0]).powi(2) / 2.0).collect::<Vec<_>>()) - noise;
+    let noise = Sample::from_iter(groups.iter().map(|group| group.variance() / group.count)).mean;
+    let spread = Sample::from_iter(groups.iter().map(|group| group.mean)).variance() - noise;
+    let half_squares = groups.windows(2).map(|pair| (pair[1].mean - pair[0].mean).powi(2) / 2.0);
+    let successive = Sample::from_iter(half_squares).mean - noise;
     let standard_error = noise * (2.0 / (groups.len() - 1) as f64).sqrt();
     (spread > LEAST_ERRORS * standard_error).then(|| successive / spread)
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn variance(values: &[f64]) -> f64 {
-    let mean = mean(values);
-    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() - 1) as f64
 }
 
 #[cfg(test)]

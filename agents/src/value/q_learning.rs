@@ -190,8 +190,8 @@ impl QLearning {
             inputs.extend_from_slice(row);
             actions.push(step.action);
         });
-        let inputs = tensor::matrix(&inputs, width, Device::Cpu);
-        let behaviour = supervised::fit(inputs, &Labels::Classes(actions), log.problem().actions.len(), &mut self.rng)?;
+        let behaviour =
+            supervised::fit(inputs, width, &Labels::Classes(actions), log.problem().actions.len(), &mut self.rng)?;
         self.network = self.representation.network(&self.learning, Some(behaviour.into()))?;
         Ok(())
     }

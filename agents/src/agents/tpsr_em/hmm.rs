@@ -1,9 +1,9 @@
 //! An HMM that starts from a TPSR, and grows as steps come in.
 
 use super::{TpsrEmOptions, unlogged};
+use crate::capacity::has_room_for_memory;
 use crate::control::{Control, Planned};
 use crate::em::search::{Candidate, Search as HmmSearch};
-use crate::em::starts::has_room_for_memory;
 use crate::em::{EmOptions, Parameters, starts};
 use crate::encoding::Alphabet;
 use crate::experience::Experience;

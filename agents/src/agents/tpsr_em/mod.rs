@@ -7,9 +7,10 @@ pub use learner::ModelLearner;
 
 use super::tpsr::{TpsrAgent, TpsrOptions};
 use crate::baselines::Saved;
+use crate::capacity::has_room_for_memory;
 use crate::choices::{given_or, record};
 use crate::control::ControlOptions;
-use crate::em::{EmOptions, starts};
+use crate::em::EmOptions;
 use crate::encoding::{self, Alphabet, EncodingOptions};
 use crate::experience::Experience;
 use crate::exploration::{ExplorationOptions, Rounds, leaves_much_unknown};
@@ -146,7 +147,7 @@ impl TpsrEmAgent {
         let needs_em = stages.refine == Some(true) || explores || em.states.is_some() || is_series;
         let (alphabet, sequences) = self.encode(data, is_log, seed.index(0), recorder)?;
         let is_approximate = alphabet.is_approximate();
-        if is_approximate && !starts::has_room_for_memory(&sequences) && !needs_em {
+        if is_approximate && !has_room_for_memory(&sequences) && !needs_em {
             let reason = "the data cannot support the two states per cell that an HMM needs to remember".to_owned();
             return Ok(Start::Tpsrs { reason, is_approximate });
         }
