@@ -38,6 +38,10 @@ impl Entrant {
         format!("{prefix}{}", self.candidate.name)
     }
 
+    pub fn is_baseline(&self) -> bool {
+        self.status == Status::Baseline
+    }
+
     fn head_start(&self) -> f64 {
         match self.status {
             Status::Baseline => BASELINE_MARGIN,
@@ -72,6 +76,21 @@ impl Field {
         self.best_where(|_| true)
     }
 
+    /// The place of the entrant to hand back. Leads need not be transitive, so a baseline can be champion without
+    /// having met a learned policy that beats it. The best such policy then wins.
+    pub fn winner(&self) -> Option<usize> {
+        let champion = self.champion()?;
+        let holder = &self.entrants[champion];
+        let beats_the_baseline =
+            |other: &Entrant| holder.is_baseline() && !other.is_baseline() && other.displaces(holder);
+        self.best_where(beats_the_baseline).or(Some(champion))
+    }
+
+    /// The place of the best learned entrant, if there is any.
+    pub fn leader(&self) -> Option<usize> {
+        self.best_where(|entrant| !entrant.is_baseline())
+    }
+
     /// The place of the best among some entrants, by a knockout in their order.
     pub fn best_where(&self, is_among: impl Fn(&Entrant) -> bool) -> Option<usize> {
         let places = (0..self.entrants.len()).filter(|&place| is_among(&self.entrants[place]));
@@ -80,7 +99,7 @@ impl Field {
 
     /// A baseline that the entrant at `place` has not been shown to beat, if there is one.
     pub fn unbeaten_baseline(&self, place: usize) -> Option<&Entrant> {
-        let mut baselines = self.entrants.iter().filter(|entrant| entrant.status == Status::Baseline);
+        let mut baselines = self.entrants.iter().filter(|entrant| entrant.is_baseline());
         baselines.find(|baseline| self.entrants[place].lead_over(baseline).z_score() < LIKELY)
     }
 
@@ -106,7 +125,7 @@ impl Field {
         let mut kept = Vec::new();
         for (place, mut old) in self.entrants.drain(..).enumerate() {
             let is_replaced = renewed.iter().any(|new| new.learner == old.learner);
-            if is_replaced && Some(place) == champion && old.status != Status::Baseline {
+            if is_replaced && Some(place) == champion && !old.is_baseline() {
                 old.status = Status::Earlier;
                 kept.push(old);
             } else if !is_replaced {
@@ -135,5 +154,39 @@ impl Field {
             _ => format!("; {} untried", other.name()),
         });
         format!("{} {}{}", chosen.name(), chosen.record, others.collect::<String>())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::race::evidence::Returns;
+    use psr_gym_core::{Log, Problem, Space};
+    use psr_gym_planning::ModelPolicy;
+    use psr_gym_planning::policy::Acting;
+
+    /// An entrant that earned `mean + swing` and `mean − swing` in turn.
+    fn entrant(status: Status, mean: f64, swing: f64) -> Entrant {
+        let mut record = Record::default();
+        for trial in 0..100 {
+            record.add(0, trial, Returns::of(&[if trial % 2 == 0 { mean + swing } else { mean - swing }], 1.0));
+        }
+        let problem = Problem::new(["wait"], Space::named(["blank"]), 0.9);
+        let policy = ModelPolicy::new(problem, Vec::new(), Acting::default());
+        Entrant { candidate: Candidate::new(mean, policy, Log::default()), learner: 0, status, record }
+    }
+
+    #[test]
+    fn a_baseline_wins_only_if_no_learned_policy_beats_it() {
+        let field = |steady: f64| {
+            let erratic = entrant(Status::Favourite, 3.0, 100.0);
+            Field {
+                entrants: vec![entrant(Status::Favourite, steady, 0.0), erratic, entrant(Status::Baseline, 0.0, 0.0)],
+            }
+        };
+        // The erratic policy knocks out the steady one, and then fails to beat the baseline.
+        assert_eq!(field(1.0).champion(), Some(2));
+        assert_eq!(field(1.0).winner(), Some(0));
+        assert_eq!(field(-1.0).winner(), Some(2));
     }
 }

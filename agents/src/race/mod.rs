@@ -149,18 +149,19 @@ impl Race {
         Ok(())
     }
 
-    /// Reports the choice and its evidence, and gives the champion.
+    /// Reports the choice and its evidence, and gives the winner.
     fn conclude(mut self, recorder: &mut dyn Recorder) -> Result<ModelPolicy> {
         diagnosis::check_data(&self.experience.datasets().collect::<Vec<_>>(), recorder);
         let unlearned = || Error::Learning("no learner gave a policy; use more steps".to_owned());
-        let leader = self.field.best_where(|entrant| entrant.status != Status::Baseline).ok_or_else(unlearned)?;
-        let champion = self.field.champion().unwrap_or(leader);
-        let table = self.field.table(champion);
-        let name = self.field.entrants[champion].name();
+        let winner = self.field.winner().ok_or_else(unlearned)?;
+        let is_baseline = self.field.entrants[winner].is_baseline();
+        let leader = if is_baseline { self.field.leader().ok_or_else(unlearned)? } else { winner };
+        let table = self.field.table(winner);
+        let name = self.field.entrants[winner].name();
 
         // A policy that ignores its observations still forecasts with the best that was learned.
-        let blind = self.field.entrants[champion].candidate.policy.blind();
-        let chosen = &self.field.entrants[if blind.is_some() { leader } else { champion }];
+        let blind = self.field.entrants[winner].candidate.policy.blind();
+        let chosen = &self.field.entrants[if blind.is_some() { leader } else { winner }];
         let mut policy = chosen.candidate.policy.clone();
         self.learners[chosen.learner].complete(&mut policy, &self.experience)?;
         chosen.candidate.log.replay(recorder);
@@ -176,10 +177,10 @@ impl Race {
             record(recorder, "policy", &name, &table);
         }
         let fix = "either that is all the problem needs, or it takes more steps to learn";
-        if champion != leader {
+        if is_baseline {
             recorder
                 .warning(&format!("nothing that was learned beat `{name}`, so that is the policy ({table}): {fix}"));
-        } else if let Some(baseline) = self.field.unbeaten_baseline(champion) {
+        } else if let Some(baseline) = self.field.unbeaten_baseline(winner) {
             recorder.warning(&format!("the policy was not shown to beat `{}` ({table}): {fix}", baseline.name()));
         }
         Ok(blind.map_or(policy.clone(), |blind| policy.acting_blindly(blind)))

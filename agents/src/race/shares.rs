@@ -1,7 +1,7 @@
 //! Sharing out a round's steps, by what each learner has earned and is still gaining.
 
 use super::evidence::CLEAR;
-use super::field::{Field, Status};
+use super::field::Field;
 use super::learner::Learner;
 
 /// A learner that acts has at least this weight. The leader's is a half.
@@ -14,9 +14,9 @@ const FIRST_INFORMED_ROUND: usize = 2;
 /// One rests if it would be clearly behind even after gaining as much again. But none does unless it `may_rest`,
 /// nor while a baseline is the best, since then nothing has been found yet.
 pub fn weights(field: &Field, learners: &[Box<dyn Learner>], round: usize, may_rest: bool) -> Vec<Option<f64>> {
-    let is_learned = |place: usize| field.entrants[place].status != Status::Baseline;
+    let is_learned = |place: usize| !field.entrants[place].is_baseline();
     let best_of = |learner: usize| field.best_where(|entrant| entrant.learner == learner);
-    let leader = field.best_where(|entrant| entrant.status != Status::Baseline);
+    let leader = field.leader();
     let prospect = |best: usize| {
         let (best, leader) = (&field.entrants[best], &field.entrants[leader.unwrap_or(best)]);
         best.lead_over(leader).z_score_after(best.record.gain_on(&leader.record).max(0.0))
