@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import applied
 import growth
 import solvers
 import tomllib
@@ -193,9 +194,10 @@ PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "sizes": lambda _: growth.sizes(),
     "checking": lambda _: growth.checking(),
     "growth": lambda _: growth.data(),
+    "applied": lambda arguments: applied.rows(arguments.earlier, arguments.problems),
 }
-# The other two take an hour or more.
-QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "growth")]
+# The other three take half an hour or more.
+QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "growth", "applied")]
 
 
 def main() -> None:
@@ -203,6 +205,8 @@ def main() -> None:
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
     folders = "folders of public .pomdp or .pomdpx files, each with a reference.tsv"
     parser.add_argument("--pomdp", nargs="+", type=lambda path: Path(path).resolve(), help=folders)
+    parser.add_argument("--earlier", type=os.path.abspath, help="an earlier release's program, for the part `applied`")
+    parser.add_argument("--problems", nargs="+", choices=applied.PROBLEMS, default=applied.PROBLEMS, metavar="NAME")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=QUICK_PARTS, help="the parts to run")
     arguments = parser.parse_args()
     python = output(ROOT / "scripts/python-env.sh").strip()

@@ -23,7 +23,8 @@ def main() -> None:
 
     class Importer(Loader):
         def find_spec(self, name: str, path: object = None, target: object = None) -> "ModuleSpec | None":
-            return ModuleSpec(name, self, is_package=True) if name in sources else None
+            is_package = any(other.startswith(f"{name}.") for other in sources)
+            return ModuleSpec(name, self, is_package=is_package) if name in sources else None
 
         def exec_module(self, module: types.ModuleType) -> None:
             exec(compile(sources[module.__name__], module.__name__, "exec"), module.__dict__)

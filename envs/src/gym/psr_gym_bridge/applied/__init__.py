@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import gymnasium
 
-from psr_gym_bridge.applied.adaptation import Link, Tutor
-from psr_gym_bridge.applied.control import Battery, Dose, Fishery, Heating, Irrigation, Pests
-from psr_gym_bridge.applied.inference import Channels, Corridor, Evidence, Rescue, Reversal, Routing
-from psr_gym_bridge.applied.maintenance import Alarm, Pump, Screening, Wear
-from psr_gym_bridge.applied.problem import Problem
-from psr_gym_bridge.applied.trade import Inventory, Pricing, Staffing, Trend
+from .adaptation import Link, Tutor
+from .control import Battery, Dose, Fishery, Heating, Irrigation, Pests
+from .inference import Channels, Corridor, Evidence, Rescue, Reversal, Routing
+from .maintenance import Alarm, Pump, Screening, Wear
+from .problem import Problem
+from .trade import Inventory, Pricing, Staffing, Trend
 
 PROBLEMS: tuple[type[Problem], ...] = (
     *(Link, Tutor),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from psr_gym_bridge.applied.problem import Player, Problem, Rng, normalised, reals
+from .problem import Player, Problem, Rng, normalised, reals
 
 
 class Wear(Problem):

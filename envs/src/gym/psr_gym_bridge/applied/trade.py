@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from psr_gym_bridge.applied.problem import Player, Problem, Rng, normalised, poisson_likelihood, reals
+from .problem import Player, Problem, Rng, normalised, poisson_likelihood, reals
 
 
 class Inventory(Problem):
