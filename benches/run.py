@@ -19,6 +19,7 @@ from typing import Any
 
 import applied
 import growth
+import real_actions
 import solvers
 import tomllib
 from program import ARENA_STEPS, BINARY, ROOT, as_toml, in_arena, output, rank5, seconds, suite, timings
@@ -194,10 +195,13 @@ PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "sizes": lambda _: growth.sizes(),
     "checking": lambda _: growth.checking(),
     "growth": lambda _: growth.data(),
+    "components": lambda _: real_actions.components(),
+    "sac": lambda _: real_actions.beside_sac(),
+    "real-ppo": lambda _: real_actions.beside_recurrent_ppo(),
     "applied": lambda arguments: applied.rows(arguments.earlier, arguments.problems),
 }
-# The other three take half an hour or more.
-QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "growth", "applied")]
+# The others take half an hour or more.
+QUICK_PARTS = [name for name in PARTS if name not in ("recurrent", "growth", "applied", "sac", "real-ppo")]
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 //! Measuring a policy.
 
 use psr_gym_core::{
-    Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout, Seed, Step,
-    Transition, collect, evaluation_streams,
+    ActionRef, Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout,
+    Seed, Step, Transition, collect, evaluation_streams,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -104,7 +104,7 @@ pub(crate) struct Outcome {
 pub(crate) struct Sight<'a> {
     pub seen: Option<&'a Observation>,
     /// The action that led here, and its result.
-    pub step: Option<(usize, &'a Step)>,
+    pub step: Option<(ActionRef<'a>, &'a Step)>,
     /// Whether the warm-up is over.
     pub is_warm: bool,
 }
@@ -149,7 +149,7 @@ impl Trials<'_> {
         let short = Self { max_steps: self.max_steps.min(steps.saturating_sub(env.spec().warmup_steps)), ..self };
         for index in 0..episodes {
             short.episode(env, policy, index, &mut |_, _, Sight { seen, step, .. }| match step {
-                Some((action, step)) => data.push(action, step.observation.view(), step.reward, step.terminated),
+                Some((action, step)) => data.push_action(action, step.observation.view(), step.reward, step.terminated),
                 None => data.begin_episode(seen.map(Observation::view)),
             })?;
         }
@@ -199,7 +199,7 @@ impl Trials<'_> {
             let (action, step) = rollout.step_at_random(env, policy)?;
             let has_ended = step.terminated || step.truncated;
             let is_warm = steps_left == 0 && !has_ended;
-            watch(env, policy, Sight { seen: Some(&step.observation), step: Some((action, &step)), is_warm })?;
+            watch(env, policy, Sight { seen: Some(&step.observation), step: Some((action.view(), &step)), is_warm })?;
             if has_ended {
                 return Ok(outcome);
             }
@@ -212,7 +212,11 @@ impl Trials<'_> {
         let mut weight = 1.0;
         while outcome.steps < self.max_steps && !(goal && outcome.steps_to_success.is_some()) {
             let (action, step) = rollout.step(env, policy)?;
-            watch(env, policy, Sight { seen: Some(&step.observation), step: Some((action, &step)), is_warm: true })?;
+            watch(
+                env,
+                policy,
+                Sight { seen: Some(&step.observation), step: Some((action.view(), &step)), is_warm: true },
+            )?;
             outcome.discounted += weight * step.reward;
             outcome.total += step.reward;
             outcome.steps += 1;
@@ -262,7 +266,7 @@ pub(crate) fn follow<P: Policy + ?Sized>(
             step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
             visit(policy, &step);
             if !step.terminated {
-                policy.observe(step.action, step.observation);
+                policy.observe_action(step.taken(), step.observation);
             }
         }
     }
@@ -271,7 +275,7 @@ pub(crate) fn follow<P: Policy + ?Sized>(
 /// What `policy` expects of `step`, and what came. A step that ends its episode, or whose observation is missing, has neither.
 pub(crate) fn forecast<'a>(policy: &dyn Policy, step: &Transition<'a>) -> Option<(Prediction, ObservationRef<'a>)> {
     let seen = step.observation.known().filter(|_| !step.terminated)?;
-    Some((policy.predict(step.action)?, seen))
+    Some((policy.predict_after(step.taken())?, seen))
 }
 
 pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {

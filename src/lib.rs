@@ -32,16 +32,18 @@ pub use cli::main;
 pub use evaluation::{Metrics, evaluate};
 pub use psr_gym_agents::{ModelPolicy, planning, spectral};
 pub use psr_gym_core::{
-    Agent, AgentEntry, Copies, Dataset, Distribution, EnvEntry, Environment, Episode, Error, FloorPlan, Image,
-    NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose, Prediction, Problem,
-    RandomPolicy, Recorder, Registry, Result, Rng, Seed, Silent, Space, Spec, Step, Table, TabularBuilder,
-    TabularModel, Training, Transition, Value, Wall, choice, collect, options, random_action,
+    Action, ActionRef, Agent, AgentEntry, Copies, Dataset, Distribution, EnvEntry, Environment, Episode, Error,
+    FloorPlan, Image, NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose,
+    Prediction, Problem, RandomPolicy, RealActions, Recorder, Registry, Result, Rng, Seed, Silent, Space, Spec, Step,
+    Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice, collect, options, random_action,
 };
 pub use psr_gym_envs as envs;
 
 /// Logs and datasets as files. `docs/logs.md` says how they are read.
 pub mod data {
-    pub use psr_gym_logs::{Ends, ExtraRows, Layout, ReadOptions, Reading, read, read_all, read_for, read_with, write};
+    pub use psr_gym_logs::{
+        ActionKind, Ends, ExtraRows, Layout, ReadOptions, Reading, read, read_all, read_for, read_with, write,
+    };
 }
 
 /// The built-in environments and agents.

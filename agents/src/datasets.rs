@@ -64,10 +64,7 @@ fn copy(episode: Episode, steps: Range<usize>, data: &mut Dataset) -> Result<()>
     data.begin_episode(seen_before.map(|step| step.observation).or(episode.first_observation()))?;
     data.allow(episode.allowed_actions(steps.start));
     for (time, step) in steps.clone().zip(episode.transitions_from(steps.start)) {
-        match step.after_gap {
-            Some(seen) => data.push_after_gap(seen, step.action, step.observation, step.reward, step.terminated)?,
-            None => data.push(step.action, step.observation, step.reward, step.terminated)?,
-        }
+        data.push_transition(step)?;
         data.allow(episode.allowed_actions(time + 1));
     }
     Ok(())

@@ -50,14 +50,14 @@ pub fn shows_no_reward(data: &Dataset) -> bool {
 }
 
 pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
-    let actions = &data[0].problem().actions;
+    let (actions, are_real) = (&data[0].problem().actions, data[0].problem().real_actions.is_some());
     let (mut tries, mut least, mut most, mut ended) = (vec![0; actions.len()], f64::MAX, f64::MIN, false);
     for step in data.iter().flat_map(|data| data.episodes()).flat_map(|episode| episode.transitions()) {
         tries[step.action] += 1;
         (least, most, ended) = (least.min(step.reward), most.max(step.reward), ended || step.terminated);
     }
     // With one action there is nothing to choose, and a model is wanted only for its forecasts.
-    if least == most && (least == 0.0 || !ended) && actions.len() > 1 {
+    if least == most && (least == 0.0 || !ended) && (actions.len() > 1 || are_real) {
         let fix = "use more steps or longer episodes, and check that rewards are given";
         recorder.warning(&format!(
             "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"
@@ -76,7 +76,7 @@ pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
         .filter(|(_, tries)| *tries < enough)
         .map(|(name, tries)| format!("`{name}` ({tries} times)"))
         .collect();
-    if !rare.is_empty() {
+    if !rare.is_empty() && !are_real {
         recorder.warning(&format!(
             "hardly tried, so the model knows little about: {}; collect more steps with them",
             rare[..rare.len().min(8)].join(", ")

@@ -1,7 +1,11 @@
 //! The one loop that steps an agent's own episodes: in exploration, in trials and in PPO's rollouts.
 
 use crate::experience::Experience;
-use psr_gym_core::{Copies, Observation, ObservationRef, Policy, Recorder, Result, Rng, Step, Training, interrupt};
+use psr_gym_core::{
+    Action, Copies, Observation, ObservationRef, Policy, Problem, RealActions, Recorder, Result, Rng, Step, Training,
+    choose, interrupt,
+};
+use psr_gym_planning::network::nearest_allowed;
 
 /// The usual length of an episode moves this share of the way to each new one's.
 const LENGTH_RATE: f64 = 0.2;
@@ -16,7 +20,7 @@ pub trait Actor {
     fn begin(&mut self, copy: usize, first: Option<ObservationRef>);
 
     /// One action for each of `choices`.
-    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>>;
+    fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>>;
 
     fn observe(&mut self, outcomes: &[Outcome]);
 }
@@ -34,10 +38,16 @@ pub struct Choice {
 }
 
 impl Choice {
-    pub fn by(&self, policy: &mut impl Policy, rng: &mut Rng) -> usize {
-        match &self.allowed {
-            Some(allowed) => policy.act_among(allowed, rng),
-            None => policy.act(rng),
+    pub fn by(&self, policy: &mut impl Policy, problem: &Problem, rng: &mut Rng) -> Result<Action> {
+        choose(policy, problem, self.allowed.as_deref(), rng)
+    }
+
+    /// The action with these `scaled` values, or where only some of the grid is allowed, the nearest of that.
+    pub fn real(&self, scaled: &[f32], space: &RealActions) -> Action {
+        let values = space.unscaled(scaled);
+        match self.allowed.as_deref() {
+            None => space.action(values),
+            allowed => nearest_allowed(space, &values, allowed).into(),
         }
     }
 }
@@ -45,7 +55,7 @@ impl Choice {
 /// What followed an action in a copy.
 pub struct Outcome {
     pub copy: usize,
-    pub action: usize,
+    pub action: Action,
     pub step: Step,
 }
 
@@ -56,7 +66,7 @@ impl Outcome {
 
     pub fn show(&self, policy: &mut impl Policy) {
         if !self.step.terminated {
-            policy.observe(self.action, self.step.observation.view());
+            policy.observe_action(self.action.view(), self.step.observation.view());
         }
     }
 }
@@ -136,8 +146,9 @@ impl<'t, 'a> Episodes<'t, 'a> {
             return Ok(0);
         }
 
-        let moves: Vec<(usize, usize)> = choices.iter().map(|choice| choice.copy).zip(actor.act(&choices)?).collect();
-        let steps = self.copies.step_each(&moves)?;
+        let actions = actor.act(&choices, self.copies.problem())?;
+        let moves: Vec<(usize, Action)> = choices.iter().map(|choice| choice.copy).zip(actions).collect();
+        let steps = self.copies.step_actions(&moves)?;
         let outcome = |((copy, action), step)| Outcome { copy, action, step };
         let outcomes: Vec<Outcome> = moves.into_iter().zip(steps).map(outcome).collect();
         outcomes.iter().try_for_each(|outcome| self.record(outcome))?;
@@ -180,14 +191,14 @@ impl<'t, 'a> Episodes<'t, 'a> {
     }
 
     fn record(&mut self, outcome: &Outcome) -> Result<()> {
-        let Outcome { copy, action, ref step } = *outcome;
+        let Outcome { copy, ref action, ref step } = *outcome;
         self.lengths[copy] += 1;
         if outcome.ends_episode() {
             self.usual_length += LENGTH_RATE * (self.lengths[copy] as f64 - self.usual_length);
         }
         if let Some(experience) = &mut self.experience {
             let data = experience.recording(copy)?;
-            data.push(action, step.observation.view(), step.reward, step.terminated)?;
+            data.push_action(action.view(), step.observation.view(), step.reward, step.terminated)?;
             data.allow(self.copies.allowed_actions(copy)?);
         }
         Ok(())
@@ -205,8 +216,8 @@ impl<P: Policy> Actor for Policies<'_, P> {
         self.policies[copy].reset(first);
     }
 
-    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
-        Ok(choices.iter().map(|choice| choice.by(&mut self.policies[choice.copy], &mut self.rng)).collect())
+    fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
+        choices.iter().map(|choice| choice.by(&mut self.policies[choice.copy], problem, &mut self.rng)).collect()
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {

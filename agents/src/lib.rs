@@ -25,6 +25,7 @@ mod encoding;
 mod episodes;
 mod experience;
 mod exploration;
+mod grid;
 mod limits;
 mod markov;
 mod masks;

@@ -88,6 +88,8 @@ pub const BANK_LAG_FEATURES: usize = 512;
 /// The steps that a predictive state is fitted to, and steps × pairs of features.
 pub const STATE_STEPS: usize = 40_000;
 pub const STATE_WORK: usize = 12_000_000_000;
+/// The features of a state and an action that a regulator is fitted to.
+pub const REGULATED_FEATURES: usize = 160;
 /// The steps that are replayed in a whole training, unless the data would then be seen fewer than 6 times or more than 16.
 pub const REPLAYED_STEPS: usize = 1_600_000;
 /// The examples that forecasts are learned from, the values in all of them, and the multiplications in learning.

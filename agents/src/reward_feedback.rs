@@ -25,7 +25,9 @@ type Rows = Vec<Vec<f64>>;
 pub fn would_help(data: &Dataset) -> bool {
     let (problem, actions) = (data.problem(), data.problem().actions.len());
     let is_too_wide = problem.observations.names().is_none() && problem.observations.size() > WIDEST_OBSERVATION;
-    if problem.without_reward.is_some() || is_too_wide || !(2..=MOST_ACTIONS).contains(&actions) {
+    // The same point of a grid is not the same real action.
+    let is_untestable = is_too_wide || problem.real_actions.is_some();
+    if problem.without_reward.is_some() || is_untestable || !(2..=MOST_ACTIONS).contains(&actions) {
         return false;
     }
     let mut rows = vec![Rows::new(); actions];

@@ -1,7 +1,7 @@
 //! Stepping several copies of an environment at once, for agents that learn while they act.
 
 use crate::rollout::{Ending, checked_mask, checked_reset, checked_step};
-use crate::{Error, Observation, Problem, Recorder, Result, Rng, Seed, Step, Training};
+use crate::{Action, ActionRef, Error, Observation, Problem, Recorder, Result, Rng, Seed, Step, Training};
 use std::time::Instant;
 
 /// Copies of the training environment, each with its own episode. Every step counts against the budget.
@@ -120,26 +120,31 @@ impl<'t, 'a> Copies<'t, 'a> {
 
     /// Like [`step`](Self::step), for any copies: each of `moves` is a copy and its action, in rising order of copies.
     pub fn step_each(&mut self, moves: &[(usize, usize)]) -> Result<Vec<Step>> {
-        if let Some((copy, _)) = moves.iter().find(|&&(copy, _)| !self.is_running(copy)) {
+        self.step_actions(&moves.iter().map(|&(copy, action)| (copy, action.into())).collect::<Vec<_>>())
+    }
+
+    /// Like [`step_each`](Self::step_each), for actions that may be real.
+    pub fn step_actions(&mut self, moves: &[(usize, Action)]) -> Result<Vec<Step>> {
+        if let Some((copy, _)) = moves.iter().find(|(copy, _)| !self.is_running(*copy)) {
             return Err(Error::Learning(format!("the agent stepped copy {copy} outside an episode; reset it first")));
         }
         if !moves.is_sorted_by(|earlier, later| earlier.0 < later.0) {
             return Err(Error::Learning("the agent's copies are not in rising order; name each once".to_owned()));
         }
-        moves.iter().try_for_each(|&(_, action)| self.problem().check_action(action))?;
+        moves.iter().try_for_each(|(_, action)| self.problem().check_choice(action.view()))?;
         self.training.spend(moves.len())?;
 
         let clock = Instant::now();
-        for &(copy, action) in moves {
-            self.training.copy(copy)?.announce(&mut std::iter::once(action));
+        for (copy, action) in moves {
+            self.training.copy(*copy)?.announce(&mut std::iter::once(action).cloned());
         }
-        let steps = moves.iter().map(|&(copy, action)| self.step_one(copy, action)).collect();
+        let steps = moves.iter().map(|(copy, action)| self.step_one(*copy, action.view())).collect();
         self.training.add_collect_time(clock);
         steps
     }
 
-    fn step_one(&mut self, copy: usize, action: usize) -> Result<Step> {
-        let mut episode = self.episodes[copy].take().expect("`step_each` has checked that it is running");
+    fn step_one(&mut self, copy: usize, action: ActionRef) -> Result<Step> {
+        let mut episode = self.episodes[copy].take().expect("`step_actions` has checked that it is running");
         let mut step = checked_step(self.training.copy(copy)?, action, &mut episode.world)?;
         episode.rewards.push(step.reward);
         self.ending.apply(&mut step, episode.rewards.len());

@@ -1,6 +1,6 @@
 //! Recorded experience, stored by column.
 
-use crate::{Error, ObservationRef, Problem, Result, Space, limits};
+use crate::{ActionRef, Error, ObservationRef, Problem, RealActions, Result, Space, limits};
 
 /// Episodes of actions, observations and rewards. Every value in it has been checked against its problem.
 ///
@@ -21,6 +21,8 @@ pub struct Dataset {
     problem: Problem,
     episodes: Vec<Span>,
     actions: Vec<u32>,
+    /// Of real actions: `[steps, components]`
+    action_values: Vec<f32>,
     rewards: Vec<f64>,
     /// The observations at resets, after gaps and after steps, in the order in which they were seen.
     observations: Column,
@@ -64,6 +66,7 @@ impl Dataset {
             problem,
             episodes: Vec::new(),
             actions: Vec::new(),
+            action_values: Vec::new(),
             rewards: Vec::new(),
             observations,
             observation_count: 0,
@@ -82,7 +85,8 @@ impl Dataset {
             space @ Space::Bytes(_) => space.size(),
         };
         limits::check("steps", steps, limits::STEPS)?;
-        let most_steps = limits::BYTES / observation_bytes.saturating_add(12);
+        let action_bytes = 4 * problem.real_actions.as_ref().map_or(0, RealActions::components);
+        let most_steps = limits::BYTES / observation_bytes.saturating_add(12 + action_bytes);
         if steps > most_steps {
             let cause =
                 format!("too many bytes of data: {steps} steps of this problem pass the limit of {}", limits::BYTES);
@@ -131,15 +135,19 @@ impl Dataset {
     /// Adds a step to the last episode: the action, then what followed it.
     #[inline]
     pub fn push(&mut self, action: usize, observation: ObservationRef, reward: f64, terminated: bool) -> Result<()> {
-        self.check_step(action, observation, reward)?;
-        self.store(observation);
-        self.actions.push(action as u32);
-        self.rewards.push(reward);
-        if let Some(span) = self.episodes.last_mut() {
-            span.steps += 1;
-            span.terminated = terminated;
-        }
-        Ok(())
+        self.push_action(action.into(), observation, reward, terminated)
+    }
+
+    /// Like [`push`](Self::push), for an action that may be real.
+    #[inline]
+    pub fn push_action(
+        &mut self,
+        action: ActionRef,
+        observation: ObservationRef,
+        reward: f64,
+        terminated: bool,
+    ) -> Result<()> {
+        self.push_transition(Transition::new(action, observation, reward, terminated))
     }
 
     /// Like [`push`](Self::push), for a step that follows unrecorded ones. `seen_before` is the last of their observations.
@@ -151,11 +159,29 @@ impl Dataset {
         reward: f64,
         terminated: bool,
     ) -> Result<()> {
-        self.check_step(action, observation, reward)?;
-        self.check_observation(seen_before)?;
-        self.gaps.push(self.steps());
-        self.store(seen_before);
-        self.push(action, observation, reward, terminated)
+        let step = Transition::new(action.into(), observation, reward, terminated);
+        self.push_transition(Transition { after_gap: Some(seen_before), ..step })
+    }
+
+    /// Adds a step, such as one of another dataset, to the last episode.
+    #[inline]
+    pub fn push_transition(&mut self, step: Transition) -> Result<()> {
+        self.check_step(&step)?;
+        if let Some(seen_before) = step.after_gap {
+            self.gaps.push(self.steps());
+            self.store(seen_before);
+        }
+        self.store(step.observation);
+        self.actions.push(step.action as u32);
+        if let Some(space) = &self.problem.real_actions {
+            self.action_values.extend(space.values_of(step.taken()));
+        }
+        self.rewards.push(step.reward);
+        if let Some(span) = self.episodes.last_mut() {
+            span.steps += 1;
+            span.terminated = step.terminated;
+        }
+        Ok(())
     }
 
     /// Records which actions are allowed after the last reset or step. `None` is all.
@@ -186,18 +212,16 @@ impl Dataset {
     }
 
     #[inline]
-    fn check_step(&self, action: usize, observation: ObservationRef, reward: f64) -> Result<()> {
+    fn check_step(&self, step: &Transition) -> Result<()> {
         if self.episodes.last().is_none_or(|span| span.terminated) {
             return Err(Error::Input("a step comes outside any episode; begin a new episode first".to_owned()));
         }
-        if action >= self.problem.actions.len() {
-            let actions = self.problem.actions.len();
-            return Err(Error::Input(format!("action {action} is not one of the {actions} actions; count from 0")));
-        }
+        self.problem.check_taken(step.taken())?;
+        let reward = step.reward;
         if reward.is_nan() || reward.abs() > 1e30 {
             return Err(Error::Environment(format!("a reward is {reward:e}; rewards must be finite and within ±1e30")));
         }
-        self.check_observation(observation)
+        step.after_gap.into_iter().chain([step.observation]).try_for_each(|seen| self.check_observation(seen))
     }
 
     #[inline]
@@ -269,12 +293,14 @@ impl<'a> Episode<'a> {
     pub fn transitions_from(self, time: usize) -> impl ExactSizeIterator<Item = Transition<'a>> + Clone {
         let Self { data, span } = self;
         let gaps = &data.gaps[data.gaps.partition_point(|&step| step < span.first_step)..];
+        let components = data.problem.real_actions.as_ref().map(RealActions::components);
         (time..span.steps).map(move |t| {
             let step = span.first_step + t;
             let gaps_so_far = &gaps[..gaps.partition_point(|&gap| gap <= step)];
             let seen = span.first_observation + usize::from(span.observed_reset) + gaps_so_far.len() + t;
             Transition {
                 action: data.actions[step] as usize,
+                action_values: components.map(|width| &data.action_values[step * width..][..width]),
                 observation: data.observation(seen),
                 reward: data.rewards[step],
                 terminated: span.terminated && t + 1 == span.steps,
@@ -288,8 +314,10 @@ impl<'a> Episode<'a> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Transition<'a> {
-    /// The action taken.
+    /// The action taken. For a real one, the nearest point of the grid.
     pub action: usize,
+    /// Its values, where actions are real.
+    pub action_values: Option<&'a [f32]>,
     /// What was seen after it.
     pub observation: ObservationRef<'a>,
     /// What was earned by it.
@@ -298,4 +326,18 @@ pub struct Transition<'a> {
     pub terminated: bool,
     /// If steps before this one went unrecorded: the last observation of those.
     pub after_gap: Option<ObservationRef<'a>>,
+}
+
+impl<'a> Transition<'a> {
+    /// A step that follows no gap.
+    #[inline]
+    pub fn new(action: ActionRef<'a>, observation: ObservationRef<'a>, reward: f64, terminated: bool) -> Self {
+        Self { action: action.index, action_values: action.values, observation, reward, terminated, after_gap: None }
+    }
+
+    /// The action, with its values if it is real.
+    #[inline]
+    pub fn taken(&self) -> ActionRef<'a> {
+        ActionRef { index: self.action, values: self.action_values }
+    }
 }

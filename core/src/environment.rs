@@ -1,6 +1,6 @@
 //! The world that an agent acts in.
 
-use crate::{Observation, Problem, Result, Rng, TabularModel};
+use crate::{Action, Observation, Problem, Result, Rng, TabularModel};
 use std::sync::Arc;
 
 /// A partially observable task.
@@ -18,6 +18,13 @@ pub trait Environment: Send {
     /// Takes an action, an index into the spec's actions. Not called again after an episode's end.
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step>;
 
+    /// Takes a real action, which is within the bounds. An environment whose problem is made by
+    /// [`Problem::with_real_actions`] implements this, and has [`step`](Self::step) call it with the
+    /// [`Problem::grid_point`]. By default it is the other way round, with the nearest point of the grid.
+    fn step_real(&mut self, action: &[f32], rng: &mut Rng) -> Result<Step> {
+        self.step(self.spec().problem.real_space()?.nearest(action), rng)
+    }
+
     /// For each action, whether it may be taken now; `None` if all may. Every agent keeps to it.
     fn allowed_actions(&self) -> Option<&[bool]> {
         None
@@ -32,7 +39,7 @@ pub trait Environment: Send {
     /// Hears the actions of the next steps, so that a simulator in another process can take them in one batch.
     /// They are certain to be taken, unless the episode ends or some action stops being allowed.
     #[doc(hidden)]
-    fn announce(&mut self, _actions: &mut dyn Iterator<Item = usize>) {}
+    fn announce(&mut self, _actions: &mut dyn Iterator<Item = Action>) {}
 
     /// For a family of problems: becomes the member that this job's seed draws. Called once, first.
     fn select_instance(&mut self, _rng: &mut Rng) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The interfaces of psr-gym: [`Environment`], [`Agent`] and [`Policy`], with the spaces, datasets,
 //! tabular models and seeds that pass between them. This crate does not need libtorch.
 
+mod action;
 mod agent;
 mod copies;
 mod curve;
@@ -33,6 +34,7 @@ pub mod matching;
 #[doc(hidden)]
 pub mod text;
 
+pub use action::{Action, ActionRef, RealActions};
 pub use agent::Agent;
 pub use copies::Copies;
 pub use dataset::{Dataset, Episode, Transition};
@@ -57,8 +59,10 @@ pub use error::panic_message;
 #[doc(hidden)]
 pub use options::{assign, put_first, unknown_option};
 #[doc(hidden)]
+pub use policy::{choose, random_policy};
+#[doc(hidden)]
 pub use recorder::Log;
 #[doc(hidden)]
-pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams};
+pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams, take_action};
 #[doc(hidden)]
 pub use tabular::{Factors, SparseSums, combined_names, total_weight};

@@ -6,6 +6,8 @@ use crate::{Error, Result};
 pub const NAMES: usize = 1_000_000;
 /// Actions of an environment.
 pub const ACTIONS: usize = 10_000;
+/// Components of a real action.
+pub const ACTION_COMPONENTS: usize = 1_000;
 /// States × actions of a tabular model.
 pub const ROWS: usize = 5_000_000;
 /// Non-zero probabilities of a tabular model.

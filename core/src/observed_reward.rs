@@ -3,7 +3,7 @@
 //! Rewards can take any value, so the new observation is a real vector: the old one, and then the reward.
 //! A symbol becomes a 1 among zeros for each of its parts, and a byte is scaled to 0…1.
 
-use crate::{Dataset, Episode, Observation, ObservationRef, Problem, Result, Space};
+use crate::{Dataset, Episode, Observation, ObservationRef, Problem, Result, Space, Transition};
 
 impl Problem {
     /// The same problem, with the last reward as the last value of each observation.
@@ -17,6 +17,7 @@ impl Problem {
             None => self.observations.size(),
         };
         let mut problem = Self::new(&self.actions, Space::Real(vec![width + 1]), self.discount);
+        problem.real_actions.clone_from(&self.real_actions);
         problem.action_parts.clone_from(&self.action_parts);
         problem.without_reward = Some(Box::new(self.clone()));
         problem
@@ -95,12 +96,12 @@ fn add_with_reward(episode: Episode, problem: &Problem, joined: &mut Dataset) ->
     joined.allow(episode.allowed_actions(0));
     for (time, step) in episode.transitions().enumerate() {
         let seen = problem.join_reward(step.observation, step.reward);
-        match step.after_gap.map(|before| problem.join_reward(before, 0.0)) {
-            Some(before) => {
-                joined.push_after_gap(view(&before), step.action, view(&seen), step.reward, step.terminated)?;
-            }
-            None => joined.push(step.action, view(&seen), step.reward, step.terminated)?,
-        }
+        let before = step.after_gap.map(|before| problem.join_reward(before, 0.0));
+        joined.push_transition(Transition {
+            observation: view(&seen),
+            after_gap: before.as_ref().map(view),
+            ..step
+        })?;
         joined.allow(episode.allowed_actions(time + 1));
     }
     Ok(())

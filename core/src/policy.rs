@@ -1,6 +1,7 @@
 //! What training produces.
 
-use crate::{ObservationRef, Result, Rng};
+use crate::space::wrong_choice;
+use crate::{Action, ActionRef, ObservationRef, Problem, RealActions, Result, Rng};
 
 /// Acts from observations alone: rewards would leak the state, so it sees them only under the option `observe_reward`.
 pub trait Policy: Send {
@@ -15,6 +16,11 @@ pub trait Policy: Send {
     fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
         let action = self.act(rng);
         if allowed.get(action) == Some(&false) { random_action(allowed.len(), Some(allowed), rng) } else { action }
+    }
+
+    /// Where actions are real: chooses the next one, within the bounds. With `None`, [`act`](Self::act) chooses from the grid.
+    fn act_real(&mut self, _rng: &mut Rng) -> Option<Vec<f32>> {
+        None
     }
 
     /// Whether [`act`](Self::act) depends on its `rng` alone, so that its actions can be drawn in advance.
@@ -32,12 +38,22 @@ pub trait Policy: Send {
     /// Takes in the action that was taken, which need not be the one chosen, and what followed.
     fn observe(&mut self, action: usize, observation: ObservationRef);
 
+    /// Like [`observe`](Self::observe), for an action that may be real. By default only its index is taken in.
+    fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
+        self.observe(action.index, observation);
+    }
+
     /// While a log is filtered: takes in that a step or more went unrecorded, and what was seen after them.
     fn observe_gap(&mut self, _observation: ObservationRef) {}
 
     /// The next observation if `action` is taken and the episode goes on.
     fn predict(&self, _action: usize) -> Option<Prediction> {
         None
+    }
+
+    /// Like [`predict`](Self::predict), for an action that may be real. By default only its index counts.
+    fn predict_after(&self, action: ActionRef) -> Option<Prediction> {
+        self.predict(action.index)
     }
 
     /// The present belief or predictive state.
@@ -61,6 +77,18 @@ pub trait Policy: Send {
     }
 }
 
+/// The next action of `policy`. Where only some are `allowed`, it is one of those, and so on the grid.
+#[inline]
+pub fn choose(policy: &mut dyn Policy, problem: &Problem, allowed: Option<&[bool]>, rng: &mut Rng) -> Result<Action> {
+    if let Some(allowed) = allowed {
+        return Ok(policy.act_among(allowed, rng).into());
+    }
+    match problem.real_actions.as_ref().and_then(|_| policy.act_real(rng)) {
+        Some(values) => problem.real_action(values).map_err(wrong_choice),
+        None => Ok(policy.act(rng).into()),
+    }
+}
+
 /// One of so many actions, drawn uniformly from those that are allowed.
 pub fn random_action(actions: usize, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
     match allowed {
@@ -79,7 +107,7 @@ pub enum Prediction {
     Mean(Vec<f32>),
 }
 
-/// Takes every action with equal probability.
+/// Takes every named action with equal probability.
 #[derive(Clone, Copy, Debug)]
 pub struct RandomPolicy {
     actions: usize,
@@ -97,6 +125,38 @@ impl Policy for RandomPolicy {
 
     fn act(&mut self, rng: &mut Rng) -> usize {
         rng.below(self.actions)
+    }
+
+    fn is_blind(&self) -> bool {
+        true
+    }
+
+    fn observe(&mut self, _: usize, _: ObservationRef) {}
+}
+
+/// The policy that draws each action uniformly from all of a problem's, real ones included.
+pub fn random_policy(problem: &Problem) -> Box<dyn Policy> {
+    let on_grid = RandomPolicy::new(problem.actions.len());
+    match problem.real_actions.clone() {
+        Some(space) => Box::new(RandomValues { space, on_grid }),
+        None => Box::new(on_grid),
+    }
+}
+
+struct RandomValues {
+    space: RealActions,
+    on_grid: RandomPolicy,
+}
+
+impl Policy for RandomValues {
+    fn reset(&mut self, _: Option<ObservationRef>) {}
+
+    fn act(&mut self, rng: &mut Rng) -> usize {
+        self.on_grid.act(rng)
+    }
+
+    fn act_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
+        Some(self.space.sample(rng))
     }
 
     fn is_blind(&self) -> bool {

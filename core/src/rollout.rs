@@ -1,7 +1,8 @@
 //! Running a policy in an environment, and recording its experience.
 
 use crate::{
-    Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Spec, Step, interrupt, random_action,
+    Action, ActionRef, Dataset, Environment, Error, Observation, Policy, Result, Rng, Seed, Spec, Step, choose,
+    interrupt, random_action,
 };
 
 /// A blind policy's actions are announced to the environment this many at a time.
@@ -60,36 +61,37 @@ impl Rollout {
 
     /// Takes the policy's action, and gives it with what followed.
     #[inline]
-    pub fn step(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(usize, Step)> {
-        let action = match checked_mask(env)? {
-            Some(allowed) => policy.act_among(allowed, &mut self.choices),
-            None => policy.act(&mut self.choices),
-        };
+    pub fn step(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(Action, Step)> {
+        let action = choose(policy, &env.spec().problem, checked_mask(env)?, &mut self.choices);
         policy.check()?;
-        Ok((action, self.take(action, env, policy)?))
+        self.take(action?, env, policy)
     }
 
-    /// Takes a random action, which the policy only watches, and gives it with what followed.
-    pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(usize, Step)> {
+    /// Takes a random named action, which the policy only watches, and gives it with what followed.
+    pub fn step_at_random(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(Action, Step)> {
         let action = random_action(env.spec().problem.actions.len(), checked_mask(env)?, &mut self.choices);
-        Ok((action, self.take(action, env, policy)?))
+        self.take(action.into(), env, policy)
     }
 
     /// Tells `env` of the next so many actions, if they can be known already.
     fn announce(&self, steps: usize, env: &mut dyn Environment, policy: &mut dyn Policy) {
         if policy.is_blind() && env.allowed_actions().is_none() {
-            let mut choices = self.choices.clone();
-            env.announce(&mut (0..steps).map(|_| policy.act(&mut choices)));
+            let (space, mut choices) = (env.spec().problem.real_actions.clone(), self.choices.clone());
+            let next = |_| {
+                let real = space.as_ref().and_then(|space| Some(space.action(policy.act_real(&mut choices)?)));
+                real.unwrap_or_else(|| policy.act(&mut choices).into())
+            };
+            env.announce(&mut (0..steps).map(next));
         }
     }
 
     #[inline]
-    fn take(&mut self, action: usize, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<Step> {
-        let step = checked_step(env, action, &mut self.world)?;
+    fn take(&mut self, action: Action, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(Action, Step)> {
+        let step = checked_step(env, action.view(), &mut self.world)?;
         if !step.terminated {
-            policy.observe(action, step.observation.view());
+            policy.observe_action(action.view(), step.observation.view());
         }
-        Ok(step)
+        Ok((action, step))
     }
 }
 
@@ -102,14 +104,23 @@ pub fn checked_reset(env: &mut dyn Environment, world: &mut Rng) -> Result<Optio
 
 /// Steps `env`, and refuses an action, observation or reward that its contract does not allow.
 #[inline]
-pub fn checked_step(env: &mut dyn Environment, action: usize, world: &mut Rng) -> Result<Step> {
-    env.spec().problem.check_action(action)?;
-    let step = env.step(action, world)?;
+pub fn checked_step(env: &mut dyn Environment, action: ActionRef, world: &mut Rng) -> Result<Step> {
+    env.spec().problem.check_choice(action)?;
+    let step = take_action(env, action, world)?;
     env.spec().problem.observations.check(step.observation.view())?;
     if !step.reward.is_finite() {
         return Err(Error::Environment(format!("a reward is {}; return finite rewards", step.reward)));
     }
     Ok(step)
+}
+
+/// Steps `env` by the method that suits `action`.
+#[inline]
+pub fn take_action(env: &mut dyn Environment, action: ActionRef, world: &mut Rng) -> Result<Step> {
+    match action.values {
+        Some(values) => env.step_real(values, world),
+        None => env.step(action.index, world),
+    }
 }
 
 /// The allowed actions, if they are some but not all. Where none is allowed, one must still be taken, so any may.
@@ -182,7 +193,7 @@ impl Collector {
                 let (action, mut step) = episode.rollout.step(env, policy)?;
                 episode.steps += 1;
                 self.ending.apply(&mut step, episode.steps);
-                data.push(action, step.observation.view(), step.reward, step.terminated)?;
+                data.push_action(action.view(), step.observation.view(), step.reward, step.terminated)?;
                 data.allow(checked_mask(env)?);
                 goes_on = !step.terminated && !step.truncated;
                 if !goes_on {

@@ -1,6 +1,6 @@
 //! What an agent may do and see.
 
-use crate::{Error, Result, Table, limits};
+use crate::{Action, ActionRef, Error, RealActions, Result, Table, limits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
@@ -138,8 +138,11 @@ impl ObservationRef<'_> {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Problem {
-    /// The names of the actions. An action is an index into them.
+    /// The names of the actions. An action is an index into them. Of real actions, they name the grid.
     pub actions: Vec<String>,
+    /// The space of the actions, if they are real-valued.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub real_actions: Option<RealActions>,
     /// The observation space.
     pub observations: Space,
     /// γ. Planning without a horizon needs it below 1.
@@ -168,23 +171,76 @@ pub struct Problem {
 impl Problem {
     /// A problem with these actions, observations and discount.
     pub fn new(actions: impl IntoIterator<Item = impl ToString>, observations: Space, discount: f64) -> Self {
-        let actions = actions.into_iter().map(|name| name.to_string()).collect();
-        let (components, parts, action_parts, structure) = Default::default();
-        Self { actions, observations, discount, components, parts, action_parts, structure, without_reward: None }
+        Self {
+            actions: actions.into_iter().map(|name| name.to_string()).collect(),
+            real_actions: None,
+            observations,
+            discount,
+            components: Vec::new(),
+            parts: Vec::new(),
+            action_parts: Vec::new(),
+            structure: Box::default(),
+            without_reward: None,
+        }
+    }
+
+    /// A problem whose actions are real vectors, with these bounds `[low, high]` on their components.
+    pub fn with_real_actions(bounds: impl IntoIterator<Item = [f32; 2]>, observations: Space, discount: f64) -> Self {
+        let space = RealActions::new(bounds);
+        let mut problem = Self::new(space.grid_names(), observations, discount);
+        if space.components() > 1 {
+            problem.action_parts = space.grid_levels().collect();
+        }
+        Self { real_actions: Some(space), ..problem }
+    }
+
+    /// The real action with these `values`, which must be within the bounds.
+    pub fn real_action(&self, values: Vec<f32>) -> Result<Action> {
+        let space = self.real_space()?;
+        space.check(&values)?;
+        Ok(space.action(values))
+    }
+
+    /// The values of the real action with this index. They are none where actions are discrete.
+    pub fn grid_point(&self, index: usize) -> Vec<f32> {
+        self.real_actions.as_ref().map_or(Vec::new(), |space| space.grid_point(index))
+    }
+
+    /// The name of an action, or its real values joined by `_`.
+    #[doc(hidden)]
+    pub fn action_name(&self, action: ActionRef) -> String {
+        action.values.map_or_else(|| self.actions[action.index].clone(), crate::action::name_of)
+    }
+
+    /// Refuses what cannot have been done. A real action that was may be beyond the bounds.
+    #[inline]
+    pub(crate) fn check_taken(&self, action: ActionRef) -> Result<()> {
+        let (index, actions) = (action.index, self.actions.len());
+        if index >= actions {
+            return Err(Error::Input(format!("action {index} is not one of the {actions} actions; count from 0")));
+        }
+        action.values.map_or(Ok(()), |values| self.real_space()?.check_form(values))
     }
 
     /// Refuses a policy's choice that is no action.
     #[inline]
-    pub(crate) fn check_action(&self, action: usize) -> Result<()> {
-        let actions = self.actions.len();
-        if action >= actions {
-            return Err(Error::Learning(format!("the policy chose action {action} of {actions}; count from 0")));
+    pub(crate) fn check_choice(&self, action: ActionRef) -> Result<()> {
+        let (index, actions) = (action.index, self.actions.len());
+        if index >= actions {
+            return Err(Error::Learning(format!("the policy chose action {index} of {actions}; count from 0")));
         }
-        Ok(())
+        action.values.map_or(Ok(()), |values| self.real_space()?.check(values)).map_err(wrong_choice)
+    }
+
+    pub(crate) fn real_space(&self) -> Result<&RealActions> {
+        let refusal =
+            || Error::Input("an action has real values, and the problem's are discrete; give an index".into());
+        self.real_actions.as_ref().ok_or_else(refusal)
     }
 
     /// Refuses empty or oversized spaces, repeated names, and a discount outside 0…1.
     pub fn validate(&self) -> Result<()> {
+        self.real_actions.iter().try_for_each(|space| space.validate(self.actions.len()))?;
         check_names("actions", &self.actions, limits::ACTIONS)?;
         match self.observations.names() {
             Some(names) => check_names("observations", names, limits::NAMES)?,
@@ -207,6 +263,10 @@ impl Problem {
         }
         Ok(())
     }
+}
+
+pub(crate) fn wrong_choice(error: Error) -> Error {
+    Error::Learning(format!("the policy chose wrongly: {error}"))
 }
 
 pub(crate) fn check_names(what: &str, names: &[String], limit: usize) -> Result<()> {

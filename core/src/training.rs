@@ -2,7 +2,10 @@
 
 use crate::curve::LearningCurve;
 use crate::rollout::{Collector, Ending};
-use crate::{Copies, Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, interrupt};
+use crate::{
+    Copies, Dataset, Environment, Error, Policy, Problem, RandomPolicy, Recorder, Result, Seed, interrupt,
+    random_policy,
+};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -64,8 +67,8 @@ impl<'a> Training<'a> {
 
     /// Adds steps that were taken earlier, and cost no budget. They must have the environment's actions and observations.
     pub fn with_log(mut self, log: Arc<Dataset>) -> Result<Self> {
-        if (&log.problem().actions, &log.problem().observations) != (&self.problem.actions, &self.problem.observations)
-        {
+        let [given, own] = [log.problem(), &self.problem].map(|of| (&of.actions, &of.real_actions, &of.observations));
+        if given != own {
             return Err(Error::Input("the log has other actions or observations; read it with `read_for`".to_owned()));
         }
         self.given_log = Some(log);
@@ -118,6 +121,7 @@ impl<'a> Training<'a> {
     }
 
     /// Spends what is left of the budget on random actions, and gives all such data. For a log, gives the log.
+    /// Real actions are drawn from their grid, if they [have one](crate::RealActions::has_grid).
     pub fn data(&mut self) -> Result<Arc<Dataset>> {
         self.first_steps(self.budget - self.explored)
     }
@@ -137,10 +141,13 @@ impl<'a> Training<'a> {
         };
         if data.steps() < steps {
             let clock = Instant::now();
-            let mut policy = RandomPolicy::new(self.problem.actions.len());
+            let mut policy: Box<dyn Policy> = match &self.problem.real_actions {
+                Some(space) if !space.has_grid() => random_policy(&self.problem),
+                _ => Box::new(RandomPolicy::new(self.problem.actions.len())),
+            };
             let fresh = || Collector::new(self.seed.child("training"), Ending::of_random_episodes(env.spec()));
             let collector = self.collector.get_or_insert_with(fresh);
-            interrupt::unless_budget_ended(collector.extend(Arc::make_mut(data), *env, &mut policy, steps))?;
+            interrupt::unless_budget_ended(collector.extend(Arc::make_mut(data), *env, &mut *policy, steps))?;
             self.collect_seconds += clock.elapsed().as_secs_f64();
             self.recorder.progress((self.explored + steps) as f64 / self.budget as f64);
         }

@@ -1,12 +1,15 @@
 //! Testing an environment against its contract.
 
 use psr_gym_core::{
-    Dataset, Distribution, Environment, Error, RandomPolicy, Result, Seed, SparseSums, TabularModel, Transition,
-    collect,
+    Action, Dataset, Distribution, Environment, Error, Result, Seed, SparseSums, TabularModel, Transition,
+    checked_reset, checked_step, collect, random_policy,
 };
 use std::collections::BTreeMap;
 
 const STEPS: usize = 2_000;
+/// Points of the grid at which the two ways to step are compared, and the share by which their results may differ.
+const GRID_TRIALS: u64 = 20;
+const ROUNDING: f32 = 1e-2;
 const MODEL_STEPS: usize = 50_000;
 /// A large model is compared with the simulator on fewer steps: until so many entries of its tables have been visited.
 const MOST_WORK: usize = 400_000_000;
@@ -15,7 +18,7 @@ const WORK_PER_SYMBOL: usize = 20;
 
 /// Runs environments from `make` with random actions, and gives the first breach of the contract,
 /// with its fix: a bad spec, an observation outside the space, a reward that is not finite, a seed
-/// that does not reproduce, state that survives `reset`, or a model that the simulator contradicts.
+/// that does not reproduce, state that survives `reset`, a grid that is not that of the real actions, or a model that the simulator contradicts.
 ///
 /// ```
 /// use psr_gym_envs::{Arena, check};
@@ -46,6 +49,10 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
             );
         }
     }
+    if env.spec().problem.real_actions.is_some() && !grid_is_real(&mut env)? {
+        let cause = "`step` does not do what `step_real` does at the same point of the grid";
+        return breach(&format!("{cause}; have it call `step_real` with the problem's `grid_point`"));
+    }
     match env.model() {
         Some(model) if model.problem() != &env.spec().problem => breach(
             "the model's actions, observations or discount differ from the spec's; build both from one `Problem`",
@@ -59,8 +66,31 @@ pub fn check<E: Environment>(make: impl Fn() -> Result<E>) -> Result<()> {
 }
 
 fn sample(env: &mut dyn Environment, steps: usize, seed: u64) -> Result<Dataset> {
-    let mut policy = RandomPolicy::new(env.spec().problem.actions.len());
-    collect(env, &mut policy, steps, Seed::new(seed))
+    let mut policy = random_policy(&env.spec().problem);
+    collect(env, &mut *policy, steps, Seed::new(seed))
+}
+
+/// Whether the first step of an episode is the same with an action's index and with its values.
+fn grid_is_real(env: &mut dyn Environment) -> Result<bool> {
+    let problem = env.spec().problem.clone();
+    for trial in 0..GRID_TRIALS {
+        let index = Seed::new(trial).child("action").rng().below(problem.actions.len());
+        let mut first_step = |action: Action| {
+            let mut world = Seed::new(trial).rng();
+            checked_reset(env, &mut world)?;
+            let step = checked_step(env, action.view(), &mut world)?;
+            let mut numbers = vec![step.reward as f32];
+            step.observation.view().append_to(&mut numbers);
+            Result::Ok(numbers)
+        };
+        let by_index = first_step(index.into())?;
+        let by_values = first_step(problem.real_action(problem.grid_point(index))?)?;
+        let differs = |(left, right): (&f32, &f32)| (left - right).abs() > ROUNDING * left.abs().max(1.0);
+        if by_index.iter().zip(&by_values).any(differs) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// How a simulator may pay.

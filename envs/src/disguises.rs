@@ -1,7 +1,7 @@
 //! Disguises: ways to dress a problem with discrete observations that leave its optimum as it was.
 
 use psr_gym_core::{
-    Environment, Error, FloorPlan, Image, Observation, Pose, Problem, Result, Rng, Seed, Space, Spec, Step,
+    Action, Environment, Error, FloorPlan, Image, Observation, Pose, Problem, Result, Rng, Seed, Space, Spec, Step,
     TabularModel, limits, options,
 };
 use std::sync::{Arc, OnceLock};
@@ -71,6 +71,10 @@ impl Disguised {
         let problem = &mut spec.problem;
         limits::check("actions", problem.actions.len() * twin_actions, limits::ACTIONS)?;
         problem.actions = copies(&problem.actions, twin_actions, "twin");
+        if twin_actions > 1 {
+            // The twins are of the points of the grid.
+            problem.real_actions = None;
+        }
 
         let changes = [("aliases", aliases > 1), ("distractor", distractor > 1), ("vectors", vectors > 0)];
         if let Some((key, _)) = changes.into_iter().find(|change| change.1) {
@@ -94,6 +98,13 @@ impl Disguised {
     fn update_allowed(&mut self) {
         let twins = |&is_allowed: &bool| std::iter::repeat_n(is_allowed, self.options.twin_actions);
         self.allowed = self.inner.allowed_actions().map(|allowed| allowed.iter().flat_map(twins).collect());
+    }
+
+    fn disguise_step(&mut self, mut step: Step, rng: &mut Rng) -> Result<Step> {
+        self.update_allowed();
+        self.distraction = rng.weighted(self.distractions_after(self.distraction));
+        step.observation = self.show(step.observation, rng)?;
+        Ok(step)
     }
 
     fn show(&self, observation: Observation, rng: &mut Rng) -> Result<Observation> {
@@ -188,11 +199,13 @@ impl Environment for Disguised {
     }
 
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
-        let mut step = self.inner.step(action / self.options.twin_actions, rng)?;
-        self.update_allowed();
-        self.distraction = rng.weighted(self.distractions_after(self.distraction));
-        step.observation = self.show(step.observation, rng)?;
-        Ok(step)
+        let step = self.inner.step(action / self.options.twin_actions, rng)?;
+        self.disguise_step(step, rng)
+    }
+
+    fn step_real(&mut self, action: &[f32], rng: &mut Rng) -> Result<Step> {
+        let step = self.inner.step_real(action, rng)?;
+        self.disguise_step(step, rng)
     }
 
     fn allowed_actions(&self) -> Option<&[bool]> {
@@ -213,8 +226,12 @@ impl Environment for Disguised {
         })))
     }
 
-    fn announce(&mut self, actions: &mut dyn Iterator<Item = usize>) {
-        self.inner.announce(&mut actions.map(|action| action / self.options.twin_actions));
+    fn announce(&mut self, actions: &mut dyn Iterator<Item = Action>) {
+        let plain = |mut action: Action| {
+            action.index /= self.options.twin_actions;
+            action
+        };
+        self.inner.announce(&mut actions.map(plain));
     }
 
     fn select_instance(&mut self, rng: &mut Rng) -> Result<()> {

@@ -7,6 +7,7 @@ mod check;
 mod classic;
 mod disguises;
 mod gym;
+mod pendulum;
 pub mod pomdp;
 pub mod pomdpx;
 mod setup;
@@ -29,5 +30,10 @@ pub use wrappers::{Wrapped, WrapperOptions};
 /// Adds the built-in environments to a registry.
 pub fn register(registry: &mut psr_gym_core::Registry) {
     registry.add_env("arena", "A robot with a colour camera must face one wall from close by", Arena::new);
+    registry.add_env(
+        "pendulum",
+        "Swing a pendulum up by a real-valued torque, seeing only its angle",
+        pendulum::Pendulum::new,
+    );
     classic::register(registry);
 }

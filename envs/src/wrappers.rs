@@ -2,8 +2,8 @@
 
 use crate::disguises::{DisguiseOptions, Disguised};
 use psr_gym_core::{
-    Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng, Space, Spec, Step, TabularModel,
-    options,
+    Action, ActionRef, Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng, Space, Spec,
+    Step, TabularModel, options, take_action,
 };
 use std::sync::Arc;
 
@@ -45,7 +45,8 @@ pub struct Wrapped {
     spec: Spec,
     model: Option<Arc<TabularModel>>,
     reference_model: Option<Arc<TabularModel>>,
-    last_action: Option<usize>,
+    /// It is kept only if actions are sticky.
+    last_action: Option<Action>,
 }
 
 impl Wrapped {
@@ -116,6 +117,22 @@ impl Wrapped {
     }
 
     #[inline]
+    fn take(&mut self, chosen: ActionRef, rng: &mut Rng) -> Result<Step> {
+        if self.options.sticky_actions > 0.0 {
+            let sticks = rng.chance(self.options.sticky_actions);
+            let allowed = self.inner.allowed_actions();
+            let is_allowed = |last: &Action| allowed.is_none_or(|allowed| allowed.get(last.index) != Some(&false));
+            let repeated = self.last_action.take().filter(|last| sticks && is_allowed(last));
+            self.last_action = Some(repeated.unwrap_or_else(|| chosen.into()));
+        }
+        let action = self.last_action.as_ref().map_or(chosen, Action::view);
+        let mut step = take_action(&mut *self.inner, action, rng)?;
+        self.degrade(&mut step.observation, rng)?;
+        self.join_reward(&mut step.observation, step.reward)?;
+        Ok(step)
+    }
+
+    #[inline]
     fn degrade(&self, observation: &mut Observation, rng: &mut Rng) -> Result<()> {
         let WrapperOptions { observation_noise: noise, flicker, ref mask, .. } = self.options;
         if noise + flicker == 0.0 && mask.is_empty() {
@@ -174,14 +191,11 @@ impl Environment for Wrapped {
     }
 
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
-        let sticks = self.options.sticky_actions > 0.0 && rng.chance(self.options.sticky_actions);
-        let is_allowed = |last: usize| self.allowed_actions().is_none_or(|allowed| allowed.get(last) != Some(&false));
-        let action = self.last_action.filter(|&last| sticks && is_allowed(last)).unwrap_or(action);
-        self.last_action = Some(action);
-        let mut step = self.inner.step(action, rng)?;
-        self.degrade(&mut step.observation, rng)?;
-        self.join_reward(&mut step.observation, step.reward)?;
-        Ok(step)
+        self.take(action.into(), rng)
+    }
+
+    fn step_real(&mut self, action: &[f32], rng: &mut Rng) -> Result<Step> {
+        self.take(self.spec.problem.real_action(action.to_vec())?.view(), rng)
     }
 
     fn allowed_actions(&self) -> Option<&[bool]> {
@@ -195,7 +209,7 @@ impl Environment for Wrapped {
         Ok(Some(Box::new(Self { inner, options, spec, model, reference_model, last_action: None })))
     }
 
-    fn announce(&mut self, actions: &mut dyn Iterator<Item = usize>) {
+    fn announce(&mut self, actions: &mut dyn Iterator<Item = Action>) {
         if self.options.sticky_actions == 0.0 {
             self.inner.announce(actions);
         }

@@ -7,7 +7,7 @@ use crate::reading::Reading;
 use crate::steps::Steps;
 use crate::table::{Table, cell};
 use psr_gym_core::ObservationRef::{self, Missing};
-use psr_gym_core::{Dataset, Result};
+use psr_gym_core::{Action, Dataset, Result, Transition};
 
 /// Two real values this close, relative to their size, are one value that was rounded twice.
 const ROUNDING: f32 = 1e-3;
@@ -17,7 +17,7 @@ pub struct Rows<'a> {
     pub table: &'a Table,
     pub steps: &'a Steps,
     /// The dataset's action for each of the log's.
-    pub actions: Vec<usize>,
+    pub actions: Vec<Action>,
     pub observations: &'a Observations,
     /// The dataset's symbol for each of the log's, if it has one.
     pub symbols: Vec<Option<usize>>,
@@ -214,13 +214,13 @@ impl<'a> Builder<'a> {
 
     fn push(&mut self, row: usize, observation: Option<usize>, terminated: bool) -> Result<()> {
         let Rows { table, steps, actions, .. } = self.rows;
-        let action = steps.actions.cells[row].map(|label| actions[label as usize]).expect("a step has an action");
+        let action =
+            steps.actions.cells[row].map(|label| actions[label as usize].view()).expect("a step has an action");
         let seen = observation.map_or(Missing, |index| self.rows.observation(index));
         let reward = if steps.rewards[row].is_nan() { 0.0 } else { steps.rewards[row] };
-        let pushed = match self.seen_in_gap.take() {
-            Some(seen_before) => self.data.push_after_gap(seen_before, action, seen, reward, terminated),
-            None => self.data.push(action, seen, reward, terminated),
-        };
+        let mut step = Transition::new(action, seen, reward, terminated);
+        step.after_gap = self.seen_in_gap.take();
+        let pushed = self.data.push_transition(step);
         self.sources.push(Source { row: row as u32, observation: observation.map(|index| index as u32) });
         pushed.map_err(|error| table.error(row, error))
     }

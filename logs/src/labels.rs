@@ -3,11 +3,11 @@
 use crate::cells;
 use crate::reading::Reading;
 use crate::table::{Cells, Table, Texts};
-use psr_gym_core::{Error, Result, text};
+use psr_gym_core::{Error, Result, limits, text};
 use rustc_hash::FxHashMap;
 
 /// A vector in a cell is a name only if it has at most this many values.
-const MOST_VALUES_IN_A_NAME: usize = 64;
+const MOST_VALUES_IN_A_NAME: usize = limits::ACTION_COMPONENTS;
 /// A label is a likely slip of the pen if one that is nearly the same is this many times as common.
 const RARITY_OF_A_SLIP: usize = 8;
 /// Slips are looked for among this many of the commonest labels, and as many of the rarest.

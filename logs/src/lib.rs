@@ -12,6 +12,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod actions;
 mod cells;
 mod doubts;
 mod ends;
@@ -40,7 +41,7 @@ mod vocabulary;
 mod wide;
 mod write;
 
-pub use options::{Ends, ExtraRows, Layout, ReadOptions};
+pub use options::{ActionKind, Ends, ExtraRows, Layout, ReadOptions};
 pub use reading::Reading;
 
 // What follows is shared between the crates of psr-gym, and is not part of the public interface.
@@ -55,8 +56,9 @@ use psr_gym_core::files::{self, has_extension};
 use psr_gym_core::{Dataset, Error, Problem, Result, limits};
 use std::path::Path;
 
-/// The version of the dataset formats.
-const VERSION: usize = 1;
+/// The version of the dataset formats, and that of a file with discrete actions, which older releases can then open.
+const VERSION: usize = 2;
+const DISCRETE_VERSION: usize = 1;
 /// What [`write()`] writes.
 #[doc(hidden)]
 pub const EXTENSIONS: [&str; 3] = [".csv", ".csv.gz", ".npz"];

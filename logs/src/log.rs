@@ -1,5 +1,6 @@
 //! Reading a log, stage by stage: files → table → steps → order → observations → episodes → doubts.
 
+use crate::actions::ActionValues;
 use crate::cells::{self, Numbers};
 use crate::episodes::{self, Rows, Source};
 use crate::labels::Labels;
@@ -75,8 +76,16 @@ impl Log {
             Reader { table: &table, target, numbers: &mut numbers, reading: &mut reading }.read(parts)?;
         numbers.finish(&table)?;
 
-        let problem = problem(&table, &steps, &observations, target).map_err(|error| Error::file(path, error))?;
-        let actions = match_labels(&table, &steps.actions, &problem.actions, "action", true, &mut reading)?;
+        let values = ActionValues::read(&table, &steps.actions, options.actions, target, &mut reading)?;
+        let problem = problem(&table, &steps, values.as_ref(), &observations, target);
+        let problem = problem.map_err(|error| Error::file(path, error))?;
+        let actions = match values.zip(problem.real_actions.as_ref()) {
+            Some((values, space)) => values.actions(space, &table)?,
+            None => {
+                let places = match_labels(&table, &steps.actions, &problem.actions, "action", true, &mut reading)?;
+                places.into_iter().map(|place| place.unwrap_or_default().into()).collect()
+            }
+        };
         let symbols = match (&observations, problem.observations.names()) {
             (Observations::Symbols(labels), Some(known)) => {
                 match_labels(&table, labels, known, "observation", needs_rewards, &mut reading)?
@@ -86,7 +95,7 @@ impl Log {
         let rows = Rows {
             table: &table,
             steps: &steps,
-            actions: actions.into_iter().map(Option::unwrap_or_default).collect(),
+            actions,
             observations: &observations,
             symbols,
             has_next: roles.has(Role::NextObservation),

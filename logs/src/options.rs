@@ -32,6 +32,16 @@ pub enum ExtraRows {
     Keep,
 }
 
+/// What a log's actions are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum ActionKind {
+    /// Names, even if they are numbers.
+    Discrete,
+    /// Real values, even if they are few.
+    Real,
+}
+
 /// How to read a log. What is left empty is decided from the file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -48,6 +58,8 @@ pub struct ReadOptions {
     pub ends: Option<Ends>,
     /// What to do with rows that seem to be no steps. Unless it is given, they are left out with a warning.
     pub extra_rows: Option<ExtraRows>,
+    /// Whether actions are names or real values.
+    pub actions: Option<ActionKind>,
 }
 
 /// What a column means.

@@ -1,5 +1,6 @@
 //! The spaces of a log's dataset: its own, or those of a model that its names are matched to.
 
+use crate::actions::ActionValues;
 use crate::cells;
 use crate::labels::Labels;
 use crate::observations::Observations;
@@ -10,7 +11,13 @@ use psr_gym_core::{Error, Problem, Result, matching, text};
 
 const DEFAULT_DISCOUNT: f64 = 0.95;
 
-pub fn problem(table: &Table, steps: &Steps, observations: &Observations, target: Option<&Problem>) -> Result<Problem> {
+pub fn problem(
+    table: &Table,
+    steps: &Steps,
+    values: Option<&ActionValues>,
+    observations: &Observations,
+    target: Option<&Problem>,
+) -> Result<Problem> {
     if let Some(target) = target {
         return observations.check_fit(target).map(|()| target.clone());
     }
@@ -19,8 +26,14 @@ pub fn problem(table: &Table, steps: &Steps, observations: &Observations, target
             "every observation is missing; check the column, or choose another with `--columns`".into(),
         ));
     }
-    let mut problem =
-        Problem::new(steps.actions.space(), observations.space(), table.facts.discount.unwrap_or(DEFAULT_DISCOUNT));
+    let discount = table.facts.discount.unwrap_or(DEFAULT_DISCOUNT);
+    let mut problem = match values {
+        Some(values) => {
+            let bounds = table.facts.action_bounds.clone().unwrap_or_else(|| values.range());
+            Problem::with_real_actions(bounds, observations.space(), discount)
+        }
+        None => Problem::new(steps.actions.space(), observations.space(), discount),
+    };
     problem.components = observations.components().to_vec();
     Ok(problem)
 }

@@ -9,8 +9,6 @@ use crate::table::Table;
 use crate::vocabulary;
 use psr_gym_core::{Error, Result};
 
-/// Fractions with more values than this are measurements rather than a grid of actions.
-const MOST_ACTIONS_IN_A_GRID: usize = 100;
 /// The one action of a log that has none.
 const NO_CHOICE: &str = "none";
 
@@ -79,11 +77,6 @@ fn actions(table: &Table, columns: &[usize], reading: &mut Reading) -> Result<La
     }
     if actions.cells.iter().all(Option::is_none) {
         return Err(Error::file(&table.path, "has no step: no row has an action; check that the file is whole"));
-    }
-    let count = actions.names.len();
-    if count > MOST_ACTIONS_IN_A_GRID && actions.names.iter().all(|name| name.contains('.')) && !actions.declared {
-        let cause = format!("`{}` has {count} different values, and each is read as an action", table.name_of(columns));
-        reading.warn(format!("{cause}; actions are discrete, so round them to a few values"));
     }
     Ok(actions)
 }

@@ -115,13 +115,16 @@ pub struct Facts {
     pub discount: Option<f64>,
     /// The shape of an observation of bytes that is stored as other numbers.
     pub byte_shape: Option<Vec<usize>>,
+    /// Those of each component of a real action.
+    pub action_bounds: Option<Vec<[f32; 2]>>,
     /// What the codes 0, 1, … stand for.
     pub action_names: Option<Vec<String>>,
     pub observation_names: Option<Vec<String>>,
 }
 
 /// The columns and arrays that hold [`Facts`], and nothing about any one row.
-pub const FACT_NAMES: [&str; 5] = ["format_version", "discount", "byte_shape", "action_names", "observation_names"];
+pub const FACT_NAMES: [&str; 6] =
+    ["format_version", "discount", "byte_shape", "action_bounds", "action_names", "observation_names"];
 
 /// One of the files whose rows, end to end, are a table's.
 pub struct File {

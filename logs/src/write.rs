@@ -1,10 +1,9 @@
 //! Writing a dataset as CSV or `.npz`. A row with no action holds the observation at a reset or at the end of a gap.
 
-use crate::VERSION;
 use crate::cells::spreadsheet_text;
-use crate::table::FACT_NAMES;
+use crate::{DISCRETE_VERSION, VERSION};
 use npyz::{DType, WriterBuilder};
-use psr_gym_core::{Dataset, ObservationRef, Space, Transition, limits};
+use psr_gym_core::{Dataset, ObservationRef, Problem, Space, Transition, limits};
 use std::io::{self, Cursor, Write};
 use zip::{ZipWriter, write::SimpleFileOptions};
 
@@ -31,6 +30,20 @@ fn rows(data: &Dataset) -> impl Iterator<Item = Row<'_>> {
     })
 }
 
+fn version(problem: &Problem) -> usize {
+    if problem.real_actions.is_some() { VERSION } else { DISCRETE_VERSION }
+}
+
+/// The name and the first cell of each column that says something of a whole CSV.
+fn facts(problem: &Problem) -> Vec<(&'static str, String)> {
+    let mut facts = vec![("format_version", version(problem).to_string()), ("discount", problem.discount.to_string())];
+    if let Space::Bytes(shape) = &problem.observations {
+        facts.push(("byte_shape", shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x")));
+    }
+    facts.extend(problem.real_actions.iter().map(|space| ("action_bounds", format!("{:?}", space.bounds))));
+    facts
+}
+
 pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
     let (problem, mut writer) = (data.problem(), csv::Writer::from_writer(Vec::new()));
     let space = &problem.observations;
@@ -38,16 +51,21 @@ pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
         Space::Discrete(_) => vec!["observation".to_owned()],
         _ => (0..space.size()).map(|at| format!("observation_{at}")).collect(),
     };
-    let mut facts = vec![VERSION.to_string(), problem.discount.to_string()];
-    if let Space::Bytes(shape) = space {
-        facts.push(shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x"));
-    }
-    let header = ["episode", "action"].into_iter().chain(observation_columns.iter().map(String::as_str));
-    writer.write_record(header.chain(["reward", "terminated"]).chain(FACT_NAMES.into_iter().take(facts.len())))?;
+    let action_columns = match &problem.real_actions {
+        Some(space) => (0..space.components()).map(|at| format!("action_{at}")).collect(),
+        None => vec!["action".to_owned()],
+    };
+    let mut facts = facts(problem);
+    let header = ["episode"].into_iter().chain(action_columns.iter().chain(&observation_columns).map(String::as_str));
+    writer.write_record(header.chain(["reward", "terminated"]).chain(facts.iter().map(|fact| fact.0)))?;
 
     for Row { episode, observation, step } in rows(data) {
-        let action = step.map(|step| spreadsheet_text(&problem.actions[step.action]));
-        let mut cells = vec![episode.to_string(), action.unwrap_or_default()];
+        let mut cells = vec![episode.to_string()];
+        match step {
+            Some(Transition { action_values: Some(values), .. }) => cells.extend(values.iter().map(f32::to_string)),
+            Some(step) => cells.push(spreadsheet_text(&problem.actions[step.action])),
+            None => cells.resize(1 + action_columns.len(), String::new()),
+        }
         match (observation, space) {
             (ObservationRef::Real(values), _) => cells.extend(values.iter().map(f32::to_string)),
             (ObservationRef::Bytes(values), _) => cells.extend(values.iter().map(u8::to_string)),
@@ -57,7 +75,7 @@ pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
         cells.extend(
             step.map(|step| [step.reward.to_string(), u8::from(step.terminated).to_string()]).unwrap_or_default(),
         );
-        cells.extend(facts.iter_mut().map(std::mem::take));
+        cells.extend(facts.iter_mut().map(|fact| std::mem::take(&mut fact.1)));
         writer.write_record(cells)?;
     }
     writer.into_inner().map_err(csv::IntoInnerError::into_error)
@@ -67,13 +85,20 @@ pub fn npz(data: &Dataset) -> io::Result<Vec<u8>> {
     let (problem, count) = (data.problem(), rows(data).count());
     let mut archive = Archive(ZipWriter::new(Cursor::new(Vec::new())));
     let steps = || rows(data).map(|row| row.step);
-    archive.put("format_version", "<i4", &[], [VERSION as i32])?;
+    archive.put("format_version", "<i4", &[], [version(problem) as i32])?;
     archive.put("discount", "<f8", &[], [problem.discount])?;
     archive.put("episode", "<i4", &[count], rows(data).map(|row| row.episode as i32))?;
-    archive.put("action", "<i4", &[count], steps().map(|step| step.map_or(NONE, |step| step.action as i32)))?;
+    if let Some(space) = &problem.real_actions {
+        let none = vec![f32::NAN; space.components()];
+        let values = steps().flat_map(|step| step.and_then(|step| step.action_values).unwrap_or(&none));
+        archive.put("action", "<f4", &[count, none.len()], values.copied())?;
+        archive.put("action_bounds", "<f4", &[none.len(), 2], space.bounds.iter().flatten().copied())?;
+    } else {
+        archive.put("action", "<i4", &[count], steps().map(|step| step.map_or(NONE, |step| step.action as i32)))?;
+        archive.put_names("action_names", &problem.actions)?;
+    }
     archive.put("reward", "<f8", &[count], steps().map(|step| step.map_or(0.0, |step| step.reward)))?;
     archive.put("terminated", "|b1", &[count], steps().map(|step| step.is_some_and(|step| step.terminated)))?;
-    archive.put_names("action_names", &problem.actions)?;
 
     let observations = || rows(data).map(|row| row.observation);
     match &problem.observations {

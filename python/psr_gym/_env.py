@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from psr_gym import _native, _rendering
+from psr_gym._forms import Reals
 from psr_gym._models import Pomdp
 from psr_gym._recipe import RENDER_MODES, EnvId, Recipe, check_render_mode
 from psr_gym_bridge import problems
@@ -51,6 +52,7 @@ class Env(gymnasium.Env[Any, Any]):
         self._mask: NDArray[np.int8] | None = None
         self.observation_space = self._recipe.observation_space()
         self.action_space = self._recipe.action_space()
+        self._reals = Reals(self.action_space, self.action_names) if self._recipe.is_real else None
         # There is one from the first reset until `close`.
         self._simulator: _native.Simulator | None = None
         # The generator that the simulator's seed goes with.
@@ -118,7 +120,7 @@ class Env(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._simulator is None:
             raise gymnasium.error.ResetNeeded("call `env.reset()` before `env.step()`")
-        outcome = self._simulator.step(action)
+        outcome = self._simulator.step(self._reals.values(action) if self._reals else action)
         self._last_step = (action, outcome[0], outcome[1])
         self._mask = outcome[4].get("action_mask")
         return outcome
@@ -145,7 +147,7 @@ class Env(gymnasium.Env[Any, Any]):
         return {**self.__dict__, "_simulator": self._simulator and self._simulator.history()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"_spec": state.get("spec"), "_mask": None, **state})
+        self.__dict__.update({"_spec": state.get("spec"), "_mask": None, "_reals": None, **state})
         if history := state["_simulator"]:
             self._simulator = self._recipe.native.simulator()
             self._simulator.replay(history)

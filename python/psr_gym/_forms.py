@@ -1,4 +1,4 @@
-"""The forms that a policy's actions and observations take in Python. In Rust they are indices and flat arrays."""
+"""The forms of a policy's actions and observations in Python. In Rust they are indices, lists and flat arrays."""
 
 import re
 from collections.abc import Sequence
@@ -8,15 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psr_gym._errors import InputError
-from psr_gym_bridge import environment, spaces
+from psr_gym_bridge import environment, native, problems, spaces
 from psr_gym_bridge.channel import UnusableError
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 NAMES_SHOWN = 12
-
-
-def unheard(note: str) -> None:
-    """Training has already said how the spaces are adapted."""
 
 
 def number(name: str) -> int | float:
@@ -57,21 +53,43 @@ class Names:
             raise InputError(f"the {self.what} is {value!r}; expected one of {known}") from None
 
 
+class Reals:
+    """Real actions, as members of a space."""
+
+    def __init__(self, space: Any, grid: Sequence[str]) -> None:
+        self.form, self.grid = native.RealActions(space), grid
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reals, (self.form.space, self.grid)
+
+    def member(self, action: int | list[float]) -> Any:
+        values = map(float, self.grid[action].split("_")) if isinstance(action, int) else action
+        return self.form.member(0, values)
+
+    def values(self, action: Any) -> list[float]:
+        try:
+            return self.form.values(action).tolist()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
 class FlatForm:
     """That of psr-gym's own environments, and of logs."""
 
-    def __init__(self, problem: dict[str, Any], may_be_codes: bool) -> None:
+    def __init__(self, problem: dict[str, Any], may_be_codes: bool, is_real: bool) -> None:
+        """Unless it `is_real`, real actions are the indices of their grid."""
         self.problem = problem
+        self.reals = Reals(problems.real_action_space(problem), problem["actions"]) if is_real else None
         ((kind, content),) = problem["observations"].items()
         self.actions = Names(problem["actions"], "action", may_be_codes)
         self.symbols = Names(content, "observation", may_be_codes) if kind == "discrete" else None
         self.shape, self.is_bytes = () if self.symbols else tuple(content), kind == "bytes"
 
-    def action(self, index: int) -> Any:
-        return self.actions.values[index]
+    def action(self, chosen: Any) -> Any:
+        return self.reals.member(chosen) if self.reals else self.actions.values[chosen]
 
-    def action_index(self, action: Any) -> Any:
-        return self.actions.index(action)
+    def native_action(self, action: Any) -> Any:
+        return self.reals.values(action) if self.reals else self.actions.index(action)
 
     def observation(self, value: Any) -> Any:
         return self.symbols.index(value) if self.symbols else checked_array(value, self.shape, self.is_bytes)
@@ -106,13 +124,14 @@ class GymnasiumForm:
     def __init__(self, observation_space: Any, action_space: Any, learned: dict[str, Any]) -> None:
         try:
             space, self.encode = spaces.observations(
-                observation_space, "discrete" not in learned["observations"], unheard
+                observation_space, "discrete" not in learned["observations"], spaces.unheard
             )
-            self.actions, parts = action_values(action_space, learned["actions"])
+            self.actions, described = offered_actions(action_space, learned)
         except UnusableError as error:
             raise InputError(str(error)) from None
-        names = [spaces.label(values) for values in self.actions]
-        self.problem = {"actions": names, "observations": space, "discount": learned["discount"]}
+        names, parts = described["actions"], described["action_parts"]
+        self.problem = {**described, "observations": space, "discount": learned["discount"]}
+        self.reals = Reals(action_space, names) if "real_actions" in described else None
         self.observation_space, (self.kind,) = observation_space, space
         self.leaves = [leaf for leaf in spaces.leaves(observation_space) if leaf.space.shape is not None]
         self.build, self.encode_mask = spaces.builder(action_space), environment.mask_encoder(self.actions, parts)
@@ -122,10 +141,12 @@ class GymnasiumForm:
     def key(self, action: Any) -> tuple[float, ...]:
         return tuple(self.flatten_action(action).astype(np.float32).tolist())
 
-    def action(self, index: int) -> Any:
-        return self.build(iter(self.actions[index]))
+    def action(self, chosen: Any) -> Any:
+        return self.build(iter(self.actions[chosen] if isinstance(chosen, int) else chosen))
 
-    def action_index(self, action: Any) -> int:
+    def native_action(self, action: Any) -> Any:
+        if self.reals:
+            return self.reals.values(action)
         try:
             return self.indices[self.key(action)]
         except (LookupError, TypeError, ValueError):
@@ -160,14 +181,15 @@ class GymnasiumForm:
             return False
 
 
-def action_values(space: Any, learned: list[str]) -> tuple[list[tuple[Any, ...]], list[int]]:
-    """What `spaces.actions` gives. For a continuous space, the names of the learned actions spell out the grid."""
-    parts = [leaf.space for leaf in spaces.leaves(space)]
-    if not any(spaces.is_box(part) for part in parts):
-        return spaces.actions(space, [], unheard)
+def offered_actions(space: Any, problem: dict[str, Any]) -> tuple[list[tuple[Any, ...]], dict[str, Any]]:
+    """What `spaces.offered_actions` gives. If `problem` was learned on a grid, its actions' names spell that out."""
+    parts, learned = [leaf.space for leaf in spaces.leaves(space)], problem["actions"]
+    if not any(spaces.is_box(part) for part in parts) or ("real_actions" in problem and spaces.is_real(space)):
+        return spaces.offered_actions(space, [], spaces.unheard)
     words, size = [name.split("_") for name in learned], sum(int(np.prod(part.shape)) for part in parts)
     if not all(len(each) == size and all(map(NUMBER.fullmatch, each)) for each in words):
         raise InputError(
             f"the model's actions, such as `{learned[0]}`, are not members of {space}; fit one on its data"
         )
-    return [tuple(map(number, each)) for each in words], []
+    actions = [tuple(map(number, each)) for each in words]
+    return actions, {"actions": [spaces.label(values) for values in actions], "action_parts": []}

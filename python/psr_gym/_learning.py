@@ -100,7 +100,7 @@ def learn_live(source: _live.Source, arguments: list[str], **how: Any) -> Policy
 
 def fit(
     data: Any,
-    agent: str = "tpsr-em",
+    agent: str | None = None,
     *,
     columns: Mapping[str, str | Sequence[str]] | str | None = None,
     layout: Literal["before", "after"] | None = None,
@@ -108,6 +108,7 @@ def fit(
     missing: Any = None,
     ends: Literal["terminal", "cut"] | None = None,
     extra_rows: Literal["drop", "keep"] | None = None,
+    actions: Literal["discrete", "real"] | None = None,
     observe_reward: bool = False,
     discount: float | None = None,
     seed: int = 0,
@@ -116,12 +117,15 @@ def fit(
 ) -> Policy:
     """Learns from a log: a path or a list of them, `minari:ID`, a pandas or polars frame, or a dict of arrays.
 
+    The usual `agent` is "tpsr-em", or for real actions "auto".
+
     `columns` gives columns their roles where their names do not, as in `{"action": "choice", "episode": ["subject",
     "block"]}`. `layout` says whether a row's observation came before its action. `names` says what the codes 0, 1, … of
     the "action" or the "observation" stand for. `missing` has the cells that mean no value: one, a list, or some for
     each role, as in `{"action": -1}`. `ends` says what an episode's last row is where no column does, and `extra_rows`
-    what to do with totals and a vector environment's fillers. `observe_reward` makes the last reward part of the
-    observation. `quiet` hides the account of how the log was read. `options` are the agent's.
+    what to do with totals and a vector environment's fillers. `actions` says whether numbers are names or real values.
+    `observe_reward` makes the last reward part of the observation. `quiet` hides the account of how the log was read.
+    `options` are the agent's.
     """
     given = {
         "agent": agent,
@@ -131,6 +135,7 @@ def fit(
         "missing": missing_codes(missing),
         "ends": ends,
         "extra-rows": extra_rows,
+        "actions": actions,
         "discount": discount,
     }
     arguments = ["fit", f"--seed={whole_number(seed, 'seed', 0)}", *flags("--set", options)]

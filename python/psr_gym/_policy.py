@@ -35,7 +35,7 @@ class Episode:
     """Where one copy of an environment stands, between calls of `Policy.predict`."""
 
     actor: _native.Actor
-    last_action: int | None = None
+    last_action: int | list[float] | None = None
 
 
 class Policy:
@@ -45,7 +45,7 @@ class Policy:
 
     A policy that was trained in a Gymnasium environment takes and gives members of that one's spaces. For any other,
     an action or a symbol is its index in `action_names` or `observation_names`; but if those names are all numbers, as
-    the codes of a log are, it is that number. Names are taken too.
+    the codes of a log are, it is that number. Names are taken too. A real action is an array.
     """
 
     def __init__(self, model: _native.Model) -> None:
@@ -77,14 +77,14 @@ class Policy:
             except InputError:
                 # Options such as `flicker` have made other spaces of Gymnasium's.
                 pass
-        self._take_form(FlatForm(self._learned, may_be_codes=True))
+        self._take_form(FlatForm(self._learned, may_be_codes=True, is_real="real_actions" in self._learned))
 
     def _match(self, target: tuple[Any, ...] | dict[str, Any]) -> None:
         """Takes the form of Gymnasium's observation and action spaces, or of one of psr-gym's problems."""
         if isinstance(target, tuple):
             self._take_form(GymnasiumForm(target[0], target[1], self._learned))
         else:
-            self._take_form(FlatForm(target, may_be_codes=False))
+            self._take_form(FlatForm(target, may_be_codes=False, is_real="real_actions" in target))
         self._matched = target
 
     def _take_form(self, form: Form) -> None:
@@ -95,13 +95,14 @@ class Policy:
 
     def _problem_of(self, recipe: Recipe) -> dict[str, Any]:
         """The problem, with the start as a symbol if the data that this policy learned from had it as one."""
-        names, learned = recipe.problem["observations"].get("discrete"), self._learned["observations"].get("discrete")
+        problem = recipe.shown_problem()
+        names, learned = problem["observations"].get("discrete"), self._learned["observations"].get("discrete")
         if not (recipe.has_start and names and learned):
-            return recipe.problem
+            return problem
         code = str(len(names))
         start = code if all(name.isdigit() for name in names) else "start"
         has_learned = start not in names and code not in names and (start in learned or code in learned)
-        return {**recipe.problem, "observations": {"discrete": [*names, start]}} if has_learned else recipe.problem
+        return {**problem, "observations": {"discrete": [*names, start]}} if has_learned else problem
 
     def for_env(self, env: gymnasium.Env[Any, Any] | VectorEnv) -> "Policy":
         """The same policy with the actions and observations of `env`, which are matched by name as in `psr-gym eval`.
@@ -160,7 +161,7 @@ class Policy:
         """Chooses an action. `mask` says which are allowed, as `info["action_mask"]` does."""
         return self._form.action(self._choose(self._actor, mask))
 
-    def _choose(self, actor: _native.Actor, mask: Any) -> int:
+    def _choose(self, actor: _native.Actor, mask: Any) -> int | list[float]:
         return actor.act() if mask is None else actor.act_among(self._form.allowed(mask))
 
     def observe(self, action: Any, observation: Any, reward: float | None = None) -> None:
@@ -168,7 +169,7 @@ class Policy:
 
         The reward is used only by a policy that learned with `observe_reward`.
         """
-        self._actor.observe(self._form.action_index(action), self._form.observation(observation), reward)
+        self._actor.observe(self._form.native_action(action), self._form.observation(observation), reward)
 
     @property
     def state(self) -> NDArray[np.float64] | None:
@@ -182,7 +183,7 @@ class Policy:
 
     def forecast(self, action: Any) -> NDArray[np.floating[Any]] | None:
         """The next observation if `action` is taken: a chance for each of `observation_names`, or else its mean."""
-        return self._actor.forecast(self._form.action_index(action))
+        return self._actor.forecast(self._form.native_action(action))
 
     def predict(
         self,
@@ -228,8 +229,14 @@ class Policy:
 
     @property
     def action_names(self) -> list[str]:
-        """What each action is called."""
+        """What each action is called. Real ones have names only on their grid."""
         return list(self._form.problem["actions"])
+
+    @property
+    def action_bounds(self) -> NDArray[np.float32] | None:
+        """The low and high bound of each component, `[components, 2]`, if actions are real."""
+        real = self._form.problem.get("real_actions")
+        return np.array(real["bounds"], np.float32) if real else None
 
     @property
     def observation_names(self) -> list[str] | None:
@@ -267,7 +274,8 @@ class Policy:
     def __repr__(self) -> str:
         symbols = self.observation_names
         observations = f"{len(symbols)} observations" if symbols else f"observations {self._learned['observations']}"
-        return f"<psr_gym.Policy: {len(self.action_names)} actions, {observations}>"
+        actions = f"{len(self.action_names)} actions" if self.action_bounds is None else "real actions"
+        return f"<psr_gym.Policy: {actions}, {observations}>"
 
 
 def unstack(batch: Any) -> list[Any]:

@@ -43,6 +43,7 @@ class Recipe:
         env_id = plain_id(env_id)
         interpreter = {"python": sys.executable} if env_id.startswith("gym:") else {}
         options = dict(options)
+        native_spaces = options.pop("native_spaces", None)
         if (limit := options.pop("max_episode_steps", None)) is not None:
             options.setdefault("max_steps", limit)
         self.native = _native.Recipe(env_id, to_json({**interpreter, **options}))
@@ -52,21 +53,27 @@ class Recipe:
         # A file's id is now its absolute path.
         self.id: str = facts["id"]
         self.given_options = dict(options)
+        self.native_spaces = native_spaces
         self.options: dict[str, Any] = facts["options"]
         self.problem: dict[str, Any] = facts["problem"]
         self.has_start: bool = facts["has_start"]
         self.max_steps: int = facts["max_steps"]
+        # Those of a `gym:ID` are the indices of their grid, unless the caller asks.
+        wants_real = not env_id.startswith("gym:") if native_spaces is None else native_spaces
+        self.is_real = bool(wants_real) and "real_actions" in self.problem
+        if "real_actions" in self.problem and not self.is_real and len(self.problem["actions"]) == 1:
+            raise InputError("the real actions have too many components for a grid; add `native_spaces=True`")
         warn(facts["notes"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe, (self.id, self.given_options)
+        return Recipe, (self.id, {**self.given_options, "native_spaces": self.native_spaces})
 
     def is_foreign(self) -> bool:
         """Whether its environments run in a process that belongs to the one which this was forked from."""
         return self.id.startswith("gym:") and self.process != os.getpid()
 
     def anew(self) -> "Recipe":
-        return Recipe(self.id, self.given_options)
+        return Recipe(*self.__reduce__()[1])
 
     def note_reset(self) -> None:
         RESET_RECIPES.pop(id(self), None)
@@ -76,7 +83,13 @@ class Recipe:
         return problems.observation_space(self.problem["observations"], self.has_start)
 
     def action_space(self) -> gymnasium.Space[Any]:
+        if self.is_real:
+            return problems.real_action_space(self.problem)
         return gymnasium.spaces.Discrete(len(self.problem["actions"]))
+
+    def shown_problem(self) -> dict[str, Any]:
+        """The problem, which has real actions only if its environments take them."""
+        return {key: value for key, value in self.problem.items() if key != "real_actions" or self.is_real}
 
     def observation_names(self) -> list[str] | None:
         names = self.problem["observations"].get("discrete")

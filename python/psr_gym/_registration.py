@@ -17,6 +17,7 @@ def make(env_id: EnvId, /, render_mode: str | None = None, **options: Any) -> En
     """A Gymnasium environment for a built-in id, a .pomdp or .pomdpx file, or `gym:ID`.
 
     `options` are those of a config, such as `discount=0.9` or `flicker=0.2`. `render_mode` is "rgb_array" or "ansi".
+    Real actions are a Box; those of a `gym:ID` only with `native_spaces=True`, and otherwise the indices of their grid.
     """
     env = Env(env_id, render_mode, **options)
     env.spec = spec(plain_id(env_id), {"render_mode": render_mode, **options})

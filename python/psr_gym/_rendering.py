@@ -17,13 +17,18 @@ def text(recipe: Recipe, action: Any, observation: Any, reward: float) -> str:
     seen = names[observation] if names else np.array2string(observation.ravel(), precision=3, threshold=12)
     if action is None:
         return f"observation: {seen}\n"
-    return f"action: {recipe.problem['actions'][action]}, observation: {seen}, reward: {reward:g}\n"
+    taken = np.array2string(np.ravel(action), precision=3) if recipe.is_real else recipe.problem["actions"][action]
+    return f"action: {taken}, observation: {seen}, reward: {reward:g}\n"
 
 
 def picture(recipe: Recipe, action: Any, observation: Any) -> NDArray[np.uint8]:
-    """A cell for each action, above a cell for each symbol or value. The last action and what was seen are lit."""
+    """A cell for each action or component, above one for each symbol or value. What was done and seen is lit."""
     names = recipe.observation_names()
-    taken = np.arange(len(recipe.problem["actions"])) == action
+    if recipe.is_real:
+        low, high = np.array(recipe.problem["real_actions"]["bounds"]).T
+        taken = ((low if action is None else action) - low) / np.maximum(high - low, np.finfo(float).tiny)
+    else:
+        taken = np.arange(len(recipe.problem["actions"])) == action
     if names:
         seen = np.arange(len(names)) == observation
     else:

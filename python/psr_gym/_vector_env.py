@@ -69,11 +69,12 @@ class VectorEnv(gymnasium.vector.VectorEnv[Any, Any, Any]):
         if self._batch is None:
             raise gymnasium.error.ResetNeeded("call `envs.reset()` before `envs.step()`")
         actions = np.asarray(actions)
-        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
+        kinds, what = ("fiu", "numbers") if self._recipe.is_real else ("iu", "integers")
+        if actions.shape != self.action_space.shape or actions.dtype.kind not in kinds:
             found = f"the actions are {actions.dtype} of shape {actions.shape}"
-            raise InputError(f"{found}; expected integers of shape ({self.num_envs},)")
-        actions = actions.astype(np.int64)
-        outcomes = self._batch.step(actions)
+            raise InputError(f"{found}; expected {what} of shape {self.action_space.shape}")
+        actions = actions.astype(self.action_space.dtype)
+        outcomes = self._batch.step_real(actions.tolist()) if self._recipe.is_real else self._batch.step(actions)
         self._last_steps = (actions, outcomes[0], outcomes[1])
         return outcomes
 

@@ -30,26 +30,42 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "policy_kwargs": {"lstm_hidden_size": 64, "net_arch": [64, 64]},
     }
 }
+# These take only discrete actions, and so keep to the grid of real ones.
+DISCRETE_ONLY = {"DQN", "QRDQN", "MaskablePPO"}
+# These are meant for rewards as they are.
+UNNORMALISED = {"SAC", "TD3", "TQC", "DDPG", "CrossQ"}
 
 
 class Inputs:
-    """What the network sees: the observation and the last action. They are one vector, but for a large image."""
+    """What the network sees in one episode: the observation and the action before it, for the latest so many `frames`.
 
-    def __init__(self, env: TrainingEnv) -> None:
-        self.seen, self.actions = env.observation_space, gymnasium.spaces.flatdim(env.action_space)
+    They are one vector, but for a large image.
+    """
+
+    def __init__(self, env: TrainingEnv, frames: int) -> None:
+        self.seen, self.actions, self.frames = env.observation_space, env.action_space, frames
         shape = self.seen.shape or ()
         self.is_bytes = self.seen.dtype == np.uint8
         self.is_image = self.is_bytes and len(shape) == 3 and min(shape[:2]) >= SMALLEST_IMAGE
-        size = self.actions + (0 if self.is_image else gymnasium.spaces.flatdim(self.seen))
-        vector = gymnasium.spaces.Box(-np.inf, np.inf, (size,), np.float32)
+        if frames < 1 or (frames > 1 and self.is_image):
+            raise ValueError(f"`frames` is {frames}; give at least 1, and for images no more")
+        size = gymnasium.spaces.flatdim(self.actions) + (0 if self.is_image else gymnasium.spaces.flatdim(self.seen))
+        vector = gymnasium.spaces.Box(-np.inf, np.inf, (frames * size,), np.float32)
         self.space = gymnasium.spaces.Dict(image=self.seen, action=vector) if self.is_image else vector
+        self.stack = np.zeros(0, np.float32)
 
-    def encode(self, observation: Any, last_action: int | None) -> Any:
-        action = (np.arange(self.actions) == last_action).astype(np.float32)
+    def encode(self, observation: Any, last_action: Any) -> Any:
+        """With no `last_action`, an episode starts."""
+        action = np.zeros(gymnasium.spaces.flatdim(self.actions), np.float32)
+        if last_action is not None:
+            action[:] = np.asarray(gymnasium.spaces.flatten(self.actions, last_action))
         if self.is_image:
             return {"image": observation, "action": action}
         flat = np.asarray(gymnasium.spaces.flatten(self.seen, observation), np.float32)
-        return np.concatenate([flat / 255 if self.is_bytes else flat, action])
+        frame = np.concatenate([flat / 255 if self.is_bytes else flat, action])
+        earlier = np.tile(frame, self.frames - 1) if last_action is None else self.stack[: -len(frame)]
+        self.stack = np.concatenate([frame, earlier])
+        return self.stack
 
 
 class WithInputs(gymnasium.Wrapper[Any, Any, Any, Any]):
@@ -77,26 +93,27 @@ class TrainedPolicy:
     def __init__(self, model: Any, inputs: Inputs, deterministic: bool) -> None:
         self.model, self.inputs, self.deterministic = model, inputs, deterministic
         self.takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-        self.state, self.action, self.seen = None, 0, None
+        self.action: Any = 0
+        self.state, self.seen = None, None
 
     def reset(self, observation: Any) -> None:
         self.state = None
         self.take_in(observation, None)
 
-    def observe(self, action: int, observation: Any) -> None:
+    def observe(self, action: Any, observation: Any) -> None:
         self.take_in(observation, action)
 
-    def take_in(self, observation: Any, last_action: int | None) -> None:
+    def take_in(self, observation: Any, last_action: Any) -> None:
         """The memory moves on with every observation, whether or not an action is asked for."""
         self.seen = self.inputs.encode(observation, last_action)
         if not self.takes_masks:
             self.action, self.state = self.model.predict(self.seen, self.state, deterministic=self.deterministic)
 
-    def act(self, mask: Any = None) -> int:
+    def act(self, mask: Any = None) -> Any:
         if self.takes_masks:
             masks = None if mask is None else np.asarray(mask, bool)
             self.action, _ = self.model.predict(self.seen, deterministic=self.deterministic, action_masks=masks)
-        return int(self.action)
+        return self.action if self.inputs.actions.shape else int(self.action)
 
 
 class Adapter:
@@ -104,6 +121,7 @@ class Adapter:
 
     `copies` of the environment are stepped together. A `gamma` of "auto" is the problem's discount.
     `normalize_reward` divides rewards by the spread of the return. `deterministic` takes the likeliest action.
+    `frames` is the number of the latest observations and actions that the network sees.
     """
 
     algorithm: ClassVar[Any]
@@ -119,8 +137,10 @@ class Adapter:
         from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
         torch.set_num_threads(1)
-        options, inputs = dict(self.options), Inputs(env)
-        copies = [WithInputs(copy, inputs) for copy in env.copies(min(options.pop("copies"), steps))]
+        options = dict(self.options)
+        frames = options.pop("frames")
+        inputs = Inputs(env, frames)
+        copies = [WithInputs(copy, Inputs(env, frames)) for copy in env.copies(min(options.pop("copies"), steps))]
         normalize_reward, deterministic = options.pop("normalize_reward"), options.pop("deterministic")
         gamma = env.discount if options["gamma"] == "auto" else options["gamma"]
         options["gamma"] = gamma
@@ -164,7 +184,8 @@ def __getattr__(name: str) -> type[Adapter]:
     defaults |= {
         "gamma": "auto",
         "copies": 1,
-        "normalize_reward": True,
+        "frames": 1,
+        "normalize_reward": name not in UNNORMALISED,
         "deterministic": True,
         **DEFAULTS.get(name, {}),
     }
@@ -172,4 +193,4 @@ def __getattr__(name: str) -> type[Adapter]:
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=value) for key, value in defaults.items()
     ]
     members = {"algorithm": algorithm, "__signature__": inspect.Signature(parameters), "__module__": __name__}
-    return type(name, (Adapter,), members)
+    return type(name, (Adapter,), {**members, "native_spaces": name not in DISCRETE_ONLY and "real"})

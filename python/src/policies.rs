@@ -1,9 +1,11 @@
 //! What was learned, and one run of it through episodes.
 
 use crate::boundary::{guarded, in_background};
+use crate::values::PyAction;
 use crate::{models, values};
 use psr_gym_core::{
-    Error, Observation, ObservationRef, Policy, Prediction, Problem, Rng, Seed, Space, evaluation_streams, files,
+    Error, Observation, ObservationRef, Policy, Prediction, Problem, Rng, Seed, Space, choose, evaluation_streams,
+    files,
 };
 use psr_gym_planning::ModelPolicy;
 use pyo3::prelude::*;
@@ -131,16 +133,16 @@ impl Actor {
         })
     }
 
-    fn act(&mut self) -> PyResult<usize> {
-        guarded(|| Ok(self.policy.act(&mut self.rng)))
+    fn act(&mut self) -> PyResult<PyAction> {
+        guarded(|| choose(&mut self.policy, &self.problem, None, &mut self.rng).map(PyAction::from))
     }
 
-    fn act_among(&mut self, allowed: Vec<bool>) -> PyResult<usize> {
+    fn act_among(&mut self, allowed: Vec<bool>) -> PyResult<PyAction> {
         // A mask that allows all or nothing says nothing.
         if !(allowed.contains(&true) && allowed.contains(&false)) {
             return self.act();
         }
-        guarded(|| Ok(self.policy.act_among(&allowed, &mut self.rng)))
+        guarded(|| Ok(PyAction::Index(self.policy.act_among(&allowed, &mut self.rng))))
     }
 
     #[pyo3(signature = (action, observation, reward = None))]
@@ -150,9 +152,9 @@ impl Actor {
                 let fix = "call `observe(action, observation, reward)`, since `predict` cannot pass one";
                 return Err(Error::Input(format!("this policy observes rewards, and needs a finite one; {fix}")));
             }
-            let action = values::index(action, self.problem.actions.len(), "action")?;
+            let action = values::action(action, &self.problem)?;
             let seen = self.shown(values::observation(observation, &self.problem.observations)?, reward.unwrap_or(0.0));
-            self.policy.observe(action, seen.as_ref().map_or(ObservationRef::Missing, Observation::view));
+            self.policy.observe_action(action.view(), seen.as_ref().map_or(ObservationRef::Missing, Observation::view));
             Ok(())
         })
     }
@@ -168,7 +170,7 @@ impl Actor {
     fn forecast(&self, action: &Bound<PyAny>) -> PyResult<Option<Py<PyAny>>> {
         let (py, space) = (action.py(), &self.problem.observations);
         guarded(|| {
-            Ok(match self.policy.predict(values::index(action, self.problem.actions.len(), "action")?) {
+            Ok(match self.policy.predict_after(values::action(action, &self.problem)?.view()) {
                 Some(Prediction::Probabilities(chances)) => Some(values::array(py, &[chances.len()], chances)),
                 Some(Prediction::Mean(means)) if self.joins_reward && space.names().is_some() => {
                     chances_of_means(&means, space.size()).map(|chances| values::array(py, &[chances.len()], chances))

@@ -2,9 +2,10 @@
 
 use numpy::ndarray::{ArrayD, IxDyn};
 use numpy::{Element, IntoPyArray, PyArrayDyn, PyArrayMethods};
-use psr_gym_core::{Error, Observation, Result, Space};
+use psr_gym_core::{Action, Error, Observation, Problem, Result, Space};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
 /// One of so many actions or symbols. `what` names it in the error.
 #[inline]
@@ -13,6 +14,32 @@ pub fn index(value: &Bound<PyAny>, count: usize, what: &str) -> Result<usize> {
         let shown = value.repr().map(|text| text.to_string()).unwrap_or_default();
         Error::Input(format!("the {what} is {shown:.60}; expected a whole number from 0 to {}", count - 1))
     })
+}
+
+/// An action as Python has it: an index, or a list of real values.
+#[derive(Clone, FromPyObject, IntoPyObject)]
+pub enum PyAction {
+    Index(usize),
+    Values(Vec<f32>),
+}
+
+impl From<Action> for PyAction {
+    fn from(action: Action) -> Self {
+        action.values.map_or(Self::Index(action.index), Self::Values)
+    }
+}
+
+/// An action that was taken in `problem`. A real one may be beyond the bounds.
+#[inline]
+pub fn action(value: &Bound<PyAny>, problem: &Problem) -> Result<Action> {
+    let real = problem
+        .real_actions
+        .as_ref()
+        .and_then(|space| Some((space, value.cast::<PyList>().ok()?.extract::<Vec<f32>>().ok()?)));
+    match real {
+        Some((space, values)) => space.check_form(&values).map(|()| space.action(values)),
+        None => index(value, problem.actions.len(), "action").map(Action::from),
+    }
 }
 
 /// An observation in `space`. Python has checked the shape of an array, and given it the space's type.

@@ -1,7 +1,7 @@
 //! The command line.
 
 use clap::{Args, Parser};
-use psr_gym_logs::{Ends, ExtraRows, Layout};
+use psr_gym_logs::{ActionKind, Ends, ExtraRows, Layout};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -245,6 +245,9 @@ pub struct LogReading {
     /// What to do with rows of totals, and with a vector environment's fillers [default: drop them, with a warning]
     #[arg(long, value_name = "WHAT")]
     pub extra_rows: Option<ExtraRows>,
+    /// Whether actions are names or real values [default: real if they are fractions with over 100 values]
+    #[arg(long, value_name = "KIND")]
+    pub actions: Option<ActionKind>,
     /// Make the last reward part of the observation
     #[arg(long)]
     pub observe_reward: bool,
@@ -263,9 +266,9 @@ pub struct Inspect {
 pub struct Fit {
     #[command(flatten)]
     pub log: LogChoice,
-    /// The agent
-    #[arg(long, value_name = "ID", default_value = "tpsr-em")]
-    pub agent: String,
+    /// The agent [default: tpsr-em, or for real actions auto]
+    #[arg(long, value_name = "ID")]
+    pub agent: Option<String>,
     /// The discount [default: the dataset's, or else 0.95]
     #[arg(long, value_name = "G")]
     pub discount: Option<f64>,

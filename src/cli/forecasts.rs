@@ -1,7 +1,7 @@
 //! The table that `predict` writes: one row for each step of a log.
 
 use super::hindsight::Hindsight;
-use psr_gym_core::{Policy, Prediction, Seed, Transition};
+use psr_gym_core::{ActionRef, Policy, Prediction, Seed, Transition, choose};
 use psr_gym_logs::{Log, spreadsheet_text};
 
 const EPISODE: usize = 0;
@@ -23,11 +23,12 @@ pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) 
             let known =
                 step.observation.symbol().zip(problem.observations.names()).map(|(at, names)| names[at].as_str());
             let seen = known.or(log.symbol_name(index)).unwrap_or_default();
-            let advised = &problem.actions[policy.act(&mut rng)];
+            let advised = choose(policy, problem, None, &mut rng).map_err(std::io::Error::other)?;
+            let [taken, advised] = [step.taken(), advised.view()].map(|action| problem.action_name(action));
 
             let mut row = vec![number.to_string(), time.to_string()];
-            row.extend([&problem.actions[step.action], seen, advised].map(spreadsheet_text));
-            row.extend(numbers(policy, step.action, problem.observations.size()));
+            row.extend([&taken, seen, &advised].map(spreadsheet_text));
+            row.extend(numbers(policy, step.taken(), problem.observations.size()));
             row.extend([log.line(index).to_string(), note(&step, !seen.is_empty())]);
             row.resize(header.len(), String::new());
             for (cell, places) in log.key_cells(index).zip(&key_places) {
@@ -35,7 +36,7 @@ pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) 
             }
             writer.write_record(row.into_iter().chain(smoothed.next().unwrap_or_default()))?;
 
-            policy.observe(step.action, step.observation);
+            policy.observe_action(step.taken(), step.observation);
             index += 1;
         }
     }
@@ -68,11 +69,11 @@ fn header(policy: &dyn Policy, log: &Log) -> (Vec<String>, Vec<Vec<usize>>) {
 }
 
 /// The value, the state and the forecast, which has `size` cells. What the model does not have is left empty.
-fn numbers(policy: &dyn Policy, action: usize, size: usize) -> Vec<String> {
+fn numbers(policy: &dyn Policy, action: ActionRef, size: usize) -> Vec<String> {
     let cell = |value: &f64| (*value as f32).to_string();
     let mut cells = vec![policy.value().as_ref().map(cell).unwrap_or_default()];
     cells.extend(policy.state().iter().flatten().map(cell));
-    match policy.predict(action) {
+    match policy.predict_after(action) {
         Some(Prediction::Probabilities(odds)) => cells.extend(odds.iter().map(cell)),
         Some(Prediction::Mean(values)) => cells.extend(values.iter().map(f32::to_string)),
         _ => cells.extend(vec![String::new(); size]),

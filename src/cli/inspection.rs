@@ -17,7 +17,7 @@ impl LogChoice {
     }
 
     fn open(&self, purpose: Purpose) -> Result<Log> {
-        let LogReading { columns, layout, names, missing, ends, extra_rows, observe_reward } = &self.reading;
+        let LogReading { columns, layout, names, missing, ends, extra_rows, actions, observe_reward } = &self.reading;
         let mut options = ReadOptions::default();
         options.columns = columns.join(",");
         options.layout = *layout;
@@ -25,6 +25,7 @@ impl LogChoice {
         options.missing = missing.as_ref().map(|codes| codes.join(","));
         options.ends = *ends;
         options.extra_rows = *extra_rows;
+        options.actions = *actions;
 
         // A problem that observes rewards needs them in the log, beside its plain observations.
         let (purpose, observes_reward) = match purpose {
@@ -79,6 +80,7 @@ pub fn inspect(arguments: &Inspect) -> Result<()> {
         "warnings": reading.warnings,
         "notes": reading.notes,
         "action_names": problem.actions,
+        "action_bounds": problem.real_actions.as_ref().map(|space| &space.bounds),
         "observation_names": symbols,
         "discount": problem.discount,
     });
@@ -100,13 +102,20 @@ fn account(Log { data, reading, .. }: &Log) -> Vec<String> {
         space if problem.components.is_empty() => format!("{} real values each", space.size()),
         space => format!("{} real values each ({})", space.size(), listed(&problem.components, ", ")),
     };
+    let actions = match &problem.real_actions {
+        Some(space) => {
+            let ranges: Vec<String> = space.bounds.iter().map(|[low, high]| format!("{low} to {high}")).collect();
+            format!("{} real values each ({})", space.components(), listed(&ranges, ", "))
+        }
+        None => format!("{} ({})", problem.actions.len(), listed(&problem.actions, ", ")),
+    };
     let mut lines = vec![
         format!("roles: {}", roles.join(", ")),
         format!("ignored: {}", if reading.ignored.is_empty() { "none".to_owned() } else { reading.ignored.join(", ") }),
         format!("layout: {layout}"),
         format!("episodes: {}", data.episodes().len()),
         format!("steps: {}", data.steps()),
-        format!("actions: {} ({})", problem.actions.len(), listed(&problem.actions, ", ")),
+        format!("actions: {actions}"),
         format!("observations: {observations}"),
         format!("gaps: {}", reading.gaps),
     ];

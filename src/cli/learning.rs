@@ -17,7 +17,10 @@ use std::sync::Arc;
 const MODEL_EXTENSION: &str = ".safetensors";
 
 pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
-    let agent = registry.agent(&arguments.agent)?.build(&settings(&arguments.set)?, None)?;
+    let options = settings(&arguments.set)?;
+    let build = |id: &str| registry.agent(id)?.build(&options, None);
+    // A wrong option is refused before a large log is read.
+    arguments.agent.as_deref().map(build).transpose()?;
     refuse_overwriting(&arguments.out, &arguments.log.paths())?;
     files::refuse_other_formats(&arguments.out, MODEL_EXTENSION)?;
     let mut data = arguments.log.read(Purpose::Learning, Some(&arguments.out))?.data;
@@ -25,9 +28,12 @@ pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     let (steps, discount) = (data.steps(), data.problem().discount);
     require_discounting(discount, "--discount 0.95")?;
 
+    let usual = if data.problem().real_actions.is_some() { "auto" } else { "tpsr-em" };
+    let id = arguments.agent.as_deref().unwrap_or(usual);
+    let agent = build(id)?;
     let (mut log, log_digest) = (Log::default(), Some(log_digest(&data)));
     let policy = agent.train(&mut Training::logged(Arc::new(data), Seed::new(arguments.seed as u64), &mut log))?;
-    save(&*policy, &Notes { log_digest, ..Notes::new(&arguments.agent, steps, &log) }, &arguments.out)?;
+    save(&*policy, &Notes { log_digest, ..Notes::new(id, steps, &log) }, &arguments.out)?;
     conclude(&log, steps, discount, &arguments.out, arguments.json);
     Ok(())
 }

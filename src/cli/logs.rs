@@ -7,7 +7,7 @@ use super::{forecasts, refuse_overwriting};
 use crate::evaluation::{Trials, prediction_errors};
 use crate::runner::ReferenceCache;
 use crate::{figures, plan_files};
-use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training, files};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training, files, random_policy};
 use psr_gym_envs::Wrapped;
 use psr_gym_logs::{self as data, Purpose};
 use psr_gym_planning::ModelPolicy;
@@ -19,7 +19,14 @@ pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
     files::require_extension(&arguments.out, &data::EXTENSIONS)?;
     let mut env = arguments.env.setup(None, registry)?.build(arguments.seed)?;
     files::check_writable(&arguments.out)?;
-    let data = Training::live(&mut env, arguments.steps, Seed::new(arguments.seed as u64), &mut Silent).data()?;
+    let (problem, seed) = (&env.spec().problem, Seed::new(arguments.seed as u64));
+    let data = match problem.real_actions {
+        Some(_) => {
+            let mut random = random_policy(problem);
+            psr_gym_core::collect(&mut env, &mut *random, arguments.steps, seed.child("training"))?.into()
+        }
+        None => Training::live(&mut env, arguments.steps, seed, &mut Silent).data()?,
+    };
     note(&env.notes());
     data::write(&data, &arguments.out)?;
     tell(format!("wrote {} steps in {} episodes to {}", data.steps(), data.episodes().len(), arguments.out.display()));

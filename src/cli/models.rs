@@ -30,6 +30,9 @@ pub fn check(arguments: &Check, registry: &Registry) -> Result<Status> {
     note(&env.notes());
     let problem = &env.spec().problem;
     let mut facts = json!({ "ok": breach.is_none(), "actions": problem.actions.len(), "discount": problem.discount });
+    if let Some(space) = &problem.real_actions {
+        facts["action_bounds"] = json!(space.bounds);
+    }
     match problem.observations.names() {
         Some(names) => facts["observations"] = names.len().into(),
         None => facts["observation_space"] = json!(problem.observations),

@@ -15,7 +15,7 @@ use psr_gym_envs::EnvSetup;
 use std::path::Path;
 
 /// The built-in suites. Each starts with a comment that sums it up.
-pub const BUILT_IN: [(&str, &str); 12] = [
+pub const BUILT_IN: [(&str, &str); 13] = [
     ("quickstart", include_str!("../../configs/quickstart.toml")),
     ("paper", include_str!("../../configs/paper.toml")),
     ("classic", include_str!("../../configs/classic.toml")),
@@ -25,6 +25,7 @@ pub const BUILT_IN: [(&str, &str); 12] = [
     ("ablations", include_str!("../../configs/ablations.toml")),
     ("ablations-gym", include_str!("../../configs/ablations-gym.toml")),
     ("applied", include_str!("../../configs/applied.toml")),
+    ("continuous", include_str!("../../configs/continuous.toml")),
     ("control", include_str!("../../configs/control.toml")),
     ("gym", include_str!("../../configs/gym.toml")),
     ("popgym", include_str!("../../configs/popgym.toml")),

@@ -7,7 +7,7 @@ mod training;
 pub use class::{Launch, PythonClass, Signature};
 
 use policy::PythonPolicy;
-use psr_gym_core::{Agent, ObservationRef, Policy, Result, Table, Training};
+use psr_gym_core::{Action, Agent, Error, ObservationRef, Policy, Problem, Result, Table, Training};
 use std::time::Duration;
 
 pub const PREFIX: &str = "py:";
@@ -22,8 +22,8 @@ struct PythonAgent {
 impl Agent for PythonAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
         let mut child = self.class.start(false)?;
-        training::serve(&mut child, &self.options, training)?;
-        Ok(Box::new(PythonPolicy::new(child)))
+        let is_real = training::serve(&mut child, &self.options, training)?;
+        Ok(Box::new(PythonPolicy::new(child, training.problem().clone(), is_real)))
     }
 }
 
@@ -34,5 +34,16 @@ fn append_observation(observation: Option<ObservationRef>, message: &mut Vec<u8>
         Some(ObservationRef::Real(values)) => message.extend(values.iter().flat_map(|value| value.to_le_bytes())),
         Some(ObservationRef::Bytes(values)) => message.extend(values),
         _ => {}
+    }
+}
+
+/// An action as Python writes it: an index, which gives way to real values if any follow.
+fn read_action(bytes: &[u8], problem: &Problem) -> Result<Action> {
+    match bytes.as_chunks() {
+        ([index], []) => Ok((u32::from_le_bytes(*index) as usize).into()),
+        ([_, values @ ..], []) => problem
+            .real_action(values.iter().copied().map(f32::from_le_bytes).collect())
+            .map_err(|error| Error::Learning(format!("the agent chose wrongly: {error}"))),
+        _ => Err(Error::Learning("the policy used `env` after training; it may only act and observe".to_owned())),
     }
 }

@@ -1,33 +1,35 @@
 //! The policy that an agent in Python has handed back. The bridge's `agent.py` describes the requests.
 
-use super::{NO_TIMEOUT, append_observation};
-use psr_gym_core::{Error, ObservationRef, Policy, Result, Rng, random_action};
+use super::{NO_TIMEOUT, append_observation, read_action};
+use psr_gym_core::{Action, ActionRef, Error, ObservationRef, Policy, Problem, Result, Rng, random_action};
 use psr_gym_envs::Child;
 
 pub struct PythonPolicy {
     child: Child,
+    problem: Problem,
+    /// Whether it takes and gives real actions, rather than the indices of their grid.
+    is_real: bool,
     failure: Option<Error>,
 }
 
 impl PythonPolicy {
-    pub fn new(child: Child) -> Self {
-        Self { child, failure: None }
+    pub fn new(child: Child, problem: Problem, is_real: bool) -> Self {
+        Self { child, problem, is_real, failure: None }
     }
 
-    fn show(&mut self, kind: u8, action: usize, observation: Option<ObservationRef>) {
-        let mut message = request(kind, action);
+    fn show(&mut self, mut message: Vec<u8>, observation: Option<ObservationRef>) {
         append_observation(observation, &mut message);
         self.child.send_message(&message);
     }
 
-    fn ask(&mut self, allowed: &[bool]) -> Result<usize> {
+    /// After a failure, which is kept for [`Policy::check`], it is the first action.
+    fn ask(&mut self, allowed: &[bool]) -> Action {
         let mut message = request(b'A', 0);
         message.extend(allowed.iter().map(|&is_allowed| u8::from(is_allowed)));
         self.child.send_message(&message);
 
-        let action = self.child.reply(NO_TIMEOUT)?.try_into();
-        let refusal = |_| Error::Learning("the policy used `env` after training; it may only act and observe".into());
-        action.map(|action| u32::from_le_bytes(action) as usize).map_err(refusal)
+        let action = self.child.reply(NO_TIMEOUT).and_then(|reply| read_action(&reply, &self.problem));
+        action.map_err(|error| self.failure.get_or_insert(error)).unwrap_or_default()
     }
 }
 
@@ -37,7 +39,7 @@ fn request(kind: u8, action: usize) -> Vec<u8> {
 
 impl Policy for PythonPolicy {
     fn reset(&mut self, observation: Option<ObservationRef>) {
-        self.show(b'R', 0, observation);
+        self.show(request(b'R', 0), observation);
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
@@ -45,14 +47,14 @@ impl Policy for PythonPolicy {
     }
 
     fn act_among(&mut self, allowed: &[bool], rng: &mut Rng) -> usize {
-        match self.ask(allowed) {
-            Ok(action) if allowed.get(action) == Some(&false) => random_action(allowed.len(), Some(allowed), rng),
-            Ok(action) => action,
-            Err(error) => {
-                self.failure = Some(error);
-                0
-            }
+        match self.ask(allowed).index {
+            action if allowed.get(action) == Some(&false) => random_action(allowed.len(), Some(allowed), rng),
+            action => action,
         }
+    }
+
+    fn act_real(&mut self, _: &mut Rng) -> Option<Vec<f32>> {
+        self.is_real.then(|| self.ask(&[]).values.unwrap_or_default())
     }
 
     fn check(&mut self) -> Result<()> {
@@ -60,6 +62,14 @@ impl Policy for PythonPolicy {
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
-        self.show(b'O', action, Some(observation));
+        self.observe_action(action.into(), observation);
+    }
+
+    fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
+        let mut message = request(b'O', action.index);
+        if let Some(space) = self.problem.real_actions.as_ref().filter(|_| self.is_real) {
+            message.extend(space.values_of(action).into_iter().flat_map(f32::to_le_bytes));
+        }
+        self.show(message, Some(observation));
     }
 }

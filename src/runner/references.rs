@@ -2,7 +2,7 @@
 
 use crate::evaluation::{Metrics, Trials};
 use crate::store::{self, FORMAT, References};
-use psr_gym_core::{Environment, RandomPolicy, Result, Silent, TabularModel};
+use psr_gym_core::{Environment, Result, Silent, TabularModel, random_policy};
 use psr_gym_planning::planners::search_for_bounds;
 use psr_gym_planning::{PlanOptions, plan};
 use serde::{Deserialize, Serialize};
@@ -47,8 +47,8 @@ impl ReferenceCache {
         if metrics.spl.is_none() {
             return Ok(None);
         }
-        let mut random = RandomPolicy::new(spec.problem.actions.len());
-        Ok(trials.returns(env, &mut random)?.spl.map(|floor| References::between(floor, 1.0)))
+        let mut random = random_policy(&spec.problem);
+        Ok(trials.returns(env, &mut *random)?.spl.map(|floor| References::between(floor, 1.0)))
     }
 
     fn tabular(&self, model: &TabularModel, max_steps: usize) -> Result<References> {

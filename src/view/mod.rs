@@ -64,8 +64,14 @@ fn introduction(policy: &ModelPolicy) -> String {
         None => "A neural network, which has no table of states to draw".to_owned(),
     };
     let problem = policy.problem();
-    let mut text =
-        format!("{kind}. The problem has {} actions and a discount of {}.", problem.actions.len(), problem.discount);
+    let actions = match &problem.real_actions {
+        Some(space) => {
+            let ranges: Vec<String> = space.bounds.iter().map(|[low, high]| format!("{low} to {high}")).collect();
+            format!("real-valued actions ({})", ranges.join(", "))
+        }
+        None => format!("{} actions", problem.actions.len()),
+    };
+    let mut text = format!("{kind}. The problem has {actions} and a discount of {}.", problem.discount);
     text.extend(
         policy.notes().map(|notes| format!(" The agent {} learned it from {} steps.", notes.agent, notes.steps)),
     );

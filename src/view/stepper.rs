@@ -3,7 +3,7 @@
 use super::Sample;
 use super::sights::picture;
 use crate::pages::{paragraph, rounded};
-use psr_gym_core::{Episode, ObservationRef, Policy, Prediction, Seed, Space};
+use psr_gym_core::{ActionRef, Episode, ObservationRef, Policy, Prediction, Problem, Seed, Space, choose};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
 use psr_gym_planning::policy::Preferences;
@@ -49,7 +49,9 @@ fn steps(policy: &mut ModelPolicy, episode: Episode) -> Value {
             policy.observe_gap(after_gap);
             seen = Some(after_gap);
         }
-        let (taken, advised) = (&problem.actions[step.action], &problem.actions[policy.act(rng)]);
+        let taken = &shown(step.taken(), &problem);
+        let advised =
+            &choose(policy, &problem, None, rng).map_or_else(|_| taken.clone(), |own| shown(own.view(), &problem));
         let mut story = format!("The action was {taken}, and the reward {}.", rounded(step.reward));
         story.extend((taken != advised).then(|| format!(" The policy would choose {advised}.")));
         story.extend(step.after_gap.map(|_| " Steps before this one are missing."));
@@ -59,14 +61,21 @@ fn steps(policy: &mut ModelPolicy, episode: Episode) -> Value {
             sight("Last seen", seen, space),
             state(policy),
             preferences(policy, taken),
-            forecast(policy, step.action, step.observation),
+            forecast(policy, step.taken(), step.observation),
             sight("Seen next", Some(step.observation), space),
         ];
         steps.push(json!({ "story": story, "panels": panels }));
-        policy.observe(step.action, step.observation);
+        policy.observe_action(step.taken(), step.observation);
         seen = Some(step.observation);
     }
     json!(steps)
+}
+
+/// An action's name, or its real values.
+fn shown(action: ActionRef, problem: &Problem) -> String {
+    let Some(space) = &problem.real_actions else { return problem.actions[action.index].clone() };
+    let values: Vec<String> = space.values_of(action).into_iter().map(|value| rounded(value.into())).collect();
+    format!("[{}]", values.join(", "))
 }
 
 fn sight(title: &str, seen: Option<ObservationRef>, space: &Space) -> Value {
@@ -100,6 +109,7 @@ fn preferences(policy: &mut ModelPolicy, taken: &str) -> Value {
     let (title, values) = match policy.preferences() {
         Preferences::Values(values) => ("Action values", values),
         Preferences::Chances(chances) => ("Chance of each action", chances),
+        Preferences::Real(values) => return coordinates("Its own action", values.into_iter()),
     };
     let mut rows: Vec<(String, f64)> = policy.problem().actions.iter().cloned().zip(values).collect();
     if rows.len() > MOST_BARS {
@@ -108,9 +118,9 @@ fn preferences(policy: &mut ModelPolicy, taken: &str) -> Value {
     bars(title, rows, Some(taken), false)
 }
 
-fn forecast(policy: &ModelPolicy, action: usize, actual: ObservationRef) -> Value {
+fn forecast(policy: &ModelPolicy, action: ActionRef, actual: ObservationRef) -> Value {
     let space = &policy.problem().observations;
-    match (policy.predict(action), space.names()) {
+    match (policy.predict_after(action), space.names()) {
         (Some(Prediction::Probabilities(odds)), Some(names)) => {
             chances("Forecast", &odds, |at| names[at].clone(), actual.symbol())
         }

@@ -3,6 +3,7 @@
 mod auto;
 mod exploration;
 mod networks;
+mod real;
 mod toys;
 
 use psr_gym::ObservationRef::Discrete;

@@ -79,15 +79,19 @@ fn the_smallest_budgets_give_a_policy_that_can_be_saved() {
     }
 }
 
-/// A network of each kind, on each kind of observation.
+/// A network of each kind, on each kind of observation and action.
 fn small_networks() -> Vec<(Box<dyn Environment>, Box<dyn Policy>)> {
     let agents = [
         ("psr-q", "hidden = 4\nreplays = 1\nlags = 1"),
         ("ppo-gru", "hidden = 4"),
         ("ppo-gru", "hidden = 4\nmemory = 'none'"),
     ];
-    let envs =
-        [|| environment("tiger", ""), || Box::new(toys::drift()) as _, || environment("arena", "resolution = 8")];
+    let envs = [
+        || environment("tiger", ""),
+        || Box::new(toys::drift()) as _,
+        || environment("arena", "resolution = 8"),
+        || environment("pendulum", ""),
+    ];
     let trained = |((id, options), make): (_, fn() -> Box<dyn Environment>)| {
         let mut env = make();
         let (policy, _) = train(id, options, env.as_mut(), 300);
@@ -102,8 +106,9 @@ fn behaviour(policy: &mut dyn Policy, episode: &Dataset) -> String {
     let episode = episode.episodes().next().unwrap();
     policy.reset(episode.first_observation());
     for step in episode.transitions() {
-        said += &format!("{:?}", (policy.act(rng), policy.value(), policy.state(), policy.predict(step.action)));
-        policy.observe(step.action, step.observation);
+        said += &format!("{:?}", (policy.act(rng), policy.act_real(rng), policy.value(), policy.state()));
+        said += &format!("{:?}", policy.predict_after(step.taken()));
+        policy.observe_action(step.taken(), step.observation);
     }
     said
 }

@@ -76,7 +76,6 @@ def test_a_tpsr_remembers_popgyms_cards(desk):
 @pytest.mark.parametrize(
     ("actions", "grid", "names"),
     [
-        ("box", "[]", [f"{a}_{b}" for a in (-1, 0, 1) for b in (0, 2, 4)]),
         ("box", "[[-0.5, 1], [3]]", ["-0.5_3", "1_3"]),
         ("box", "[-1, 1]", ["-1_1", "1_1"]),
         ("whole", "[0.5, 2.5]", ["0", "2"]),
@@ -90,6 +89,14 @@ def test_the_log_names_the_action_that_was_sent(desk, actions, grid, names):
     assert list(log["action_names"]) == names
     for action, reward in zip(log["action"], log["reward"], strict=True):
         assert action == -1 or sum(map(float, names[action].split("_"))) == reward
+
+
+def test_the_log_holds_the_real_action_that_was_sent(desk):
+    desk.run("collect", *echo("box"), "--steps", "200", "--out", "log.npz")
+    log = np.load(desk.path / "log.npz")
+    has_action = ~np.isnan(log["action"][:, 0])
+    assert log["action_bounds"].tolist() == [[-1, 1], [0, 4]] and len(np.unique(log["action"][has_action])) == 400
+    assert log["action"][has_action].sum(1) == pytest.approx(log["reward"][has_action], abs=1e-5)
 
 
 def test_limits_and_success_are_as_asked_and_every_environment_is_closed(desk):

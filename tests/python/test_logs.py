@@ -119,6 +119,26 @@ def test_minus_one_is_an_action_where_the_space_has_it(desk, monkeypatch):
     assert (facts["steps"], facts["gaps"], facts["action_names"]) == (40, 0, ["-1", "0", "1"])
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_real_actions_are_read_alike_from_minari_and_numpy(desk, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(desk.path / "minari"))
+    pushes = RNG.uniform(-1, 1, (STEPS, 2)).astype(np.float32)
+    seen = RNG.normal(size=(STEPS + 1, 1)).astype(np.float32)
+    flags = {"terminations": [False] * STEPS, "truncations": [False] * STEPS}
+    episode = EpisodeBuffer(id=0, observations=seen, actions=pushes, rewards=list(REWARD), **flags)
+    spaces = {"action_space": gym.spaces.Box(-1, 1, (2,)), "observation_space": gym.spaces.Box(-9, 9, (1,))}
+    minari.create_dataset_from_buffers("pushes/random-v0", [episode], **spaces)
+    assert desk.json("inspect", "minari/pushes/random-v0")["action_bounds"] == [[-1, 1], [-1, 1]]
+    bounds = inspect(desk, actions=pushes, observations=seen, rewards=REWARD)["action_bounds"]
+    assert np.array_equal(np.float32(bounds), np.stack([pushes.min(0), pushes.max(0)], 1))
+
+    desk.run("fit", "log.npz", "--agent", "psr-q", "--set", "hidden=4", "--out", "m")
+    for log in ["log.npz", "minari/pushes/random-v0"]:
+        desk.run("predict", "m", log, "--out", "steps.csv")
+        taken = [name.split("_") for name in pl.read_csv(desk.path / "steps.csv")["action"].str.strip_prefix("'")]
+        assert np.array_equal(np.float32(taken), pushes)
+
+
 @pytest.mark.parametrize("compression", ["uncompressed", "snappy", "zstd", "gzip", "lz4"])
 def test_parquet_and_json_lines_are_read_as_the_same_csv_is(desk, compression):
     heat = (AFTER * 1.25 - 0.5).astype(np.float32)

@@ -41,6 +41,7 @@ impl EmHmmAgent {
 
 impl Agent for EmHmmAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        crate::grid::require(training)?;
         let EmHmmOptions { restarts, em, encoding, control } = &self.options;
         let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
         let recorder = training.recorder();

@@ -52,6 +52,7 @@ impl MemorylessAgent {
 
 impl Agent for MemorylessAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        crate::grid::require(training)?;
         let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
         Ok(Box::new(tensor::guarded(|| self.learn(&data, seed, training.recorder()))?))
     }

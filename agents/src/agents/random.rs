@@ -1,11 +1,11 @@
 //! The floor of every comparison.
 
-use psr_gym_core::{Agent, Policy, RandomPolicy, Result, Training};
+use psr_gym_core::{Agent, Policy, Result, Training, random_policy};
 
 pub struct RandomAgent;
 
 impl Agent for RandomAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        Ok(Box::new(RandomPolicy::new(training.problem().actions.len())))
+        Ok(random_policy(training.problem()))
     }
 }

@@ -57,6 +57,7 @@ pub struct TpsrAgent {
 
 impl Agent for TpsrAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        crate::grid::require(training)?;
         let (data, seed, is_log) = (diagnosis::checked_data(training)?, training.seed(), !training.can_explore());
         let (member, acting) = tensor::guarded(|| match self.options.features {
             FeatureKind::Kernels => self.with_kernels(&data, is_log, seed, training.recorder()),

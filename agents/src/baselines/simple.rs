@@ -1,12 +1,12 @@
 //! The simple policies: the best that ignores its observations, and the best without memory.
 
 use crate::agents::memoryless::{MemorylessAgent, MemorylessOptions};
-use crate::datasets;
 use crate::experience::Experience;
 use crate::race::{Candidate, Effort, Field, Learner, Turn, trials};
-use psr_gym_core::{Log, Recorder, Result, Seed};
+use crate::{datasets, grid};
+use psr_gym_core::{Log, Problem, Recorder, Result, Seed};
 use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::policy::Blind;
+use psr_gym_planning::policy::{Acting, Blind};
 
 pub struct Simple {
     seed: Seed,
@@ -51,12 +51,15 @@ impl Learner for Simple {
     /// Finds the best of random actions and each constant one, by successive halving (Jamieson and Talwalkar 2016).
     /// Where the steps do not reach to a trial of each, some are drawn.
     fn explore(&mut self, turn: &mut Turn) -> Result<()> {
-        let Some((model, _)) = self.memoryless.as_ref().filter(|_| self.blind.is_none()) else { return Ok(()) };
+        if self.blind.is_some() {
+            return Ok(());
+        }
+        let problem = turn.experience.problem().clone();
         let episode_steps = turn.experience.usual_episode_steps().ceil() as usize;
-        let mut constants: Vec<Blind> = (0..model.problem().actions.len()).map(Blind::Constant).collect();
+        let mut constants: Vec<Blind> = (0..problem.actions.len()).map(Blind::Constant).collect();
         self.seed.child("constants").rng().shuffle(&mut constants);
         constants.truncate((turn.remaining() / episode_steps / 2).max(1));
-        let mut field = Field::of([Blind::Random].into_iter().chain(constants).map(|blind| candidate(model, blind)));
+        let mut field = Field::of([Blind::Random].into_iter().chain(constants).map(|blind| candidate(&problem, blind)));
 
         let stages = field.entrants.len().next_power_of_two().ilog2() as usize;
         for stage in 0..stages {
@@ -75,21 +78,28 @@ impl Learner for Simple {
         experience: &Experience,
         recorder: &mut dyn Recorder,
     ) -> Result<Vec<Candidate>> {
-        if self.memoryless.is_none() || effort == Effort::Full {
+        let problem = experience.problem();
+        if grid::suits_tables(problem) && (self.memoryless.is_none() || effort == Effort::Full) {
             self.learn_memoryless(experience, recorder)?;
         }
-        let has_changed = std::mem::take(&mut self.has_changed);
-        let Some((policy, choices)) = self.memoryless.as_ref().filter(|_| has_changed) else { return Ok(Vec::new()) };
-        let mut memoryless = Candidate::new(Self::MEMORYLESS, policy.clone(), Log::default());
-        choices.replay(&mut memoryless.log);
-        Ok(self.blind.map(|blind| candidate(policy, blind)).into_iter().chain([memoryless]).collect())
+        if !std::mem::take(&mut self.has_changed) {
+            return Ok(Vec::new());
+        }
+        let memoryless = self.memoryless.as_ref().map(|(policy, choices)| {
+            let mut memoryless = Candidate::new(Self::MEMORYLESS, policy.clone(), Log::default());
+            choices.replay(&mut memoryless.log);
+            memoryless
+        });
+        Ok(self.blind.map(|blind| candidate(problem, blind)).into_iter().chain(memoryless).collect())
     }
 }
 
-fn candidate(model: &ModelPolicy, blind: Blind) -> Candidate {
+/// It has no model. If it wins, the race gives it the best that was learned.
+fn candidate(problem: &Problem, blind: Blind) -> Candidate {
     let name = match blind {
         Blind::Random => "random".to_owned(),
-        Blind::Constant(action) => format!("always {}", model.problem().actions[action]),
+        Blind::Constant(action) => format!("always {}", problem.actions[action]),
     };
-    Candidate::new(name, model.clone().acting_blindly(blind), Log::default())
+    let empty = ModelPolicy::new(problem.clone(), Vec::new(), Acting::default());
+    Candidate::new(name, empty.acting_blindly(blind), Log::default())
 }

@@ -68,6 +68,19 @@ impl Trainable {
         }
     }
 
+    /// The slopes of the same loss in the first so many `inputs` of each row.
+    pub fn input_slopes(&self, pass: &Pass, slopes: Vec<f32>, inputs: usize) -> Vec<f32> {
+        let layers = &self.network.layers;
+        let slopes = (1..layers.len()).rev().fold(slopes, |slopes, at| self.back_through(at, pass, &slopes));
+        let width = layers[0].outputs();
+        product(matrix(&slopes, width), matrix(&layers[0].weights[..inputs * width], width).t())
+    }
+
+    /// Starts Adam anew, as it must when the inputs have changed.
+    pub fn forget_gradients(&mut self) {
+        *self = Self::new(self.network.clone(), self.weight_decay);
+    }
+
     /// The network, unless it has diverged.
     pub fn checked(&self) -> Result<&Perceptron> {
         let is_small = |numbers: &[f32]| f64::from(dot(numbers, numbers)).sqrt() < LARGEST_WEIGHT;
@@ -82,18 +95,23 @@ impl Trainable {
             let mut bias = vec![0.0; layer.outputs()];
             slopes.chunks_exact(layer.outputs()).for_each(|row| add_scaled(&mut bias, 1.0, row));
             gradient.push(Dense { weights: product(inputs.t(), of_outputs), bias });
-            if at == 0 {
-                break;
-            }
-
-            slopes = product(of_outputs, matrix(&layer.weights, layer.outputs()).t());
-            back_through_relu(&mut slopes, &pass.inputs[at]);
-            if let Some((normalised, factors)) = pass.normalised.get(at - 1) {
-                back_through_normalisation(&mut slopes, normalised, factors);
+            if at > 0 {
+                slopes = self.back_through(at, pass, &slopes);
             }
         }
         gradient.reverse();
         gradient
+    }
+
+    /// From the `slopes` in the outputs of the layer `at`, those in the outputs of the layer before it.
+    fn back_through(&self, at: usize, pass: &Pass, slopes: &[f32]) -> Vec<f32> {
+        let layer = &self.network.layers[at];
+        let mut slopes = product(matrix(slopes, layer.outputs()), matrix(&layer.weights, layer.outputs()).t());
+        back_through_relu(&mut slopes, &pass.inputs[at]);
+        if let Some((normalised, factors)) = pass.normalised.get(at - 1) {
+            back_through_normalisation(&mut slopes, normalised, factors);
+        }
+        slopes
     }
 }
 
@@ -152,6 +170,23 @@ mod tests {
     use crate::tensor;
     use psr_gym_core::Seed;
     use tch::{COptimizer, Device, Tensor};
+
+    #[test]
+    fn the_slopes_in_the_inputs_are_those_of_finite_differences() {
+        let rng = &mut Seed::new(0).rng();
+        let own = Trainable::new(random_perceptron(&[5, 11, 7, 1], true, rng), 0.0);
+        let row: Vec<f32> = (0..5).map(|_| rng.normal() as f32).collect();
+        let slopes = own.input_slopes(&own.forward(row.clone()), vec![1.0], 3);
+        assert_eq!(slopes.len(), 3);
+        for (at, slope) in slopes.into_iter().enumerate() {
+            let [below, above] = [-1e-3, 1e-3].map(|change| {
+                let mut moved = row.clone();
+                moved[at] += change;
+                own.network.apply(&moved)[0]
+            });
+            assert!(((above - below) / 2e-3 / slope - 1.0).abs() < 0.02, "{slope}");
+        }
+    }
 
     #[test]
     fn training_follows_libtorchs_autograd_and_adamw() {

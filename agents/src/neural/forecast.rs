@@ -2,7 +2,7 @@
 
 use super::supervised::{self, Labels};
 use crate::{limits, tensor};
-use psr_gym_core::{ObservationRef, Problem, Result, Rng, Space};
+use psr_gym_core::{ActionRef, ObservationRef, Problem, Result, Rng, Space};
 use psr_gym_planning::encoder::Encoder;
 use psr_gym_planning::network::{ActionCodes, Forecaster};
 use tch::{Device, Kind, Tensor};
@@ -29,7 +29,7 @@ impl Examples {
         (limits::EXAMPLE_VALUES / (state_width + self.codes.width() + observation_width)).min(limits::EXAMPLES)
     }
 
-    pub fn add(&mut self, state: &[f32], action: usize, observation: ObservationRef) {
+    pub fn add(&mut self, state: &[f32], action: ActionRef, observation: ObservationRef) {
         if observation.known().is_some() {
             self.inputs.extend_from_slice(state);
             self.codes.append(Some(action), &mut self.inputs);

@@ -13,6 +13,7 @@ const FIRST_RATE: f64 = 3e-3;
 const WEIGHT_DECAY: f64 = 0.1;
 /// Inputs are scaled to vary alike, but none is magnified as if it varied less than this.
 const LEAST_SPREAD: f64 = 0.15;
+const LEAST_DRAWN_SPREAD: f32 = 0.01;
 const PRIOR_COUNT: f64 = 0.5;
 /// One example in this many is held out.
 const HELD_OUT_EVERY: usize = 8;
@@ -28,10 +29,13 @@ pub enum Labels {
     Classes(Vec<usize>),
     /// `[examples, outputs]`, which the outputs estimate.
     Values(Vec<f32>),
+    /// `[examples, outputs / 2]`, drawn from Gaussians. The outputs are their means, and then the logarithms of their spreads.
+    Draws(Vec<f32>),
 }
 
 impl Labels {
     /// The mean loss of `outputs` for the examples of `batch`, and its slope in each: cross-entropy, or the squared error.
+    /// That of draws is their cross-entropy too, above that of a Gaussian with the least spread.
     fn loss(&self, outputs: &[f32], batch: &[usize]) -> (f64, Vec<f32>) {
         let width = outputs.len() / batch.len();
         let mut loss = 0.0;
@@ -48,6 +52,20 @@ impl Labels {
                     let errors = outputs.iter().zip(&values[example * width..]).map(|(output, value)| output - value);
                     loss += errors.clone().map(|error| f64::from(error).powi(2)).sum::<f64>() / width as f64;
                     slopes.extend(errors.map(|error| 2.0 * error / width as f32));
+                }
+                Self::Draws(draws) => {
+                    let (means, log_spreads) = outputs.split_at(width / 2);
+                    let mut of_log_spreads = Vec::new();
+                    for ((mean, &log_spread), draw) in means.iter().zip(log_spreads).zip(&draws[example * width / 2..])
+                    {
+                        // The least spread is added to the error, so that a strict rule has a finite loss.
+                        let (error, precision) = (mean - draw, (-2.0 * log_spread).exp());
+                        let square = (error.powi(2) + LEAST_DRAWN_SPREAD.powi(2)) * precision;
+                        loss += f64::from(log_spread - LEAST_DRAWN_SPREAD.ln() + square / 2.0);
+                        slopes.push(error * precision);
+                        of_log_spreads.push(1.0 - square);
+                    }
+                    slopes.extend(of_log_spreads);
                 }
             }
         }

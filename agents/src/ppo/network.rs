@@ -17,6 +17,8 @@ const CHANNELS: [usize; 2] = [16, 32];
 /// The weights on a real value start this much smaller than those on a symbol. A noisy value would otherwise
 /// overwrite the memory at every step, and the network would be slow to learn to average it.
 const REAL_GAIN: f32 = 0.15;
+/// The first standard deviation of a real action, where its bounds are ±1.
+const FIRST_SPREAD: f32 = 0.5;
 
 choice! {
     /// What a network remembers with.
@@ -44,6 +46,8 @@ pub struct ActorCritic {
     pub(super) vision: Option<Vision>,
     /// The actor and the critic.
     pub(super) towers: [LearningTower; 2],
+    /// For real actions: the logarithm of each scaled component's standard deviation.
+    pub(super) log_spreads: Option<Tensor>,
     pub(super) optimiser: Optimiser,
 }
 
@@ -67,7 +71,10 @@ impl ActorCritic {
         let (seen, actions) = (if vision.is_some() { hidden } else { features.width() }, ActionCodes::new(problem));
         let mut gains = if vision.is_some() { Vec::new() } else { first_gains(&features) };
         gains.resize(seen + actions.width(), 1.0);
-        let towers = [problem.actions.len(), 1].map(|outputs| {
+        let components = actions.real().map(|space| space.components());
+        let log_spreads =
+            components.map(|count| Tensor::from_slice(&vec![FIRST_SPREAD.ln(); count]).set_requires_grad(true));
+        let towers = [components.unwrap_or(problem.actions.len()), 1].map(|outputs| {
             let memory = (*memory == MemoryKind::Gru).then(|| LearningGru::new(&gains, hidden, rng));
             let head = Stack::new(&[if memory.is_some() { hidden } else { seen }, hidden, hidden, outputs], rng);
             LearningTower { memory, head }
@@ -75,8 +82,9 @@ impl ActorCritic {
         let of_towers = towers
             .iter()
             .flat_map(|tower| tower.memory.iter().flat_map(LearningGru::parameters).chain(tower.head.parameters()));
-        let optimiser = Optimiser::new(of_towers.chain(vision.iter().flat_map(Vision::parameters)))?;
-        Ok(Self { features: features.into(), actions: actions.into(), vision, towers, optimiser })
+        let optimiser =
+            Optimiser::new(of_towers.chain(vision.iter().flat_map(Vision::parameters)).chain(&log_spreads))?;
+        Ok(Self { features: features.into(), actions: actions.into(), vision, towers, log_spreads, optimiser })
     }
 
     /// The same on slices, to act with.
@@ -88,7 +96,8 @@ impl ActorCritic {
         });
         let vision = self.vision.as_ref().map(|vision| (vision.to_convolutions(), vision.summary.to_dense()));
         let (features, actions) = (self.features.clone(), self.actions.clone());
-        Ok(RecurrentNetwork { features, actions, vision, actor, critic, reward_scale })
+        let spreads = self.log_spreads.as_ref().map_or(Vec::new(), |logs| crate::tensor::values(&logs.exp()));
+        Ok(RecurrentNetwork { features, actions, vision, actor, spreads, critic, reward_scale })
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::episodes::{Actor, Choice, Episodes, Outcome};
 use crate::neural::diverged;
 use crate::neural::forecast::Examples;
-use psr_gym_core::{ObservationRef, Result, Rng};
+use psr_gym_core::{Action, ObservationRef, Problem, Result, Rng};
 use psr_gym_planning::network::{RecurrentNetwork, softmax};
 
 /// The λ of generalised advantage estimation (Schulman et al. 2016).
@@ -13,14 +13,17 @@ const LAMBDA: f64 = 0.95;
 #[derive(Clone, Default)]
 pub struct Sample {
     pub features: Vec<f32>,
-    pub last_action: Option<usize>,
+    pub last_action: Option<Action>,
     /// The states of the actor and the critic before they took those in.
     pub states: [Vec<f32>; 2],
     /// Whether the sample before it is the step before it.
     pub continues: bool,
     pub allowed: Option<Vec<bool>>,
+    /// What was drawn: an action's index, or scaled real values before they were kept to their bounds.
     pub action: usize,
-    pub chance: f64,
+    pub draw: Vec<f32>,
+    /// The logarithm of its chance, or of its density but for a constant.
+    pub log_chance: f64,
     /// These two are in units of the reward scale.
     pub value: f64,
     pub advantage: f64,
@@ -33,7 +36,7 @@ pub struct Sample {
 #[derive(Clone, Default)]
 struct Running {
     features: Vec<f32>,
-    last_action: Option<usize>,
+    last_action: Option<Action>,
     states: [Vec<f32>; 2],
     /// `Σ γᵏ rₜ₋ₖ`, whose size is that of a return.
     recent_reward: f64,
@@ -101,7 +104,7 @@ impl Actor for Rollout<'_> {
     }
 
     /// Moves the networks on, and draws the actions.
-    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
+    fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
         let (running, towers) = (&mut self.actors.running, [&self.network.actor, &self.network.critic]);
         let sample = |Choice { copy, allowed }: &Choice| {
             let Running { features, last_action, states, .. } = running[*copy].clone();
@@ -111,7 +114,7 @@ impl Actor for Rollout<'_> {
         let samples: Vec<Sample> = choices.iter().map(sample).collect();
 
         let features: Vec<f32> = samples.iter().flat_map(|sample| &sample.features).copied().collect();
-        let last_actions: Vec<_> = samples.iter().map(|sample| sample.last_action).collect();
+        let last_actions: Vec<_> = samples.iter().map(|sample| sample.last_action.as_ref().map(Action::view)).collect();
         let inputs = self.network.inputs(&features, &last_actions);
         let [logits, values] = [0, 1].map(|side| {
             let mut states: Vec<f32> = samples.iter().flat_map(|sample| &sample.states[side]).copied().collect();
@@ -126,22 +129,30 @@ impl Actor for Rollout<'_> {
         }
 
         let (outputs, mut actions) = (logits.chunks_exact(logits.len() / choices.len()).zip(values), Vec::new());
-        for ((choice, sample), (logits, value)) in choices.iter().zip(samples).zip(outputs) {
-            let chances = softmax(logits, sample.allowed.as_deref());
-            let action = self.rng.weighted(chances.iter().copied());
-            self.tracks[choice.copy].push(Sample { action, chance: chances[action], value: value.into(), ..sample });
-            actions.push(action);
+        for ((choice, mut sample), (logits, value)) in choices.iter().zip(samples).zip(outputs) {
+            sample.value = value.into();
+            if let Some(space) = &problem.real_actions {
+                sample.draw = self.network.draw(logits, self.rng);
+                sample.log_chance = log_density(&sample.draw, logits, &self.network.spreads);
+                actions.push(choice.real(&sample.draw, space));
+            } else {
+                let chances = softmax(logits, sample.allowed.as_deref());
+                sample.action = self.rng.weighted(chances.iter().copied());
+                sample.log_chance = chances[sample.action].ln();
+                actions.push(sample.action.into());
+            }
+            self.tracks[choice.copy].push(sample);
         }
         Ok(actions)
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {
-        for &Outcome { copy, action, ref step } in outcomes {
+        for &Outcome { copy, ref action, ref step } in outcomes {
             let (running, seen) = (&mut self.actors.running[copy], step.observation.view());
             if let Some(examples) = self.examples.as_mut().filter(|_| !step.terminated) {
-                examples.add(&running.states[0], action, seen);
+                examples.add(&running.states[0], action.view(), seen);
             }
-            (running.features, running.last_action) = (self.network.features.encode(&[seen]), Some(action));
+            (running.features, running.last_action) = (self.network.features.encode(&[seen]), Some(action.clone()));
             running.recent_reward = step.reward + self.actors.discount * running.recent_reward;
             self.actors.steps += 1.0;
             self.actors.squares += running.recent_reward.powi(2);
@@ -158,9 +169,18 @@ impl Running {
     /// What the critic expects once it has taken in the last step.
     fn value(&self, network: &RecurrentNetwork) -> f64 {
         let mut state = self.states[1].clone();
-        network.critic.step(&mut state, &network.inputs(&self.features, &[self.last_action]));
+        network
+            .critic
+            .step(&mut state, &network.inputs(&self.features, &[self.last_action.as_ref().map(Action::view)]));
         network.critic.head.apply(&state)[0].into()
     }
+}
+
+/// `−Σ ((x − μ)² / 2σ² + ln σ)`
+fn log_density(draw: &[f32], means: &[f32], spreads: &[f32]) -> f64 {
+    let of_component =
+        |((value, mean), spread): ((&f32, &f32), &f32)| ((value - mean) / spread).powi(2) / 2.0 + spread.ln();
+    -f64::from(draw.iter().zip(means).zip(spreads).map(of_component).sum::<f32>())
 }
 
 /// `A = r + γ V' − V + γ λ A'`

@@ -4,7 +4,7 @@ use super::gru::Pass;
 use super::network::ActorCritic;
 use super::rollout::Sample;
 use crate::tensor;
-use psr_gym_core::{Recorder, Result, Rng, options};
+use psr_gym_core::{Action, Recorder, Result, Rng, options};
 use tch::{Device, Kind, Tensor};
 
 const VALUE_WEIGHT: f64 = 0.5;
@@ -81,7 +81,11 @@ impl ActorCritic {
             let [logits, values] = [0, 1]
                 .map(|side| self.towers[side].head.apply(passes[side].as_ref().map_or(&inputs, |pass| &pass.states)));
 
-            let [policy, value, entropy] = losses(batch, &logits, &values, options.clip);
+            let [log_chances, entropy] = match &self.log_spreads {
+                Some(log_spreads) => gaussian(batch, &logits, log_spreads),
+                None => categorical(batch, &logits),
+            };
+            let [policy, value] = losses(batch, &log_chances, &values, options.clip);
             (&policy + &value * VALUE_WEIGHT - &entropy * options.entropy).backward();
             let memories =
                 self.towers.iter().zip(&passes).filter_map(|(tower, pass)| tower.memory.as_ref().zip(pass.as_ref()));
@@ -100,7 +104,7 @@ impl ActorCritic {
         let (mut features, mut codes) = (Vec::new(), Vec::new());
         for sample in batch {
             features.extend_from_slice(&sample.features);
-            self.actions.append(sample.last_action, &mut codes);
+            self.actions.append(sample.last_action.as_ref().map(Action::view), &mut codes);
         }
         let [features, codes] =
             [features, codes].map(|rows| tensor::matrix(&rows, rows.len() / batch.len(), Device::Cpu));
@@ -109,10 +113,12 @@ impl ActorCritic {
     }
 }
 
-/// The clipped loss of the policy, the squared error of the values, and the entropy of the policy.
-fn losses(batch: &[&Sample], logits: &Tensor, values: &Tensor, clip: f64) -> [Tensor; 3] {
-    let column =
-        |of: fn(&Sample) -> f64| Tensor::from_slice(&batch.iter().map(|sample| of(sample) as f32).collect::<Vec<_>>());
+fn column(batch: &[&Sample], of: fn(&Sample) -> f64) -> Tensor {
+    Tensor::from_slice(&batch.iter().map(|sample| of(sample) as f32).collect::<Vec<_>>())
+}
+
+/// The logarithm of each step's chance, and the mean entropy, where the actor gives `logits`.
+fn categorical(batch: &[&Sample], logits: &Tensor) -> [Tensor; 2] {
     let actions = logits.size()[1] as usize;
     let mut penalties = vec![0.0; batch.len() * actions];
     for (row, sample) in penalties.chunks_exact_mut(actions).zip(batch) {
@@ -120,16 +126,27 @@ fn losses(batch: &[&Sample], logits: &Tensor, values: &Tensor, clip: f64) -> [Te
         forbidden.for_each(|(penalty, _)| *penalty = FORBIDDEN);
     }
     let log_chances = (logits + tensor::matrix(&penalties, actions, Device::Cpu)).log_softmax(1, None);
+    let taken = column(batch, |sample| sample.action as f64).to_kind(Kind::Int64).unsqueeze(1);
+    let of_taken = log_chances.gather(1, &taken, false).squeeze_dim(1);
+    [of_taken, -(log_chances.exp() * log_chances).sum(None) / batch.len() as f64]
+}
 
-    let taken = column(|sample| sample.action as f64).to_kind(Kind::Int64).unsqueeze(1);
-    let ratios = (log_chances.gather(1, &taken, false).squeeze_dim(1) - column(|sample| sample.chance.ln())).exp();
-    let advantages = column(|sample| sample.advantage);
+/// The same where it gives the `means` of a Gaussian. Both are short of a constant.
+fn gaussian(batch: &[&Sample], means: &Tensor, log_spreads: &Tensor) -> [Tensor; 2] {
+    let draws: Vec<f32> = batch.iter().flat_map(|sample| &sample.draw).copied().collect();
+    let deviations = (tensor::matrix(&draws, draws.len() / batch.len(), Device::Cpu) - means) / log_spreads.exp();
+    [-(deviations.square() / 2.0 + log_spreads).sum_dim_intlist(1, false, None), log_spreads.sum(None)]
+}
+
+/// The clipped loss of the policy, and the squared error of the values.
+fn losses(batch: &[&Sample], log_chances: &Tensor, values: &Tensor, clip: f64) -> [Tensor; 2] {
+    let ratios = (log_chances - column(batch, |sample| sample.log_chance)).exp();
+    let advantages = column(batch, |sample| sample.advantage);
     let advantages = (&advantages - advantages.mean(None)) / (advantages.std(false) + 1e-8);
     let gains = (&ratios * &advantages).minimum(&(ratios.clamp(1.0 - clip, 1.0 + clip) * advantages));
 
-    let errors = values.squeeze_dim(1) - column(|sample| sample.value + sample.advantage);
-    let entropy = -(log_chances.exp() * log_chances).sum(None) / batch.len() as f64;
-    [-gains.mean(None), errors.square().mean(None), entropy]
+    let errors = values.squeeze_dim(1) - column(batch, |sample| sample.value + sample.advantage);
+    [-gains.mean(None), errors.square().mean(None)]
 }
 
 #[cfg(test)]
@@ -141,12 +158,15 @@ mod tests {
         // Both steps took the first action, whose chance has risen from 1/2 to 3/4. The third action is forbidden.
         let sample = |advantage| {
             let mut sample = Sample::default();
-            (sample.chance, sample.advantage, sample.allowed) = (0.5, advantage, Some(vec![true, true, false]));
+            (sample.log_chance, sample.advantage, sample.allowed) =
+                (0.5f64.ln(), advantage, Some(vec![true, true, false]));
             sample
         };
         let (good, bad) = (sample(3.0), sample(1.0));
         let logits = tensor::matrix(&[3f32.ln(), 0.0, 9.0].repeat(2), 3, Device::Cpu).detach().set_requires_grad(true);
-        let found = losses(&[&good, &bad], &logits, &tensor::matrix(&[1f32, 1.0], 1, Device::Cpu), 0.2);
+        let [log_chances, entropy] = categorical(&[&good, &bad], &logits);
+        let [policy, value] = losses(&[&good, &bad], &log_chances, &tensor::matrix(&[1f32, 1.0], 1, Device::Cpu), 0.2);
+        let found = [policy, value, entropy];
 
         // The advantages are standardised to ±1. The ratio of 1.5 is clipped to 1.2 only where that lowers the gain.
         let expected = [-(1.2 - 1.5) / 2.0, (4.0 + 0.0) / 2.0, -(0.75 * 0.75f64.ln() + 0.25 * 0.25f64.ln())];

@@ -4,7 +4,7 @@ use super::evidence::Returns;
 use super::field::Field;
 use crate::episodes::{Actor, Choice, Episodes, Outcome, Seeding};
 use crate::experience::Experience;
-use psr_gym_core::{ObservationRef, Policy, Result, Rng, Training};
+use psr_gym_core::{Action, ObservationRef, Policy, Problem, Result, Rng, Training};
 use psr_gym_planning::ModelPolicy;
 
 /// An entrant stops playing when it is this many standard errors behind the champion.
@@ -118,9 +118,11 @@ impl Actor for Trials<'_> {
         Self::trial(&mut self.running, copy).policy.reset(first);
     }
 
-    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
-        let act = |choice: &Choice| choice.by(&mut Self::trial(&mut self.running, choice.copy).policy, &mut self.rng);
-        Ok(choices.iter().map(act).collect())
+    fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
+        let act = |choice: &Choice| {
+            choice.by(&mut Self::trial(&mut self.running, choice.copy).policy, problem, &mut self.rng)
+        };
+        choices.iter().map(act).collect()
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {

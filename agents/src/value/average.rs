@@ -16,9 +16,8 @@ impl Average {
         self.count += 1.0;
         let (mean, share) = (self.mean.get_or_insert_with(|| network.clone()), self.count.recip());
         blend(&mut mean.trunk, &network.trunk, share);
-        if let (Some(mean), Some(new)) = (&mut mean.shared, &network.shared) {
-            blend(mean, new, share);
-        }
+        mean.shared.iter_mut().zip(&network.shared).for_each(|(mean, new)| blend(mean, new, share));
+        mean.critic.iter_mut().zip(&network.critic).for_each(|(mean, new)| blend(mean, new, share));
         for (mean, new) in mean.heads.iter_mut().zip(&network.heads) {
             mean.mean += share * (new.mean - mean.mean);
             mean.spread += share * (new.spread - mean.spread);

@@ -25,11 +25,13 @@ const CURIOUS_SHARE: f64 = 0.5;
 const HOLDING_SHARE: f64 = 0.3;
 /// A random action is held for at most this many steps.
 const LONGEST_HOLD: f64 = 50.0;
+/// Held noise on a real action is this many times as wide.
+const HELD_SPREAD: f64 = 2.0;
 /// The usual length of an episode moves this share of the way to each new one's.
 const LENGTH_RATE: f64 = 0.1;
 
 /// How one episode is played.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Behaviour {
     pub head: usize,
     /// The weight of the last head, which values novelty.
@@ -39,6 +41,9 @@ pub struct Behaviour {
     holds: bool,
     /// The action that is being held, and for how many more steps.
     holding: (usize, usize),
+    /// For real actions: the noise on each component, in its standard deviations, and the share of it that a step keeps.
+    drift: Vec<f64>,
+    persistence: f64,
 }
 
 impl Behaviour {
@@ -61,6 +66,25 @@ impl Behaviour {
         let value =
             |of_heads: &[f32]| (1.0 - self.curiosity) * of_heads[self.head] + self.curiosity * of_heads[heads - 1];
         argmax_among(outputs.chunks_exact(heads).map(|of_heads| value(of_heads).into()), allowed)
+    }
+
+    /// The same for real actions, where `outputs` are the scaled actions `[heads, components]`.
+    ///
+    /// The noise has the variance `noise`. Where it is held, it is wider and drifts, as an Ornstein–Uhlenbeck process does.
+    pub fn act_real(&mut self, outputs: &[f32], heads: usize, rng: &mut Rng) -> Vec<f32> {
+        let components = outputs.len() / heads;
+        if self.drift.is_empty() {
+            self.drift = (0..components).map(|_| rng.normal()).collect();
+            self.persistence = if self.holds { 1.0 - LONGEST_HOLD.powf(-rng.uniform()) } else { 0.0 };
+        }
+        let fresh = (1.0 - self.persistence.powi(2)).sqrt();
+        self.drift.iter_mut().for_each(|drift| *drift = self.persistence * *drift + fresh * rng.normal());
+        let spread = self.noise.sqrt() * if self.holds { HELD_SPREAD } else { 1.0 };
+
+        // A blend of two actors' actions would serve neither, so any curiosity is whole.
+        let head = if self.curiosity > 0.0 { heads - 1 } else { self.head };
+        let own = outputs[head * components..].iter().map(|output| output.clamp(-1.0, 1.0));
+        own.zip(&self.drift).map(|(own, drift)| own + (spread * drift) as f32).collect()
     }
 }
 
@@ -98,6 +122,11 @@ impl HeadReturns {
             trial_lengths: vec![unknown; heads],
             curious_length: unknown,
         }
+    }
+
+    /// The number of heads that value reward.
+    pub fn heads(&self) -> usize {
+        self.returns.len()
     }
 
     /// Takes in an episode that has ended with these `rewards`.
@@ -178,7 +207,7 @@ impl HeadReturns {
             curiosity: if is_curious { rng.uniform() as f32 } else { 0.0 },
             noise: NOISE[0] * (NOISE[1] / NOISE[0]).powf(rng.uniform() * (1.0 - share / 2.0)),
             holds: rng.chance(HOLDING_SHARE * (1.0 - share)),
-            holding: (0, 0),
+            ..Behaviour::default()
         }
     }
 }

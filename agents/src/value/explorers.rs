@@ -2,7 +2,7 @@
 
 use super::behaviour::{Behaviour, HeadReturns};
 use crate::episodes::{Actor, Choice, Outcome};
-use psr_gym_core::{ObservationRef, Result, Rng};
+use psr_gym_core::{Action, ObservationRef, Problem, Result, Rng};
 use psr_gym_planning::network::{Memory, ValueNetwork};
 use std::sync::Arc;
 
@@ -71,12 +71,16 @@ impl Actor for Explorers<'_> {
         self.explorers[copy] = Explorer { behaviour, present, memory, rewards: Vec::new() };
     }
 
-    fn act(&mut self, choices: &[Choice]) -> Result<Vec<usize>> {
+    fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
         let (histories, records) = self.histories(choices);
         let outputs = self.network.outputs(&self.network.state.inputs(histories), &records);
         let heads = self.network.heads.len();
         let act = |(choice, outputs): (&Choice, &[f32])| {
-            self.explorers[choice.copy].behaviour.act(outputs, heads, choice.allowed.as_deref(), &mut self.rng)
+            let behaviour = &mut self.explorers[choice.copy].behaviour;
+            match &problem.real_actions {
+                Some(space) => choice.real(&behaviour.act_real(outputs, heads, &mut self.rng), space),
+                None => behaviour.act(outputs, heads, choice.allowed.as_deref(), &mut self.rng).into(),
+            }
         };
         Ok(choices.iter().zip(outputs.chunks_exact(outputs.len() / choices.len())).map(act).collect())
     }
@@ -87,7 +91,7 @@ impl Actor for Explorers<'_> {
         for (outcome, row) in outcomes.iter().zip(rows.chunks_exact(features.width())) {
             let explorer = &mut self.explorers[outcome.copy];
             explorer.present.copy_from_slice(row);
-            explorer.memory.push(layout, outcome.action, &row[features.remembered()]);
+            explorer.memory.push(layout, outcome.action.view(), &row[features.remembered()]);
             explorer.rewards.push(outcome.step.reward);
             if outcome.ends_episode() {
                 self.returns.add(&explorer.behaviour, &explorer.rewards, self.discount);
@@ -133,7 +137,7 @@ mod tests {
             assert!(replayed.rows.starts_with(&rows) && replayed.records.starts_with(&records), "step {start}");
 
             let seen = Observation::Discrete(step.observation.symbol().unwrap());
-            explorers.observe(&[Outcome { copy: 0, action: step.action, step: Step::new(seen, step.reward) }]);
+            explorers.observe(&[Outcome { copy: 0, action: step.action.into(), step: Step::new(seen, step.reward) }]);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use super::behaviour::HeadReturns;
 use super::explorers::Explorers;
-use super::q_learning::{Discounts, QLearning};
+use super::real::regulator::regulated;
+use super::sweeps::{Discounts, Sweeps};
 use super::{StateOptions, ValueOptions};
 use crate::choices::{given_or, record};
 use crate::experience::Experience;
@@ -14,6 +15,7 @@ use psr_gym_planning::network::{ValueNetwork, ValuePolicy};
 use std::sync::Arc;
 
 const NAME: &str = "values";
+const REGULATOR: &str = "linear regulator";
 /// The problem's horizon counts as at least this many steps, since values that look less far ahead fade into the network's errors.
 const LEAST_HORIZON: f64 = 20.0;
 const LONGEST_HORIZON: f64 = 1_000.0;
@@ -22,7 +24,7 @@ const FAR_SIGHT: f64 = 3.0;
 
 pub struct ValueLearner {
     options: ValueOptions,
-    values: QLearning,
+    values: Sweeps,
     returns: HeadReturns,
     seed: Seed,
 }
@@ -36,16 +38,17 @@ impl ValueLearner {
         seed: Seed,
     ) -> Result<Self> {
         let (discount, seed) = (experience.problem().discount, seed.child(NAME));
+        let is_real = experience.problem().real_actions.is_some();
         let discounts = Discounts {
             of_reward: match options.planning_discount {
-                None if experience.is_online() => discounts_to_try(discount),
+                None if experience.is_online() => discounts_to_try(discount, is_real),
                 given => vec![given.unwrap_or(discount)],
             },
             of_novelty: (options.novelty && experience.is_online()).then(|| discount_of(horizon_of(discount))),
         };
         Ok(Self {
             options: options.clone(),
-            values: QLearning::new(experience, planned_steps, &discounts, (state_options, options), seed.rng())?,
+            values: Sweeps::new(experience, planned_steps, &discounts, (state_options, options), seed.rng())?,
             returns: HeadReturns::new(discounts.of_reward.len(), discounts.of_novelty.is_some()),
             seed,
         })
@@ -59,15 +62,16 @@ impl ValueLearner {
     fn candidate(&self, name: &str, network: &Arc<ValueNetwork>, head: usize, problem: &Problem) -> Candidate {
         let mut log = Log::default();
         self.values.choices.replay(&mut log);
-        let reason = match (self.options.planning_discount, &network.behaviour) {
-            (Some(_), _) => "as given",
-            (None, Some(_)) => "the problem's own",
-            (None, None) => "of those learned, it did best in training episodes",
+        let reason = match self.options.planning_discount {
+            Some(_) => "as given",
+            None if name == REGULATOR || network.behaviour.is_some() => "the problem's own",
+            None => "of those learned, it did best in training episodes",
         };
         record(&mut log, "planning_discount", network.heads[head].discount, reason);
 
         // Training has not shown what to do after the last step of its longest episode.
         let automatic = match (problem.observations.names(), network.heads[0].discount) {
+            _ if problem.real_actions.is_some() => (false, "the actions are real"),
             (Some(_), _) => (false, "the features lose nothing of the observations"),
             (None, 0.0) => (true, "in an episode that outlasts those of training, since the state is only approximate"),
             (None, _) => (false, "it needs the head with no horizon"),
@@ -85,9 +89,10 @@ impl Learner for ValueLearner {
 
     fn learn(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<()> {
         while self.values.lead_over(experience) == 0 {
-            let targets = self.values.targets(experience)?;
-            let loss = self.values.fit(&targets, self.returns.leader())?;
-            recorder.scalar("train/loss", self.values.replayed_steps(), loss);
+            self.values.prepare(experience)?;
+            if let Some(loss) = self.values.fit(self.returns.leader())? {
+                recorder.scalar("train/loss", self.values.replayed_steps(), loss);
+            }
             recorder.progress(self.values.share_done());
         }
         Ok(())
@@ -100,16 +105,15 @@ impl Learner for ValueLearner {
         let mut explorers = Explorers::new(episodes.copies(), self.values.network(), &mut self.returns, discount, rng);
         loop {
             let (experience, leader) = (episodes.experience().expect("a turn keeps its steps"), explorers.leader());
-            let mut targets = None;
             while self.values.lead_over(experience) == 0 {
-                targets.take().map(|earlier| self.values.fit(&earlier, leader)).transpose()?;
-                targets = Some(self.values.targets(experience)?);
+                self.values.fit(leader)?;
+                self.values.prepare(experience)?;
             }
             explorers.follow(self.values.network(), self.values.share_done());
 
             let steps = self.values.lead_over(experience);
             let (loss, taken) = std::thread::scope(|scope| {
-                let fit = Work::start(scope, || targets.map(|targets| self.values.fit(&targets, leader)).transpose())?;
+                let fit = Work::start(scope, || self.values.fit(leader))?;
                 let taken = episodes.take(&mut explorers, steps);
                 Result::Ok((fit.finish()?, taken?))
             })?;
@@ -121,13 +125,18 @@ impl Learner for ValueLearner {
         }
     }
 
-    /// The leading head, and in the end the others that may be as good.
+    /// The leading head, in the end the others that may be as good, and for real actions a regulator.
     fn candidates(&mut self, effort: Effort, experience: &Experience, _: &mut dyn Recorder) -> Result<Vec<Candidate>> {
         let (network, problem) = (self.values.steadiest_network(), experience.problem());
         let mut candidates = vec![self.candidate(NAME, &network, self.returns.leader(), problem)];
         for head in self.returns.close_rivals().into_iter().filter(|_| effort == Effort::Full) {
             let name = format!("{NAME} with discount {:.3}", network.heads[head].discount);
             candidates.push(self.candidate(&name, &network, head, problem));
+        }
+        if problem.real_actions.is_some() && experience.is_online() {
+            let furthest = self.returns.heads() - 1;
+            let regulated = regulated(&network, experience, network.heads[furthest].discount.into()).map(Arc::new);
+            candidates.extend(regulated.map(|network| self.candidate(REGULATOR, &network, furthest, problem)));
         }
         Ok(candidates)
     }
@@ -142,9 +151,13 @@ impl Learner for ValueLearner {
 }
 
 /// In rising order, those of no horizon, a short one, the problem's and a longer one.
-fn discounts_to_try(discount: f64) -> Vec<f64> {
+/// With real actions each costs an actor and a pass through the critic, so there are only the middle two.
+fn discounts_to_try(discount: f64, is_real: bool) -> Vec<f64> {
     let own = horizon_of(discount);
-    let mut horizons = vec![1.0, own.sqrt(), own, (FAR_SIGHT * own).min(LONGEST_HORIZON)];
+    let mut horizons = match is_real {
+        true => vec![own.sqrt(), own],
+        false => vec![1.0, own.sqrt(), own, (FAR_SIGHT * own).min(LONGEST_HORIZON)],
+    };
     horizons.dedup();
     horizons.into_iter().map(discount_of).collect()
 }
@@ -164,7 +177,7 @@ mod tests {
     #[test]
     fn one_head_looks_further_than_the_problem_asks_unless_that_is_the_limit() {
         let horizons = |discount| -> Vec<f64> {
-            discounts_to_try(discount).into_iter().map(|tried| (1.0 - tried).recip().round()).collect()
+            discounts_to_try(discount, false).into_iter().map(|tried| (1.0 - tried).recip().round()).collect()
         };
         assert_eq!(horizons(0.99), [1.0, 10.0, 100.0, 300.0]);
         assert_eq!(horizons(0.5), [1.0, 4.0, 20.0, 60.0]);

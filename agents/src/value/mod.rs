@@ -4,21 +4,22 @@
 //! |---|---|
 //! | `learner` | Takes part in a race: explores, learns and offers policies |
 //! | `behaviour`, `explorers`, `novelty` | Choose the actions of training |
-//! | `q_learning` | Keeps the values up with the experience: `replay` some steps, work out `targets`, fit the `network` |
-//! | `representation`, `state`, `order` | Make the network's inputs, anew whenever the data has nearly doubled |
+//! | `sweeps` | Keeps the values up with the experience: `replay` some steps, work out their targets, and fit |
+//! | `approximator` | What is fitted: a value for each of the `discrete` actions, or an actor and a critic for `real` ones |
+//! | `representation`, `state` | Make the network's inputs, anew whenever the data has nearly doubled |
 
+mod approximator;
 mod average;
 mod behaviour;
+mod discrete;
 mod explorers;
 mod learner;
-mod network;
 mod novelty;
-mod order;
-mod q_learning;
+mod real;
 mod replay;
 mod representation;
 mod state;
-mod targets;
+mod sweeps;
 
 pub use learner::ValueLearner;
 pub use state::StateOptions;
@@ -34,7 +35,7 @@ options! {
         hidden: usize = 128 => (1, 4096),
         /// The first rate of learning. It falls steadily.
         learning_rate: f64 = 2.5e-3 => (1e-9, 1e9),
-        /// The times that a step is replayed. "auto" is from 16 for little data to 6 for much.
+        /// The times that a step is replayed. "auto" is from 16 for little data to 6 for much, and with real actions from 48 to 12.
         replays: Option<f64> = None => (0.1, 1000),
         /// The copies of the environment that are stepped together.
         copies: usize = 8 => (1, 1024),

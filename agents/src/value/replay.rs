@@ -131,7 +131,7 @@ impl<'a> Histories<'a> {
                 add(present, &memory, Some(step), time);
             }
             present = next_row();
-            memory.push(layout, step.action, &present[remembered.clone()]);
+            memory.push(layout, step.taken(), &present[remembered.clone()]);
         }
         add(present, &memory, None, start + steps);
     }

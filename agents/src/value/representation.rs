@@ -1,7 +1,7 @@
 //! From the steps that are stored to the inputs of a network.
 
-use super::network::QNetwork;
-use super::order::ordered_parts;
+use super::approximator::{Approximator, Inputs, Learned};
+use super::discrete::order::ordered_parts;
 use super::replay::{Histories, Piece, batches};
 use super::state::{self, StateOptions};
 use crate::choices::record;
@@ -53,6 +53,12 @@ impl Representation {
         self.state.rank() + self.features.width()
     }
 
+    /// The sizes of the inputs, with those of the action where it is real.
+    pub fn sizes(&self) -> Inputs {
+        let action = self.layout.actions.real().map_or(0, |space| space.components());
+        Inputs { action, favoured: self.favoured(), bank: self.layout.bank_width() }
+    }
+
     /// Calls `visit` with the inputs before each step of `pieces`.
     pub fn visit<'a>(&self, pieces: &[Piece<'a>], mut visit: impl FnMut(&[f32], Transition<'a>)) {
         for batch in batches(pieces) {
@@ -71,8 +77,13 @@ impl Representation {
     }
 
     /// The network that `learning` now is, on these inputs.
-    pub fn network(&self, learning: &QNetwork, behaviour: Option<Arc<Perceptron>>) -> Result<Arc<ValueNetwork>> {
-        let (Self { features, layout, state }, (trunk, shared)) = (self.clone(), learning.to_perceptrons()?);
-        Ok(Arc::new(ValueNetwork { features, layout, state, trunk, shared, heads: learning.heads.clone(), behaviour }))
+    pub fn network(
+        &self,
+        learning: &dyn Approximator,
+        behaviour: Option<Arc<Perceptron>>,
+    ) -> Result<Arc<ValueNetwork>> {
+        let Self { features, layout, state } = self.clone();
+        let Learned { trunk, shared, critic, heads } = learning.learned()?;
+        Ok(Arc::new(ValueNetwork { features, layout, state, trunk, shared, critic, heads, behaviour }))
     }
 }

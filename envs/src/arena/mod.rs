@@ -15,9 +15,12 @@ use room::Room;
 use shortest_path::Search;
 use std::f64::consts::TAU;
 
+const DISCOUNT: f64 = 0.8;
+
 /// A disc-shaped robot in a square room with coloured walls, which sees only its camera's image.
 ///
-/// - **Actions**: a turn to the right, none or to the left, then a move forward or none.
+/// - **Actions**: a turn to the right, none or to the left, then a move forward or none. With
+///   `real_actions`, a turn from −1 (right) to 1 and a speed from 0 to 1, as shares of those.
 /// - **Observations**: 16 × 16 RGB bytes, at reset too.
 /// - **Start**: uniform over free poses.
 /// - **Rewards**: 1000 when every pixel shows the goal wall, else −1 for a collision, else 0.
@@ -45,11 +48,35 @@ impl Arena {
             return Err(Error::option("wall_height", "is too low for the goal wall ever to fill the image; raise it"));
         }
         let actions = ["right", "stay", "left", "forward-right", "forward", "forward-left"];
-        let mut spec =
-            Spec::new(Problem::new(actions, Space::Bytes(vec![options.resolution, options.resolution, 3]), 0.8));
+        let images = Space::Bytes(vec![options.resolution, options.resolution, 3]);
+        let mut spec = Spec::new(match options.real_actions {
+            true => Problem::with_real_actions([[-1.0, 1.0], [0.0, 1.0]], images, DISCOUNT),
+            false => Problem::new(actions, images, DISCOUNT),
+        });
         (spec.max_steps, spec.train_episode_steps) = (100, 7);
         (spec.warmup_steps, spec.goal) = (options.warmup_steps, true);
         Ok(Self { options, spec, room, camera, pose: Pose::default() })
+    }
+
+    /// Turns by a share of the greatest turn, and then moves by a share of a whole step.
+    fn drive(&mut self, turn: f64, speed: f64, rng: &mut Rng) -> Step {
+        let Self { options, room, pose, .. } = self;
+        let turn = turn * options.turn_degrees + options.turn_noise * rng.normal();
+        pose.heading += turn.to_radians();
+        let (sin, cos) = pose.heading.sin_cos();
+        let length = speed * (options.step_length + options.move_noise * rng.normal()).max(0.0);
+        let mut collided = false;
+        if speed > 0.0 {
+            let free = room.free_distance(pose.x, pose.y, cos, sin, length);
+            (pose.x, pose.y, collided) = (pose.x + free * cos, pose.y + free * sin, free < length);
+        }
+        let (image, success) = self.camera.render(room, Eye { x: pose.x, y: pose.y, cos, sin });
+        let reward = match (success, collided) {
+            (true, _) => options.goal_reward,
+            (false, true) => options.collision_reward,
+            (false, false) => 0.0,
+        };
+        Step::new(Observation::Bytes(image), reward).success(success)
     }
 }
 
@@ -71,23 +98,17 @@ impl Environment for Arena {
     }
 
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
-        let Self { options, room, pose, .. } = self;
-        let turn = ((action % 3) as f64 - 1.0) * options.turn_degrees + options.turn_noise * rng.normal();
-        pose.heading += turn.to_radians();
-        let (sin, cos) = pose.heading.sin_cos();
-        let length = (options.step_length + options.move_noise * rng.normal()).max(0.0);
-        let mut collided = false;
-        if action >= 3 {
-            let free = room.free_distance(pose.x, pose.y, cos, sin, length);
-            (pose.x, pose.y, collided) = (pose.x + free * cos, pose.y + free * sin, free < length);
+        match self.options.real_actions {
+            true => self.step_real(&self.spec.problem.grid_point(action), rng),
+            false => Ok(self.drive((action % 3) as f64 - 1.0, f64::from(action >= 3), rng)),
         }
-        let (image, success) = self.camera.render(room, Eye { x: pose.x, y: pose.y, cos, sin });
-        let reward = match (success, collided) {
-            (true, _) => options.goal_reward,
-            (false, true) => options.collision_reward,
-            (false, false) => 0.0,
+    }
+
+    fn step_real(&mut self, action: &[f32], rng: &mut Rng) -> Result<Step> {
+        let &[turn, speed] = action else {
+            return Err(Error::Input(format!("an action has {} values; give a turn and a speed", action.len())));
         };
-        Ok(Step::new(Observation::Bytes(image), reward).success(success))
+        Ok(self.drive(turn.into(), speed.into(), rng))
     }
 
     fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {

@@ -29,6 +29,8 @@ options! {
         goal: GoalWall = GoalWall::Blue,
         /// Random steps before each evaluation episode, observed and not counted.
         warmup_steps: usize = 0 => (0, 10_000),
+        /// Take any turn and any share of a forward move, as two real values, in place of the six actions.
+        real_actions: bool = false,
         /// The robot's radius.
         radius: f64 = 2.0 => (0.1, 100),
         /// Pixels along each side of the image.

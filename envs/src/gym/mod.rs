@@ -10,7 +10,10 @@ pub use child::Child;
 pub use options::GymOptions;
 pub use process::close_python;
 
-use psr_gym_core::{Environment, Error, Observation, Options, Problem, Result, Rng, Space, Spec, Step, Table};
+use psr_gym_core::{
+    Action, ActionRef, Environment, Error, Observation, Options, Problem, RealActions, Result, Rng, Space, Spec, Step,
+    Table,
+};
 use session::{Session, Sight};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -23,7 +26,8 @@ const DEFAULT_STEP_LIMIT: usize = 1000;
 
 /// A Gymnasium environment. It is closed when it is dropped.
 ///
-/// - **Actions**: the members of a discrete space, with the points of `action_grid` for continuous parts.
+/// - **Actions**: real vectors if all parts of the space are Boxes of floats, and there is no `action_grid`. Otherwise
+///   the members of a discrete space, with the points of a grid for any Box.
 ///   A mask in `info`, from `action_masks()` or in the observation says which are allowed.
 /// - **Observations**: discrete parts become one symbol, if they have at most 4,096 combinations. A
 ///   Box of bytes stays bytes. Anything else becomes one real vector, without any text.
@@ -49,6 +53,7 @@ pub struct GymEnv {
 #[derive(serde::Deserialize)]
 struct Greeting {
     actions: Vec<String>,
+    real_actions: Option<RealActions>,
     observations: Space,
     parts: Vec<usize>,
     action_parts: Vec<usize>,
@@ -76,19 +81,38 @@ impl GymEnv {
             CALLERS_ID => Child::caller(request)?,
             _ => Child::start(options.python.as_deref(), "environment", request, timeout)?,
         };
-        let Greeting { actions, observations, parts, action_parts, structure, limit, can_copy } =
+        let Greeting { actions, real_actions, observations, parts, action_parts, structure, limit, can_copy } =
             serde_json::from_slice(&child.reply(session::START_TIMEOUTS * timeout)?)
                 .map_err(|error| Error::Environment(format!("Python described the environment wrongly: {error}")))?;
         let mut spec = Spec::new(Problem::new(actions, observations, DISCOUNT));
         (spec.problem.parts, spec.problem.action_parts, spec.problem.structure) = (parts, action_parts, structure);
+        spec.problem.real_actions = real_actions;
         let step_limit = limit.unwrap_or(DEFAULT_STEP_LIMIT);
         (spec.max_steps, spec.train_episode_steps) = (step_limit, step_limit);
-        let session = Arc::new(Mutex::new(Session::new(child, spec.problem.actions.len(), timeout)));
+        let session = Arc::new(Mutex::new(Session::new(child, &spec.problem, timeout)));
         Ok(Self { session, copy: 0, can_copy, spec, allowed: None, time_limit: limit, step_limit, steps: 0 })
     }
 
     fn session(&self) -> MutexGuard<'_, Session> {
         self.session.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn take(&mut self, action: ActionRef) -> Result<Step> {
+        let (outcome, sight) = self.session().step(self.copy, action)?;
+        let mut step = Step::new(self.take_in(sight), outcome.reward);
+        (step.terminated, step.truncated) = (outcome.terminated, outcome.truncated);
+        self.steps += 1;
+        let (stops, is_cut) = (step.terminated || step.truncated, self.steps == self.step_limit);
+        if is_cut && !stops && self.time_limit.is_none() && self.steps == DEFAULT_STEP_LIMIT {
+            let fix = "if they should go on, raise `max_steps` and `train_episode_steps`";
+            self.session().note(format!(
+                "this environment has no time limit, and episodes were cut at {DEFAULT_STEP_LIMIT} steps; {fix}"
+            ));
+        }
+        Ok(match outcome.success {
+            Some(success) => step.success(success && (stops || is_cut)),
+            None => step,
+        })
     }
 
     /// Keeps the allowed actions, and gives the observation.
@@ -118,21 +142,11 @@ impl Environment for GymEnv {
     }
 
     fn step(&mut self, action: usize, _: &mut Rng) -> Result<Step> {
-        let (outcome, sight) = self.session().step(self.copy, action)?;
-        let mut step = Step::new(self.take_in(sight), outcome.reward);
-        (step.terminated, step.truncated) = (outcome.terminated, outcome.truncated);
-        self.steps += 1;
-        let (stops, is_cut) = (step.terminated || step.truncated, self.steps == self.step_limit);
-        if is_cut && !stops && self.time_limit.is_none() && self.steps == DEFAULT_STEP_LIMIT {
-            let fix = "if they should go on, raise `max_steps` and `train_episode_steps`";
-            self.session().note(format!(
-                "this environment has no time limit, and episodes were cut at {DEFAULT_STEP_LIMIT} steps; {fix}"
-            ));
-        }
-        Ok(match outcome.success {
-            Some(success) => step.success(success && (stops || is_cut)),
-            None => step,
-        })
+        self.take(action.into())
+    }
+
+    fn step_real(&mut self, action: &[f32], _: &mut Rng) -> Result<Step> {
+        self.take(self.spec.problem.real_action(action.to_vec())?.view())
     }
 
     fn allowed_actions(&self) -> Option<&[bool]> {
@@ -148,7 +162,7 @@ impl Environment for GymEnv {
         Ok(Some(Box::new(Self { session, copy, spec, allowed: None, steps: 0, ..*self })))
     }
 
-    fn announce(&mut self, actions: &mut dyn Iterator<Item = usize>) {
+    fn announce(&mut self, actions: &mut dyn Iterator<Item = Action>) {
         self.session().announce(self.copy, actions);
     }
 

@@ -101,7 +101,7 @@ impl Options for GymOptions {
             ),
             (
                 "action_grid",
-                "For continuous actions: the values of every component, or a list for each. [] takes each one's bounds and middle.",
+                "Makes continuous actions discrete, for every agent: the values of every component, or a list for each.",
                 self.grid(),
             ),
             (

@@ -9,13 +9,16 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 /// The name and source of each module of the bridge.
-const MODULES: [(&str, &str); 17] = [
+const MODULES: [(&str, &str); 20] = [
     ("psr_gym_bridge", include_str!("psr_gym_bridge/__init__.py")),
     ("psr_gym_bridge.agent", include_str!("psr_gym_bridge/agent.py")),
     ("psr_gym_bridge.applied", include_str!("psr_gym_bridge/applied/__init__.py")),
     ("psr_gym_bridge.applied.adaptation", include_str!("psr_gym_bridge/applied/adaptation.py")),
     ("psr_gym_bridge.applied.control", include_str!("psr_gym_bridge/applied/control.py")),
     ("psr_gym_bridge.applied.inference", include_str!("psr_gym_bridge/applied/inference.py")),
+    ("psr_gym_bridge.applied.linear", include_str!("psr_gym_bridge/applied/linear.py")),
+    ("psr_gym_bridge.applied.nonlinear", include_str!("psr_gym_bridge/applied/nonlinear.py")),
+    ("psr_gym_bridge.native", include_str!("psr_gym_bridge/native.py")),
     ("psr_gym_bridge.applied.maintenance", include_str!("psr_gym_bridge/applied/maintenance.py")),
     ("psr_gym_bridge.applied.problem", include_str!("psr_gym_bridge/applied/problem.py")),
     ("psr_gym_bridge.applied.trade", include_str!("psr_gym_bridge/applied/trade.py")),

@@ -4,7 +4,7 @@
 //! together, and their replies are read one by one. `environment.py` describes the requests.
 
 use super::child::Child;
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Action, ActionRef, Error, Problem, RealActions, Result};
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -13,14 +13,18 @@ pub const START_TIMEOUTS: u32 = 3;
 
 const NO_MASK: u8 = 0;
 const MASK: u8 = 1;
+/// In place of the index of an action that is given by its values.
+const BY_VALUES: u64 = u64::MAX;
 
 pub struct Session {
     child: Child,
     actions: usize,
+    /// The values in a real action, for which every request has room.
+    components: usize,
     timeout: Duration,
     unsent: Vec<u8>,
     /// The copy and action of each step whose reply is still to be read.
-    awaited: VecDeque<(u32, usize)>,
+    awaited: VecDeque<(u32, Action)>,
     copies: u32,
     /// The numbers of copies that were dropped.
     released: Vec<u32>,
@@ -41,9 +45,10 @@ pub struct Sight {
 }
 
 impl Session {
-    pub fn new(child: Child, actions: usize, timeout: Duration) -> Self {
+    pub fn new(child: Child, problem: &Problem, timeout: Duration) -> Self {
+        let components = problem.real_actions.as_ref().map_or(0, RealActions::components);
         let (unsent, awaited, released) = Default::default();
-        Self { child, actions, timeout, unsent, awaited, copies: 1, released }
+        Self { child, actions: problem.actions.len(), components, timeout, unsent, awaited, copies: 1, released }
     }
 
     pub fn notes(&self) -> &[String] {
@@ -77,18 +82,19 @@ impl Session {
         self.sight(&reply)
     }
 
-    pub fn announce(&mut self, copy: u32, actions: &mut dyn Iterator<Item = usize>) {
+    pub fn announce(&mut self, copy: u32, actions: &mut dyn Iterator<Item = Action>) {
         for (at, action) in actions.enumerate() {
-            self.request(if at == 0 { b'S' } else { b'A' }, copy, action as u64);
+            let number = if action.values.is_some() { BY_VALUES } else { action.index as u64 };
+            self.request(if at == 0 { b'S' } else { b'A' }, copy, number, action.values.as_deref());
             self.awaited.push_back((copy, action));
         }
     }
 
-    pub fn step(&mut self, copy: u32, action: usize) -> Result<(Outcome, Sight)> {
+    pub fn step(&mut self, copy: u32, action: ActionRef) -> Result<(Outcome, Sight)> {
         if self.awaited.is_empty() {
-            self.announce(copy, &mut std::iter::once(action));
+            self.announce(copy, &mut std::iter::once(action.into()));
         }
-        if self.awaited.front() != Some(&(copy, action)) {
+        if self.awaited.front().map(|(copy, action)| (*copy, action.view())) != Some((copy, action)) {
             return Err(Error::Environment("a step was not the one that was announced".to_owned()));
         }
         self.next_step()
@@ -126,14 +132,16 @@ impl Session {
         while !self.awaited.is_empty() {
             self.next_step()?;
         }
-        self.request(kind, copy, number);
+        self.request(kind, copy, number, None);
         self.reply(timeout)
     }
 
-    fn request(&mut self, kind: u8, copy: u32, number: u64) {
+    fn request(&mut self, kind: u8, copy: u32, number: u64, values: Option<&[f32]>) {
         self.unsent.push(kind);
         self.unsent.extend(copy.to_le_bytes());
         self.unsent.extend(number.to_le_bytes());
+        let padded = values.into_iter().flatten().chain(std::iter::repeat(&0.0)).take(self.components);
+        self.unsent.extend(padded.flat_map(|value| value.to_le_bytes()));
     }
 
     fn reply(&mut self, timeout: Duration) -> Result<Vec<u8>> {
@@ -149,7 +157,7 @@ impl Drop for Session {
     /// The end of the requests would say the same, but a fork of this process may keep their pipe open.
     fn drop(&mut self) {
         self.unsent.clear();
-        self.request(b'Q', 0, 0);
+        self.request(b'Q', 0, 0, None);
         self.child.send(&self.unsent);
     }
 }

@@ -3,7 +3,7 @@
 use crate::roles::Roles;
 use crate::table::Table;
 use crate::{cells, check_version, vocabulary};
-use psr_gym_core::Result;
+use psr_gym_core::{Error, Result};
 
 pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
     let used = roles.used();
@@ -19,8 +19,8 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
         check_version(version).map_err(|error| table.error(0, error))?;
     }
     // A tool that has saved the file again has filled the empty cells, or added decimals.
-    let literal =
-        column("format_version").is_some_and(|texts| texts.iter().zip(["1", ""]).all(|(cell, own)| cell == own));
+    let literal = column("format_version")
+        .is_some_and(|texts| texts.iter().zip([&["1", "2"][..], &[""]]).all(|(cell, own)| own.contains(&cell)));
     // RLDS and dm_env have a `discount` for each step, which only marks the ends.
     let is_one_number = column("discount").is_some_and(|texts| {
         let mut numbers = texts.iter().filter_map(cells::number);
@@ -28,6 +28,22 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
     });
     let discount = if is_one_number { number("discount")? } else { None };
     let byte_shape = first("byte_shape").and_then(|(_, cell)| cell.split('x').map(|side| side.parse().ok()).collect());
+    let bounds = first("action_bounds").map(|(row, cell)| {
+        action_bounds(cells::items(cell).unwrap_or_default()).map_err(|error| table.error(row, error))
+    });
+    table.facts.action_bounds = bounds.transpose()?;
     (table.facts.literal, table.facts.discount, table.facts.byte_shape) = (literal, discount, byte_shape);
     Ok(())
+}
+
+/// The pairs that `numbers` make.
+pub fn action_bounds(numbers: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<[f32; 2]>> {
+    let single = |text: &str| cells::number(text).map(|value| value as f32);
+    let values: Option<Vec<f32>> = numbers.into_iter().map(|text| single(text.as_ref())).collect();
+    match values.unwrap_or_default().as_chunks() {
+        (pairs @ [_, ..], []) => Ok(pairs.to_vec()),
+        _ => Err(Error::Input(
+            "`action_bounds` is not a low and a high number for each component; write it as [[-1, 1], [0, 2]]".into(),
+        )),
+    }
 }

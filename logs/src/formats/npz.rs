@@ -1,6 +1,7 @@
 //! `.npz` files: one NumPy array for each column.
 
 use super::MOST_UNUSED;
+use super::facts::action_bounds;
 use super::npy::{Array, claimed_shape, damaged};
 use crate::options::{Assignments, Role};
 use crate::roles::Roles;
@@ -82,9 +83,11 @@ pub fn read(bytes: &[u8], path: &Path, given: &Assignments) -> Result<(Table, Ro
 }
 
 /// Integers of shape `(N, 1)` are codes, unless psr-gym wrote them as an observation of one byte.
+/// Floats of that shape are vectors if they are observations, or real actions that psr-gym wrote.
 fn column_of(array: &Array, shape: &[usize], is_observation: bool, literal: bool) -> Result<Cells> {
     let is_single = shape.iter().all(|&side| side == 1);
-    let is_vector_of_one = is_observation && !shape.is_empty() && (array.is_float() || literal);
+    let is_real_action = !is_observation && array.is_float() && literal;
+    let is_vector_of_one = !shape.is_empty() && (is_real_action || (is_observation && (array.is_float() || literal)));
     if !is_single || is_vector_of_one {
         return array.vectors(shape);
     }
@@ -131,6 +134,7 @@ impl Archive<'_> {
             // RLDS and dm_env have a `discount` for each step, which only marks the ends.
             discount: if self.shape("discount").iter().any(|&side| side > 1) { None } else { self.number("discount")? },
             byte_shape: sides.and_then(|sides| sides.iter().map(|side| side.parse().ok()).collect()),
+            action_bounds: self.list("action_bounds", 2 * limits::ACTION_COMPONENTS)?.map(action_bounds).transpose()?,
             action_names: self.list("action_names", limits::ACTIONS)?,
             observation_names: self.list("observation_names", limits::NAMES)?,
         })

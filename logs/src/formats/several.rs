@@ -117,10 +117,13 @@ pub fn append(table: &mut Table, roles: &Roles, (mut next, next_roles): (Table, 
         }
         partners.extend(columns.into_iter().zip(next_columns));
     }
-    let Facts { action_names, observation_names, byte_shape, discount, .. } = &next.facts;
+    let Facts { action_names, action_bounds, observation_names, byte_shape, discount, .. } = &next.facts;
     let own = &table.facts;
     if (action_names, observation_names, byte_shape) != (&own.action_names, &own.observation_names, &own.byte_shape) {
         return Err(refuse("its codes stand for other names, or its images have another shape".to_owned()));
+    }
+    if action_bounds != &own.action_bounds {
+        return Err(refuse("its actions have other bounds".to_owned()));
     }
     if let Some((other, _)) = discount.zip(own.discount).filter(|(other, own)| other != own) {
         return Err(refuse(format!("its discount is {other}")));

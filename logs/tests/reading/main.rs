@@ -1,5 +1,6 @@
 //! Logs as people save them. Each test writes one experience, and knows what it was.
 
+mod actions;
 mod doubts;
 mod mutations;
 mod shapes;

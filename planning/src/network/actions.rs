@@ -1,15 +1,18 @@
 //! Actions as features, so that what is learned of one carries over to those that share a part with it or lie beside it.
 
 use super::features::{digits, valid_parts};
-use psr_gym_core::Problem;
+use crate::simd::argmax_among;
+use psr_gym_core::{ActionRef, Problem, RealActions};
 
 /// A code has at most this many features. Beyond that, values share them.
 const WIDEST_CODE: usize = 64;
 /// Neighbours are listed for at most this many actions.
 const MOST_WITH_NEIGHBOURS: usize = 1_024;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct ActionCodes {
+    /// The code of a real action is its values, scaled to −1…1. There are then no actions to count, and no parts.
+    real: Option<RealActions>,
     /// For each action, the features of its code that are 1: one for each part.
     ones: Vec<Vec<usize>>,
     width: usize,
@@ -23,6 +26,9 @@ pub struct ActionCodes {
 
 impl ActionCodes {
     pub fn new(problem: &Problem) -> Self {
+        if let Some(space) = &problem.real_actions {
+            return Self { real: Some(space.clone()), width: space.components(), ..Self::default() };
+        }
         let parts = valid_parts(&problem.action_parts, problem.actions.len());
         let places: Vec<Vec<usize>> = (0..problem.actions.len()).map(|action| digits(action, &parts)).collect();
         let code = |place: &Vec<usize>| {
@@ -36,6 +42,7 @@ impl ActionCodes {
         };
         let has_neighbours = parts.len() > 1 && places.len() <= MOST_WITH_NEIGHBOURS;
         Self {
+            real: None,
             ones: places.iter().map(code).collect(),
             width: parts.iter().sum::<usize>().min(WIDEST_CODE),
             neighbours: places
@@ -56,6 +63,10 @@ impl ActionCodes {
             |action: usize, steps| (0..self.count()).filter(|other| other.abs_diff(action) == steps).collect();
         let neighbours = (0..self.count()).map(|action| [at_distance(action, 1), at_distance(action, 2)]).collect();
         Self { ordered, neighbours, ..self }
+    }
+
+    pub fn real(&self) -> Option<&RealActions> {
+        self.real.as_ref()
     }
 
     pub fn parts(&self) -> &[usize] {
@@ -86,9 +97,26 @@ impl ActionCodes {
     }
 
     /// Appends the code of an action. That of no action is 0.
-    pub fn append(&self, action: Option<usize>, row: &mut Vec<f32>) {
+    #[inline]
+    pub fn append(&self, action: Option<ActionRef>, row: &mut Vec<f32>) {
         let start = row.len();
-        row.resize(start + self.width, 0.0);
-        action.iter().flat_map(|&action| &self.ones[action]).for_each(|&feature| row[start + feature] = 1.0);
+        match (&self.real, action) {
+            (Some(space), Some(ActionRef { values: Some(values), .. })) => row.extend(space.scaled(values)),
+            (Some(space), Some(action)) => row.extend(space.scaled(&space.grid_point(action.index))),
+            (_, action) => {
+                row.resize(start + self.width, 0.0);
+                action.iter().flat_map(|action| &self.ones[action.index]).for_each(|&one| row[start + one] = 1.0);
+            }
+        }
     }
+}
+
+/// The point of the grid that is nearest to `values`, of those that are allowed.
+pub fn nearest_allowed(space: &RealActions, values: &[f32], allowed: Option<&[bool]>) -> usize {
+    let Some(allowed) = allowed else { return space.nearest(values) };
+    let nearness = |index: usize| -> f64 {
+        let point = space.grid_point(index);
+        space.scaled(&point).zip(space.scaled(values)).map(|(point, own)| -f64::from(point - own).powi(2)).sum()
+    };
+    argmax_among((0..allowed.len()).map(nearness), Some(allowed))
 }

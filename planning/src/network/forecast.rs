@@ -2,7 +2,7 @@
 
 use super::{ActionCodes, Perceptron};
 use crate::encoder::Encoder;
-use psr_gym_core::Prediction;
+use psr_gym_core::{ActionRef, Prediction};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Forecaster {
@@ -13,7 +13,7 @@ pub struct Forecaster {
 }
 
 impl Forecaster {
-    pub fn predict(&self, state: &[f32], action: usize, codes: &ActionCodes) -> Prediction {
+    pub fn predict(&self, state: &[f32], action: ActionRef, codes: &ActionCodes) -> Prediction {
         let mut row = state.to_vec();
         codes.append(Some(action), &mut row);
         let outputs = self.network.apply(&row);

@@ -86,6 +86,16 @@ impl Perceptron {
     }
 }
 
+/// Each of so many rows of `left`, followed by the same row of `right`.
+pub fn joined_rows(left: &[f32], right: &[f32], rows: usize) -> Vec<f32> {
+    let mut joined = Vec::with_capacity(left.len() + right.len());
+    for (left, right) in left.chunks_exact(left.len() / rows).zip(right.chunks_exact(right.len() / rows)) {
+        joined.extend_from_slice(left);
+        joined.extend_from_slice(right);
+    }
+    joined
+}
+
 /// Gives each row a mean of 0 and a variance of 1, and returns the factors that did so.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 pub fn normalise(rows: &mut [f32], width: usize) -> Vec<f32> {

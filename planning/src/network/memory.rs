@@ -2,13 +2,20 @@
 
 use super::ActionCodes;
 use crate::simd::add_scaled;
+use psr_gym_core::ActionRef;
 
 /// Each trace keeps this share of itself for a step. The first is a running sum.
 const RATES: [f32; 3] = [1.0, 0.95, 0.75];
+/// With real actions, the first observation, the running sums and a copy of the present observation keep only this share
+/// of themselves for a step. A linear map can then follow a Kalman filter while its gain still changes. If they stayed,
+/// the sums would outgrow their training as episodes got longer, and the first observation would let a critic learn episodes by heart.
+const OPENING_RATE: f32 = 0.75;
+/// Smaller numbers become 0, because processors are slow on the very smallest.
+const VANISHED: f32 = 1e-12;
 /// The most features of pairs of an action and its observation, and of actions at all lags.
 const PAIR_FEATURES: usize = 256;
 const ACTION_LAG_FEATURES: usize = 24;
-/// The levels of ordered actions are kept for this many steps.
+/// The levels of ordered actions, and real actions, are kept for this many steps.
 const LEVEL_LAGS: usize = 8;
 /// A memory that is this short forgets one step at a time when it is full. A longer one forgets half.
 const SLIDING_STEPS: usize = 16;
@@ -34,14 +41,16 @@ impl Layout {
     pub fn bank_width(&self) -> usize {
         let pairs = self.pair_rates() * self.actions.count() * (self.width + 1);
         let lags = self.action_lags() * self.actions.width() + self.lags * self.width;
-        LEVEL_LAGS * self.actions.ordered().len() + self.width + RATES.len() * self.step_width() + pairs + lags
+        let opening = if self.actions.real().is_some() { 2 * self.width } else { self.width };
+        let traces = RATES.len() * self.step_width();
+        LEVEL_LAGS * self.actions.ordered().len() + opening + traces + pairs + lags
     }
 
     /// The number of features in the record of one action, or 0 if there are no records.
     pub fn record_width(&self) -> usize {
         let neighbourhoods = if self.actions.neighbours.is_empty() { 0 } else { 2 };
         let width = 4 + self.width + neighbourhoods * (self.width + 1);
-        if self.has_records && width * self.actions.count() <= RECORD_FEATURES { width } else { 0 }
+        if self.has_records && (1..=RECORD_FEATURES).contains(&(width * self.actions.count())) { width } else { 0 }
     }
 
     /// The time from which a memory holds its episode, after `time` steps.
@@ -67,7 +76,7 @@ impl Layout {
     }
 
     fn action_lags(&self) -> usize {
-        (ACTION_LAG_FEATURES / self.actions.width()).max(1)
+        if self.actions.real().is_some() { LEVEL_LAGS } else { (ACTION_LAG_FEATURES / self.actions.width()).max(1) }
     }
 }
 
@@ -77,6 +86,8 @@ pub struct Memory {
     /// The first observation, and then each step's: `[1 + steps, width]`
     observations: Vec<f32>,
     actions: Vec<usize>,
+    /// Of real actions: `[steps, components]`
+    action_values: Vec<f32>,
     /// `[rates, step width]`
     traces: Vec<f32>,
     /// For each action, the traces of the observations that followed it, and of a 1: `[rates, actions, width + 1]`
@@ -89,12 +100,15 @@ impl Memory {
         let mut traces = vec![0.0; RATES.len() * layout.step_width()];
         traces.chunks_exact_mut(layout.step_width()).for_each(|trace| trace[..first.len()].copy_from_slice(first));
         let pairs = vec![0.0; pair_rates * layout.actions.count() * (layout.width + 1)];
-        Self { observations: first.to_vec(), actions: Vec::new(), traces, pairs }
+        Self { observations: first.to_vec(), actions: Vec::new(), action_values: Vec::new(), traces, pairs }
     }
 
-    pub fn push(&mut self, layout: &Layout, action: usize, observation: &[f32]) {
+    pub fn push(&mut self, layout: &Layout, action: ActionRef, observation: &[f32]) {
         self.observations.extend_from_slice(observation);
-        self.actions.push(action);
+        self.actions.push(action.index);
+        if let Some(space) = layout.actions.real() {
+            self.action_values.extend(space.values_of(action));
+        }
         if self.actions.len() >= layout.span {
             *self = self.rebuilt(layout);
             return;
@@ -108,12 +122,23 @@ impl Memory {
             fade(trace, rate);
             add_scaled(trace, 1.0, &step);
         }
-        for (table, rate) in self.pairs.chunks_exact_mut(layout.actions.count() * (layout.width + 1)).zip(RATES) {
+        let table_width = layout.actions.count().max(1) * (layout.width + 1);
+        for (table, rate) in self.pairs.chunks_exact_mut(table_width).zip(RATES) {
             fade(table, rate);
-            let own = &mut table[action * (layout.width + 1)..][..=layout.width];
+            let own = &mut table[action.index * (layout.width + 1)..][..=layout.width];
             add_scaled(own, 1.0, observation);
             own[layout.width] += 1.0;
         }
+    }
+
+    #[inline]
+    fn action(&self, time: usize) -> ActionRef<'_> {
+        let mut action = ActionRef::from(self.actions[time]);
+        if !self.action_values.is_empty() {
+            let components = self.action_values.len() / self.actions.len();
+            action.values = Some(&self.action_values[time * components..][..components]);
+        }
+        action
     }
 
     /// The memory of the same episode in another layout, or of its latest steps if they no longer fit.
@@ -124,8 +149,8 @@ impl Memory {
         let mut memory =
             Self::new(layout, &self.observations[if starts_blank { 0 } else { origin * width }..][..width]);
         let observations = self.observations.chunks_exact(width).skip(1);
-        for (&action, observation) in self.actions.iter().zip(observations).skip(origin) {
-            memory.push(layout, action, observation);
+        for (time, observation) in observations.enumerate().skip(origin) {
+            memory.push(layout, self.action(time), observation);
         }
         memory
     }
@@ -135,10 +160,18 @@ impl Memory {
         let (width, end) = (layout.width, row.len() + layout.bank_width());
         let mut actions = self.actions.iter().rev().copied();
         (0..LEVEL_LAGS).for_each(|_| layout.actions.append_levels(actions.next(), row));
+        let (sums, fading_traces) = self.traces.split_at(layout.step_width());
+        let opening = row.len();
         row.extend_from_slice(&self.observations[..width]);
-        row.extend_from_slice(&self.traces);
+        row.extend_from_slice(sums);
+        if layout.actions.real().is_some() {
+            row.extend_from_slice(&self.observations[self.observations.len() - width..]);
+            let kept = OPENING_RATE.powi(self.actions.len() as i32);
+            fade(&mut row[opening..], if kept > VANISHED { kept } else { 0.0 });
+        }
+        row.extend_from_slice(fading_traces);
         row.extend_from_slice(&self.pairs[..layout.pair_rates() * layout.actions.count() * (width + 1)]);
-        let mut actions = self.actions.iter().rev().copied();
+        let mut actions = (0..self.actions.len()).rev().map(|time| self.action(time));
         (0..layout.action_lags()).for_each(|_| layout.actions.append(actions.next(), row));
         self.observations.rchunks_exact(width).skip(1).take(layout.lags).for_each(|seen| row.extend_from_slice(seen));
         row.resize(end, 0.0);
@@ -169,10 +202,8 @@ impl Memory {
     }
 }
 
-/// Numbers that have all but vanished become 0, because processors are slow on the very smallest.
 #[inline]
 fn fade(trace: &mut [f32], rate: f32) {
-    const VANISHED: f32 = 1e-12;
     if rate < 1.0 {
         trace.iter_mut().for_each(|value| *value = if value.abs() > VANISHED { rate * *value } else { 0.0 });
     }
@@ -189,7 +220,7 @@ mod tests {
         let layout = Layout { width: 1, actions, lags: 0, span: 10, has_records: true };
         let (mut memory, mut records) = (Memory::new(&layout, &[9.0]), Vec::new());
         for (action, seen) in [(0, 1.0), (0, 2.0), (0, 9.0), (2, -6.0)] {
-            memory.push(&layout, action, &[seen]);
+            memory.push(&layout, action.into(), &[seen]);
         }
         memory.append_records(&layout, &mut records);
 

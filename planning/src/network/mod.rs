@@ -10,10 +10,10 @@ mod memory;
 mod recurrent;
 mod values;
 
-pub use actions::ActionCodes;
+pub use actions::{ActionCodes, nearest_allowed};
 pub use features::{Component, Features, digits, valid_parts};
 pub use forecast::{Forecaster, softmax};
-pub use layers::{Convolution, Dense, Gru, Perceptron, normalise, rectify};
+pub use layers::{Convolution, Dense, Gru, Perceptron, joined_rows, normalise, rectify};
 pub use memory::{Layout, Memory};
 pub use recurrent::{RecurrentNetwork, RecurrentPolicy, Tower};
 pub use values::{Head, PredictiveState, ValueNetwork, ValuePolicy, supported_actions};

@@ -1,9 +1,9 @@
 //! Acting on a recurrent actor and critic.
 
 use super::layers::rectify;
-use super::{ActionCodes, Convolution, Dense, Features, Forecaster, Gru, Perceptron, softmax};
+use super::{ActionCodes, Convolution, Dense, Features, Forecaster, Gru, Perceptron, nearest_allowed, softmax};
 use crate::simd::argmax_among;
-use psr_gym_core::{ObservationRef, Policy, Prediction, Rng};
+use psr_gym_core::{ActionRef, ObservationRef, Policy, Prediction, Rng};
 use std::sync::Arc;
 
 /// A memory, if there is one, and what reads it.
@@ -34,8 +34,10 @@ pub struct RecurrentNetwork {
     pub actions: Arc<ActionCodes>,
     /// For images: the convolutions, and the layer that sums up their last image.
     pub vision: Option<(Vec<Convolution>, Dense)>,
-    /// Its head gives the logits of the actions.
+    /// Its head gives the logits of the actions, or the means of the scaled components of a real one.
     pub actor: Tower,
+    /// The standard deviation of each of those components.
+    pub spreads: Vec<f32>,
     /// Its head gives the value, in units of `reward_scale`.
     pub critic: Tower,
     pub reward_scale: f32,
@@ -43,7 +45,7 @@ pub struct RecurrentNetwork {
 
 impl RecurrentNetwork {
     /// What the towers take in: what is made of each row of `features`, and with a memory the action before it.
-    pub fn inputs(&self, features: &[f32], actions: &[Option<usize>]) -> Vec<f32> {
+    pub fn inputs(&self, features: &[f32], actions: &[Option<ActionRef>]) -> Vec<f32> {
         let mut seen = features.to_vec();
         if let Some((convolutions, summary)) = &self.vision {
             seen = summary.apply(&convolutions.iter().fold(seen, |images, convolution| convolution.apply(&images)));
@@ -58,6 +60,11 @@ impl RecurrentNetwork {
             self.actions.append(action, &mut inputs);
         }
         inputs
+    }
+
+    /// A scaled real action from the actor's Gaussian. It may be beyond the bounds.
+    pub fn draw(&self, means: &[f32], rng: &mut Rng) -> Vec<f32> {
+        means.iter().zip(&self.spreads).map(|(mean, spread)| mean + spread * rng.normal() as f32).collect()
     }
 }
 
@@ -77,17 +84,24 @@ impl RecurrentPolicy {
         Self { network, greedy, forecaster, actor_state, critic_state }
     }
 
-    fn take_in(&mut self, action: Option<usize>, observation: ObservationRef) {
+    fn take_in(&mut self, action: Option<ActionRef>, observation: ObservationRef) {
         let inputs = self.network.inputs(&self.network.features.encode(&[observation]), &[action]);
         self.network.actor.step(&mut self.actor_state, &inputs);
         self.network.critic.step(&mut self.critic_state, &inputs);
+    }
+
+    pub fn likeliest_real_action(&self) -> Option<Vec<f32>> {
+        Some(self.network.actions.real()?.unscaled(&self.network.actor.head.apply(&self.actor_state)))
     }
 
     pub fn chances(&self, allowed: Option<&[bool]>) -> Vec<f64> {
         softmax(&self.network.actor.head.apply(&self.actor_state), allowed)
     }
 
-    fn choose(&self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+    fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+        if let Some((values, space)) = self.act_real(rng).zip(self.network.actions.real()) {
+            return nearest_allowed(space, &values, allowed);
+        }
         let chances = self.chances(allowed);
         if self.greedy { argmax_among(chances, allowed) } else { rng.weighted(chances.into_iter()) }
     }
@@ -107,7 +121,17 @@ impl Policy for RecurrentPolicy {
         self.choose(Some(allowed), rng)
     }
 
+    fn act_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
+        let space = self.network.actions.real()?;
+        let means = self.network.actor.head.apply(&self.actor_state);
+        Some(space.unscaled(&if self.greedy { means } else { self.network.draw(&means, rng) }))
+    }
+
     fn observe(&mut self, action: usize, observation: ObservationRef) {
+        self.observe_action(action.into(), observation);
+    }
+
+    fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
         self.take_in(Some(action), observation);
     }
 
@@ -116,6 +140,10 @@ impl Policy for RecurrentPolicy {
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
+        self.predict_after(action.into())
+    }
+
+    fn predict_after(&self, action: ActionRef) -> Option<Prediction> {
         Some(self.forecaster.as_ref()?.predict(&self.actor_state, action, &self.network.actions))
     }
 

@@ -1,13 +1,14 @@
 //! Acting on action values that are a function of a predictive state.
 
-use super::{Dense, Features, Forecaster, Layout, Memory, Perceptron, softmax};
+use super::actions::nearest_allowed;
+use super::{Dense, Features, Forecaster, Layout, Memory, Perceptron, joined_rows, softmax};
 use crate::model::Belief;
 use crate::policy::loops::{Intent, LoopBreaker};
 use crate::simd::{add_scaled, argmax_among};
-use psr_gym_core::{ObservationRef, Policy, Prediction, Rng};
+use psr_gym_core::{ActionRef, ObservationRef, Policy, Prediction, Rng};
 use std::sync::Arc;
 
-/// On a log, an action is supported where its chance is at least this share of the likeliest action's (Fujimoto et al. 2019).
+/// On a log, an action is supported where its chance, or its density, is at least this share of the likeliest action's (Fujimoto et al. 2019).
 const LEAST_SUPPORT: f64 = 0.1;
 
 /// From a history, which is the present observation's features and then the bank, to a network's inputs.
@@ -38,13 +39,7 @@ impl PredictiveState {
             }
         }
         let Some(projection) = &self.projection else { return histories };
-        let states = projection.apply(&histories);
-        let mut inputs = Vec::with_capacity(states.len() + histories.len());
-        for (state, history) in states.chunks_exact(self.rank()).zip(histories.chunks_exact(width)) {
-            inputs.extend_from_slice(state);
-            inputs.extend_from_slice(history);
-        }
-        inputs
+        joined_rows(&projection.apply(&histories), &histories, histories.len() / width)
     }
 }
 
@@ -56,36 +51,70 @@ pub struct Head {
     pub spread: f32,
 }
 
-/// `Q(history, action)` for several heads.
+/// `Q(history, action)` for several heads. Where actions are real, each head has an actor too.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ValueNetwork {
     pub features: Arc<Features>,
     pub layout: Arc<Layout>,
     pub state: Arc<PredictiveState>,
-    /// From inputs to `[actions, heads]`.
+    /// From inputs to the values `[actions, heads]`, or to the scaled real actions `[heads, components]`.
     pub trunk: Perceptron,
     /// From an action's record to `[heads]`, which is added. All actions share it.
     pub shared: Option<Perceptron>,
+    /// For real actions: from a scaled action and the inputs to the values `[heads]`.
+    pub critic: Option<Perceptron>,
     pub heads: Vec<Head>,
-    /// For a network that learned from a log: from inputs to the logits of the policy that made the log.
+    /// For a network that learned from a log: from inputs to the logits of the policy that made the log. For real
+    /// actions, to its Gaussian: the scaled mean of each component, and then the logarithm of its spread.
     pub behaviour: Option<Arc<Perceptron>>,
 }
 
 impl Head {
     /// The value that a standardised output stands for.
-    fn value(&self, output: f32) -> f64 {
+    pub fn value(&self, output: f32) -> f64 {
         f64::from(self.mean) + f64::from(self.spread * output)
     }
 }
 
 impl ValueNetwork {
-    /// The standardised values: `[rows, actions, heads]`
+    /// For each row, the standardised values `[actions, heads]`, or the scaled real actions `[heads, components]`.
     pub fn outputs(&self, inputs: &[f32], records: &[f32]) -> Vec<f32> {
         let mut outputs = self.trunk.apply(inputs);
         if let Some(shared) = &self.shared {
             add_scaled(&mut outputs, 1.0, &shared.apply(records));
         }
         outputs
+    }
+
+    /// The range of the scaled real actions that are supported at each row of `inputs`: `[rows, components]`
+    pub fn limits(&self, inputs: &[f32]) -> Vec<[f32; 2]> {
+        let components = self.layout.actions.width();
+        let Some(behaviour) = &self.behaviour else {
+            return vec![[-1.0, 1.0]; inputs.len() / self.state.input_width() * components];
+        };
+        // So many standard deviations from its mean, a Gaussian's density has fallen to the least support.
+        let reach = (-2.0 * LEAST_SUPPORT.ln()).sqrt() as f32;
+        let mut limits = Vec::new();
+        for gaussian in behaviour.apply(inputs).chunks_exact(2 * components) {
+            let (means, log_spreads) = gaussian.split_at(components);
+            for (mean, log_spread) in means.iter().zip(log_spreads) {
+                limits.push([-reach, reach].map(|side| (mean + side * log_spread.exp()).clamp(-1.0, 1.0)));
+            }
+        }
+        limits
+    }
+
+    /// From the `outputs` of some rows, the scaled real actions of one `head`, within their `limits`.
+    pub fn actions_of(&self, head: usize, outputs: &[f32], limits: &[[f32; 2]]) -> Vec<f32> {
+        let own = outputs.chunks_exact(self.layout.actions.width()).skip(head).step_by(self.heads.len()).flatten();
+        own.zip(limits).map(|(value, &[low, high])| value.max(low).min(high)).collect()
+    }
+
+    /// The values `[rows, heads]` of a scaled real action at each row of `inputs`. There are none without a critic.
+    pub fn values_of(&self, actions: &[f32], inputs: &[f32]) -> Vec<f32> {
+        let rows = joined_rows(actions, inputs, inputs.len() / self.state.input_width());
+        let outputs = self.critic.iter().flat_map(|critic| critic.apply(&rows));
+        outputs.zip(self.heads.iter().cycle()).map(|(output, head)| head.value(output) as f32).collect()
     }
 }
 
@@ -96,7 +125,7 @@ pub fn supported_actions(logits: &[f32], allowed: Option<&[bool]>) -> Vec<bool> 
     chances.iter().map(|&chance| chance >= LEAST_SUPPORT * likeliest).collect()
 }
 
-/// Takes the action that one head values most.
+/// Takes the action that one head values most, or that its actor gives.
 #[derive(Clone)]
 pub struct ValuePolicy {
     pub network: Arc<ValueNetwork>,
@@ -120,7 +149,7 @@ impl ValuePolicy {
     }
 
     /// Takes in an observation, and the action before it unless an episode starts with it.
-    fn take_in(&mut self, action: Option<usize>, observation: ObservationRef) {
+    fn take_in(&mut self, action: Option<ActionRef>, observation: ObservationRef) {
         let ValueNetwork { features, layout, state, .. } = &*self.network;
         let mut history = features.encode(&[observation]);
         match action {
@@ -138,7 +167,16 @@ impl ValuePolicy {
         self.network.behaviour.as_ref().map_or(1.0 / self.network.layout.actions.count() as f64, chance)
     }
 
-    /// Each action's value, by the head that acts.
+    /// The real action that it takes, if actions are real.
+    pub fn real_action(&self) -> Option<Vec<f32>> {
+        Some(self.network.layout.actions.real()?.unscaled(&self.scaled_action()))
+    }
+
+    fn scaled_action(&self) -> Vec<f32> {
+        self.network.actions_of(self.head, &self.outputs(), &self.network.limits(&self.inputs))
+    }
+
+    /// Each discrete action's value, by the head that acts.
     pub fn action_values(&self) -> Vec<f64> {
         let heads = &self.network.heads;
         self.outputs().chunks_exact(heads.len()).map(|of_heads| heads[self.head].value(of_heads[self.head])).collect()
@@ -163,6 +201,9 @@ impl ValuePolicy {
     }
 
     fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
+        if let Some(space) = self.network.layout.actions.real() {
+            return nearest_allowed(space, &space.unscaled(&self.scaled_action()), allowed);
+        }
         let ((action, values), network) = (self.best(allowed), &*self.network);
         if !self.break_loops || self.time < network.layout.span {
             return action;
@@ -190,7 +231,15 @@ impl Policy for ValuePolicy {
         self.choose(Some(allowed), rng)
     }
 
+    fn act_real(&mut self, _: &mut Rng) -> Option<Vec<f32>> {
+        self.real_action()
+    }
+
     fn observe(&mut self, action: usize, observation: ObservationRef) {
+        self.observe_action(action.into(), observation);
+    }
+
+    fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
         self.take_in(Some(action), observation);
     }
 
@@ -200,6 +249,10 @@ impl Policy for ValuePolicy {
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
+        self.predict_after(action.into())
+    }
+
+    fn predict_after(&self, action: ActionRef) -> Option<Prediction> {
         Some(self.forecaster.as_ref()?.predict(&self.inputs, action, &self.network.layout.actions))
     }
 
@@ -212,6 +265,9 @@ impl Policy for ValuePolicy {
     }
 
     fn value(&self) -> Option<f64> {
-        Some(self.best(None).1[self.head])
+        Some(match self.network.critic {
+            Some(_) => self.network.values_of(&self.scaled_action(), &self.inputs)[self.head].into(),
+            None => self.best(None).1[self.head],
+        })
     }
 }

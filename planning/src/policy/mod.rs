@@ -16,7 +16,9 @@ use crate::model::{Hmm, Model};
 use crate::network::{RecurrentPolicy, ValuePolicy};
 use crate::planners::Plan;
 use planned::PlannedPolicy;
-use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action};
+use psr_gym_core::{
+    Action, ActionRef, Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action,
+};
 use std::sync::Arc;
 use translation::Translation;
 
@@ -49,6 +51,8 @@ pub enum Preferences {
     /// The discounted return that it expects from each.
     Values(Vec<f64>),
     Chances(Vec<f64>),
+    /// The value that it wants for each component of a real action.
+    Real(Vec<f64>),
 }
 
 #[derive(Clone)]
@@ -158,6 +162,14 @@ impl ModelPolicy {
 
     #[doc(hidden)]
     pub fn preferences(&mut self) -> Preferences {
+        let wanted = match &self.learned {
+            Learned::Plan(_) => None,
+            Learned::Values(policy) => policy.real_action(),
+            Learned::Recurrent(policy) => policy.likeliest_real_action(),
+        };
+        if let Some(wanted) = wanted {
+            return Preferences::Real(wanted.into_iter().map(f64::from).collect());
+        }
         match &mut self.learned {
             Learned::Plan(policy) => Preferences::Values(policy.action_values()),
             Learned::Values(policy) => Preferences::Values(policy.action_values()),
@@ -175,8 +187,8 @@ impl ModelPolicy {
         }
     }
 
-    fn own_action(&self, action: usize) -> Option<usize> {
-        self.translation.as_ref().map_or(Some(action), |translation| translation.own_action(action))
+    fn own_action(&self, action: ActionRef) -> Option<Action> {
+        self.translation.as_ref().map_or_else(|| Some(action.into()), |translation| translation.own_action(action))
     }
 
     /// Calls `take_in` with the observation as the model has it, or `None` if it has no such symbol.
@@ -230,9 +242,26 @@ impl Policy for ModelPolicy {
         translation.actions[self.choose(Some(&own), rng)]
     }
 
+    fn act_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
+        let own = match self.blind {
+            Some(Blind::Random) => self.problem.real_actions.as_ref().map(|space| space.sample(rng)),
+            Some(Blind::Constant(_)) => None,
+            None => self.learned.policy_mut().act_real(rng),
+        };
+        match self.translation.clone() {
+            Some(translation) => translation.real_action(own, || self.choose(None, rng)),
+            None => own,
+        }
+    }
+
     fn observe(&mut self, action: usize, observation: ObservationRef) {
+        self.observe_action(action.into(), observation);
+    }
+
+    fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
         if let Some(action) = self.own_action(action) {
-            self.show(observation, |policy, own| own.into_iter().for_each(|own| policy.observe(action, own)));
+            let action = action.view();
+            self.show(observation, |policy, own| own.into_iter().for_each(|own| policy.observe_action(action, own)));
         }
     }
 
@@ -241,7 +270,11 @@ impl Policy for ModelPolicy {
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
-        let own = self.learned.policy().predict(self.own_action(action)?)?;
+        self.predict_after(action.into())
+    }
+
+    fn predict_after(&self, action: ActionRef) -> Option<Prediction> {
+        let own = self.learned.policy().predict_after(self.own_action(action)?.view())?;
         match &self.translation {
             Some(translation) => translation.prediction(own),
             None => Some(own),

@@ -1,6 +1,6 @@
 //! A saved model in an environment that may order its names differently, or add the reward to its observations.
 
-use psr_gym_core::{Error, ObservationRef, Prediction, Problem, Result, Space, matching};
+use psr_gym_core::{Action, ActionRef, Error, ObservationRef, Prediction, Problem, Result, Space, matching};
 
 pub struct Translation {
     /// For each of the model's actions, the environment's.
@@ -19,7 +19,7 @@ impl Translation {
             return Err(Error::Input("the model observes rewards; set `observe_reward = true`".to_owned()));
         }
         let mut warnings = Vec::new();
-        let actions = places(&own.actions, &other.actions, "action", &mut warnings)?;
+        let actions = action_places(own, other, &mut warnings)?;
         let mut symbols = Vec::new();
         match (&own.plain().observations, &other.plain().observations) {
             (Space::Discrete(names), Space::Discrete(known)) => {
@@ -38,15 +38,22 @@ impl Translation {
             let effect = "on one, its state stays as it is";
             warnings.push(format!("{unseen} of the environment's observations were not in the model's data; {effect}"));
         }
-        if actions.len() < other.actions.len() {
-            let (known, all) = (actions.len(), other.actions.len());
-            warnings.push(format!("the model knows {known} of the {all} actions, and takes only those"));
-        }
         Ok((Self { actions, symbols, own: own.clone(), other: other.clone() }, warnings))
     }
 
-    pub fn own_action(&self, action: usize) -> Option<usize> {
-        self.actions.iter().position(|&known| known == action)
+    /// One of the environment's actions as the model has it, unless it has no such action.
+    pub fn own_action(&self, action: ActionRef) -> Option<Action> {
+        match (&self.own.real_actions, &self.other.real_actions) {
+            (Some(own), Some(other)) => Some(own.action(other.values_of(action))),
+            _ => self.actions.iter().position(|&known| known == action.index).map(Action::from),
+        }
+    }
+
+    /// The environment's real action for the model's `own`, unless its index will do.
+    pub fn real_action(&self, own: Option<Vec<f32>>, index: impl FnOnce() -> usize) -> Option<Vec<f32>> {
+        let (own_space, space) = self.own.real_actions.as_ref().zip(self.other.real_actions.as_ref())?;
+        let own = own.or_else(|| (own_space != space).then(|| own_space.grid_point(index())))?;
+        Some(space.clipped(own))
     }
 
     /// Calls `take_in` with one of the environment's observations as the model has it, or `None` if it has no such symbol.
@@ -76,6 +83,26 @@ impl Translation {
         let chance = |symbol: &Option<usize>| symbol.map_or(0.0, |symbol| chances[symbol]);
         Some(Prediction::Probabilities(self.symbols.iter().map(chance).collect()))
     }
+}
+
+/// The place of each of the model's named actions among the environment's. Real ones are matched by their values.
+fn action_places(own: &Problem, other: &Problem, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
+    if let Some((own_space, space)) = own.real_actions.as_ref().zip(other.real_actions.as_ref()) {
+        let [own_components, components] = [own_space, space].map(|space| space.components());
+        if own_components != components {
+            return Err(misfit(&format!("its actions have {own_components} components, and these {components}")));
+        }
+        return Ok((0..own.actions.len()).map(|index| space.nearest(&own_space.grid_point(index))).collect());
+    }
+    let places = places(&own.actions, &other.actions, "action", warnings)?;
+    let (known, all) = (places.len(), other.actions.len());
+    if own.real_actions.is_some() {
+        warnings.push("the model's actions are real and these are not, so it takes the nearest of its grid".to_owned());
+    }
+    if known < all {
+        warnings.push(format!("the model knows {known} of the {all} actions, and takes only those"));
+    }
+    Ok(places)
 }
 
 /// The place of each of the model's `names` among those that are `known` to the environment.

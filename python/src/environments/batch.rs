@@ -2,7 +2,7 @@
 
 use super::simulator::{Episodes, History};
 use crate::boundary::guarded;
-use crate::values;
+use crate::values::{self, PyAction};
 use numpy::PyReadonlyArray1;
 use psr_gym_core::{Error, Observation, Problem, Result, Space};
 use pyo3::prelude::*;
@@ -39,6 +39,18 @@ impl Batch {
     fn copies(&mut self) -> &mut [Episodes] {
         self.copies.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
+
+    fn take<'py>(&mut self, py: Python<'py>, actions: Vec<PyAction>) -> PyResult<Outcomes<'py>> {
+        let copies = self.copies();
+        let step = || {
+            let mut columns = Columns::with_room_for(copies);
+            for (copy, action) in copies.iter_mut().zip(actions) {
+                if copy.is_running { columns.add_step(copy, action) } else { columns.add_reset(copy, None) }?;
+            }
+            Ok(columns)
+        };
+        guarded(|| py.detach(step))?.into_python(py, &self.problem)
+    }
 }
 
 #[pymethods]
@@ -57,21 +69,19 @@ impl Batch {
 
     /// A copy whose episode ended at the last step is reset instead.
     fn step<'py>(&mut self, py: Python<'py>, actions: PyReadonlyArray1<i64>) -> PyResult<Outcomes<'py>> {
-        let (actions, known, copies) = (actions.as_array().to_vec(), self.problem.actions.len(), self.copies());
-        let step = || {
-            if let Some(action) = actions.iter().find(|action| !(0..known as i64).contains(action)) {
-                return Err(Error::Input(format!(
-                    "an action is {action}; expected whole numbers from 0 to {}",
-                    known - 1
-                )));
-            }
-            let mut columns = Columns::with_room_for(copies);
-            for (copy, action) in copies.iter_mut().zip(actions) {
-                if copy.is_running { columns.add_step(copy, action as usize) } else { columns.add_reset(copy, None) }?;
-            }
-            Ok(columns)
+        let known = self.problem.actions.len();
+        let checked = |&action: &i64| match usize::try_from(action) {
+            Ok(index) if index < known => Ok(PyAction::Index(index)),
+            _ => Err(Error::Input(format!("an action is {action}; expected whole numbers from 0 to {}", known - 1))),
         };
-        guarded(|| py.detach(step))?.into_python(py, &self.problem)
+        let actions = guarded(|| actions.as_array().iter().map(checked).collect())?;
+        self.take(py, actions)
+    }
+
+    fn step_real<'py>(&mut self, py: Python<'py>, actions: Vec<Vec<f32>>) -> PyResult<Outcomes<'py>> {
+        let checked = |values| self.problem.real_action(values).map(PyAction::from);
+        let actions = guarded(|| actions.into_iter().map(checked).collect())?;
+        self.take(py, actions)
     }
 
     fn pictures(&mut self, py: Python) -> PyResult<Vec<Option<Py<PyAny>>>> {
@@ -109,7 +119,7 @@ impl Columns {
         Ok(())
     }
 
-    fn add_step(&mut self, copy: &mut Episodes, action: usize) -> Result<()> {
+    fn add_step(&mut self, copy: &mut Episodes, action: PyAction) -> Result<()> {
         let step = copy.step(action)?;
         let success = step.is_judged.then_some(step.success);
         self.add(copy, step.observation, step.reward, [step.terminated, step.truncated], success);

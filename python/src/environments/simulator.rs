@@ -1,9 +1,10 @@
 //! One environment, whose episodes are those of `psr-gym eval`.
 
 use crate::boundary::guarded;
-use crate::values;
+use crate::values::{self, PyAction};
 use psr_gym_core::{
-    Environment, Observation, Result, Rng, Seed, Step, checked_reset, checked_step, evaluation_streams, random_action,
+    Action, Environment, Observation, Result, Rng, Seed, Step, checked_reset, checked_step, evaluation_streams,
+    random_action,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -16,7 +17,7 @@ pub struct Episodes {
     next: u64,
     world: Rng,
     /// The actions of the present episode. With its seed and number, they restore it.
-    actions: Vec<usize>,
+    actions: Vec<PyAction>,
     pub is_running: bool,
 }
 
@@ -37,15 +38,19 @@ impl Episodes {
         let mut seen = checked_reset(&mut *self.env, &mut self.world)?;
         for _ in 0..self.env.spec().warmup_steps {
             let action = random_action(self.env.spec().problem.actions.len(), None, &mut choices);
-            seen = Some(checked_step(&mut *self.env, action, &mut self.world)?.observation);
+            seen = Some(checked_step(&mut *self.env, action.into(), &mut self.world)?.observation);
         }
         Ok(seen)
     }
 
     /// A goal task terminates at its goal, and every episode is cut at the step limit. As in Gymnasium, steps may go on after either.
     #[inline]
-    pub fn step(&mut self, action: usize) -> Result<Step> {
-        let mut step = checked_step(&mut *self.env, action, &mut self.world)?;
+    pub fn step(&mut self, action: PyAction) -> Result<Step> {
+        let checked = match &action {
+            PyAction::Index(index) => Action::from(*index),
+            PyAction::Values(values) => self.env.spec().problem.real_action(values.clone())?,
+        };
+        let mut step = checked_step(&mut *self.env, checked.view(), &mut self.world)?;
         self.actions.push(action);
         step.terminated |= step.success && self.env.spec().goal;
         step.truncated |= self.actions.len() >= self.env.spec().max_steps;
@@ -72,7 +77,7 @@ impl Episodes {
 }
 
 /// The seed, the number of the next episode, and the actions of this one.
-pub type History = (u64, u64, Vec<usize>);
+pub type History = (u64, u64, Vec<PyAction>);
 
 /// The lock is never taken, since Python lends the object to one caller at a time. It only makes the type `Sync`.
 #[pyclass(module = "psr_gym._native")]
@@ -113,8 +118,7 @@ impl Simulator {
 
     fn step<'py>(&mut self, action: &Bound<'py, PyAny>) -> PyResult<(Py<PyAny>, f64, bool, bool, Info<'py>)> {
         let (py, episodes) = (action.py(), self.episodes());
-        let step =
-            guarded(|| episodes.step(values::index(action, episodes.env.spec().problem.actions.len(), "action")?))?;
+        let step = guarded(|| episodes.step(values::action(action, &episodes.env.spec().problem)?.into()))?;
         let info = self.info(py, step.is_judged.then_some(step.success))?;
         Ok((self.shown(py, step.observation)?, step.reward, step.terminated, step.truncated, info))
     }

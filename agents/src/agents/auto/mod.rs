@@ -4,13 +4,14 @@ mod estimate;
 mod logs;
 mod off_policy;
 
+use super::psr_q::{self, PsrQAgent, PsrQOptions};
 use super::tpsr_em::ModelLearner;
 use crate::baselines::{Saved, Simple};
 use crate::choices::given_or;
 use crate::experience::Experience;
 use crate::race::{self, Learner, Schedule};
 use crate::value::{StateOptions, ValueLearner, ValueOptions};
-use crate::{diagnosis, tensor};
+use crate::{diagnosis, grid, tensor};
 use psr_gym_core::{Agent, Policy, Recorder, Result, Training, options};
 use psr_gym_planning::ModelPolicy;
 
@@ -25,7 +26,7 @@ const PLAYOFFS_AT_THE_END: f64 = 2.0;
 options! {
     /// The options of `auto`.
     pub struct AutoOptions {
-        /// The share of the budget for random actions, which every learner starts from. "auto" is 0.2, and less of a large budget.
+        /// The share of the budget for random actions, which every learner starts from. "auto" is 0.2, or with real actions 0.1, and less of a large budget.
         random_share: Option<f64> = None => (0.01, 0.4),
         /// The share of the budget after that in which no learner is left out. "auto" is 0.36, and less of a large budget.
         trial_share: Option<f64> = None => (0.01, 0.4),
@@ -38,6 +39,10 @@ pub struct AutoAgent(pub AutoOptions);
 
 impl Agent for AutoAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        // On a log, policies are compared by how often they choose as it did, which a real action never does.
+        if !training.can_explore() && training.problem().real_actions.is_some() {
+            return PsrQAgent(PsrQOptions::default()).train(training);
+        }
         let learn = || if training.can_explore() { self.online(training) } else { logs::learn(training) };
         Ok(Box::new(tensor::guarded(learn)?))
     }
@@ -50,7 +55,8 @@ impl Agent for AutoAgent {
 impl AutoAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
         let (budget, seed, saved) = (training.remaining(), training.seed(), Saved::given_to(training)?);
-        let [random_share, trial_share] = self.shares(budget, training.recorder());
+        let is_real = training.problem().real_actions.is_some();
+        let [random_share, trial_share] = self.shares(budget, is_real, training.recorder());
         let [between_rounds, at_the_end] =
             [PLAYOFFS_BETWEEN_ROUNDS, PLAYOFFS_AT_THE_END].map(|playoffs| playoffs * self.0.playoff_share);
         let schedule = Schedule {
@@ -60,21 +66,29 @@ impl AutoAgent {
         let experience = Experience::open(diagnosis::opening_steps(random_share, budget), training)?;
 
         let mut learners: Vec<Box<dyn Learner>> = saved.into_iter().collect();
-        learners.push(Box::new(ModelLearner::among_rivals(schedule.rounds, seed)?));
-        learners.push(Box::new(values(&experience, schedule.planned_steps(&experience, training), training)?));
+        let values = Box::new(values(&experience, schedule.planned_steps(&experience, training), training)?);
+        let model = || ModelLearner::among_rivals(schedule.rounds, seed).map(Box::new);
+        // Where trials cannot tell, the earlier is preferred. Of real actions, a model takes only a grid.
+        match (is_real, grid::suits_tables(experience.problem())) {
+            (false, _) => learners.extend([model()? as Box<dyn Learner>, values]),
+            (true, true) => learners.extend([values as Box<dyn Learner>, model()?]),
+            (true, false) => learners.push(values),
+        }
         // With one action, every policy is the same.
-        if experience.problem().actions.len() > 1 {
+        if experience.problem().actions.len() > 1 || is_real {
             learners.push(Box::new(Simple::new(seed)));
         }
         race::run(learners, schedule, experience, training)
     }
 
     /// The shares of `budget` for random actions and for the rounds in which all take part.
-    fn shares(&self, budget: usize, recorder: &mut dyn Recorder) -> [f64; 2] {
+    fn shares(&self, budget: usize, is_real: bool, recorder: &mut dyn Recorder) -> [f64; 2] {
+        // The larger share is for the sake of the model, which is not the favourite where actions are real.
+        let random_share = if is_real { psr_q::RANDOM_SHARE } else { RANDOM_SHARE };
         let scale = (LARGE_BUDGET / budget as f64).sqrt().min(1.0);
         let automatic = |usual: f64| ((100.0 * scale * usual).ceil() / 100.0, "from the size of the budget");
         [
-            given_or(self.0.random_share, "random_share", automatic(RANDOM_SHARE), recorder),
+            given_or(self.0.random_share, "random_share", automatic(random_share), recorder),
             given_or(self.0.trial_share, "trial_share", automatic(TRIAL_SHARE), recorder),
         ]
     }

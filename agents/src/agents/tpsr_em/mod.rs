@@ -77,6 +77,7 @@ enum Start {
 
 impl Agent for TpsrEmAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
+        crate::grid::require(training)?;
         Ok(Box::new(tensor::guarded(|| self.learn(training))?))
     }
 

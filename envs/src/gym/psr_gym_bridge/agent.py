@@ -3,8 +3,9 @@
 The first message from psr-gym is the task, as JSON. `training.py` describes what passes while the agent trains.
 After that psr-gym asks, with one byte and an action:
 
-- R resets the policy, and O shows it the action. The observation follows, and there is no reply.
-- A asks for an action. The mask follows, if there is one.
+- R resets the policy, and O shows it the action. The values of a real action and then the observation follow,
+  and there is no reply.
+- A asks for an action. The mask follows, if there is one. The reply is an index, and then any real values.
 """
 
 from __future__ import annotations
@@ -78,21 +79,23 @@ def train_and_act(agent_class: Any, channel: Channel) -> None:
 
     np = load("numpy")
     facts = json.loads(channel.message() or b"")
-    task = training.Task(facts, channel)
+    task = training.Task(facts, channel, getattr(agent_class, "native_spaces", False))
     random.seed(facts["seed"])
     np.random.seed(facts["seed"])
     policy = agent_class(**facts["options"]).train(training.TrainingEnv(task), facts["steps"], facts["seed"])
     if not all(hasattr(policy, method) for method in ("reset", "act", "observe")):
         raise UnusableError(f"`train` gave {policy!r}; return an object with `reset`, `act` and `observe`")
     takes_mask = "mask" in inspect.signature(policy.act).parameters
-    channel.reply(training.REQUEST.pack(b"D", 0, 0))
+    channel.reply(training.REQUEST.pack(b"D", task.components > 0, 0))
 
     while (message := channel.message()) is not None:
         (kind, action), rest = REQUEST.unpack_from(message), message[REQUEST.size :]
         if kind == b"R":
-            policy.reset(task.observation(rest))
+            policy.reset(task.observations.member(rest))
         elif kind == b"O":
-            policy.observe(action, task.observation(rest))
+            values = np.frombuffer(rest, "<f4", task.components)
+            policy.observe(task.actions.member(action, values), task.observations.member(rest[values.nbytes :]))
         else:
             chosen = policy.act(mask=np.frombuffer(rest, np.int8).copy()) if rest and takes_mask else policy.act()
-            channel.reply(ACTION.pack(task.checked_action(chosen)))
+            index, values = task.actions.encoded(chosen)
+            channel.reply(ACTION.pack(index) + values)

@@ -1,10 +1,11 @@
 """Serves copies of one Gymnasium environment.
 
-A request is one byte, the number of a copy as a little-endian u32, and a u64:
+A request is one byte, the number of a copy as a little-endian u32, and a u64. Where actions are real, an f32
+follows for each of their components.
 
 - M makes the copy anew, with that time limit, or for 0 its own. The reply is 0 if that gave one that is in use, else 1.
 - R resets it with that seed.
-- S takes that action.
+- S takes the action with that index, or for the greatest u64 that with those values.
 - A takes it too, unless the copy's last step ended its episode or gave a mask. Then it has no reply.
 
 Requests may come many at a time. When they end, or at a Q, every copy is closed.
@@ -14,14 +15,15 @@ from __future__ import annotations
 
 import json
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
 from psr_gym_bridge import contract, spaces, structure
 from psr_gym_bridge.channel import Channel, UnusableError, load, load_gymnasium, not_installed
 
-REQUEST = struct.Struct("<cIQ")
+REQUEST = "<cIQ"
+BY_VALUES = 2**64 - 1
 # The reward; terminated; truncated; whether success is defined; whether the episode is one if it ends here.
 OUTCOME = struct.Struct("<d????")
 # One of these comes before each observation. After MASK comes a byte for each action.
@@ -144,9 +146,10 @@ class Server:
         """Without `make_copy`, the environment is its caller's own, and is left open."""
         try:
             self.greet(self.copies[0].env)
-            for kind, index, number in chain.from_iterable(self.channel.batches(REQUEST)):
+            for kind, index, number, *values in chain.from_iterable(self.channel.batches(self.request_layout)):
                 if kind == b"S" or (kind == b"A" and not self.copies[index].halted):
-                    self.channel.queue(self.step(self.copies[index], number))
+                    action = values if number == BY_VALUES else self.actions[number]
+                    self.channel.queue(self.step(self.copies[index], action))
                 elif kind == b"R":
                     self.channel.queue(self.reset(self.copies[index], number))
                 elif kind == b"M":
@@ -160,14 +163,15 @@ class Server:
     def greet(self, env: Any) -> None:
         request, note = self.request, self.channel.note
         space, self.encode = spaces.observations(env.observation_space, request["components"], note)
-        self.actions, action_parts = spaces.actions(env.action_space, request["action_grid"], note)
+        self.actions, described = spaces.offered_actions(env.action_space, request["action_grid"], note)
+        components = len(self.actions[0]) if "real_actions" in described else 0
+        self.request_layout = struct.Struct(REQUEST + "f" * components)
         self.build = spaces.builder(env.action_space)
-        self.encode_mask = mask_encoder(self.actions, action_parts)
+        self.encode_mask = mask_encoder(self.actions, described["action_parts"])
         greeting = {
-            "actions": [spaces.label(values) for values in self.actions],
+            **described,
             "observations": space,
             "parts": spaces.part_sizes(env.observation_space) if "discrete" in space else [],
-            "action_parts": action_parts,
             "structure": structure.describe(env.observation_space, env.action_space),
             "limit": time_limit(env),
             "can_copy": self.make_copy is not None,
@@ -180,9 +184,9 @@ class Server:
         mask = copy.mask(observation, info, False)
         return (NO_MASK if mask is None else self.encode_mask(mask)) + self.encode(observation)
 
-    def step(self, copy: Copy, action: int) -> bytes:
+    def step(self, copy: Copy, action: Sequence[Any]) -> bytes:
         # A new action each time, because an environment may change it in place.
-        outcome = copy.env.step(self.build(iter(self.actions[action])))
+        outcome = copy.env.step(self.build(iter(action)))
         observation, reward, terminated, truncated, info = contract.step_outcome(outcome)
         copy.total += reward
         rule = self.request["success"]

@@ -1,4 +1,4 @@
-"""psr-gym's observations as Gymnasium's.
+"""psr-gym's spaces as Gymnasium's.
 
 Gymnasium needs an observation at reset. Where a problem has none, it gets a start: one last symbol, or else an array
 of zeros. Real zeros are negative, which tells them from those that an environment gives.
@@ -20,6 +20,12 @@ def observation_space(observations: dict[str, Any], has_start: bool) -> Any:
         return spaces.Box(0, 255, observations["bytes"], np.uint8)
     largest = np.finfo(np.float32).max
     return spaces.Box(-largest, largest, observations["real"], np.float32)
+
+
+def real_action_space(problem: dict[str, Any]) -> Any:
+    np = load("numpy")
+    low, high = np.array(problem["real_actions"]["bounds"], np.float32).T
+    return load("gymnasium").spaces.Box(low, high)
 
 
 def start(space: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Gymnasium's spaces as psr-gym's: named actions, and observations that are symbols, reals or bytes."""
+"""Gymnasium's spaces as psr-gym's: named or real actions, and observations that are symbols, reals or bytes."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ MOST_SYMBOLS_OF_ONE_PART = 1_000_000
 MOST_ACTIONS = 10_000
 # By default, a component of whole numbers takes every value if it has at most this many.
 MOST_DEFAULT_STEPS = 11
+# A bound of this size or more stands for no bound.
+UNBOUNDED = 1e30
 
 # What hears how the environment has been adapted.
 Note = Callable[[str], None]
@@ -31,6 +33,10 @@ class Leaf(NamedTuple):
         for key in self.keys:
             member = member[key]
         return member
+
+
+def unheard(note: str) -> None:
+    """For spaces that have been adapted before, and of which that has been said."""
 
 
 def kinds() -> Any:
@@ -133,6 +139,44 @@ def observations(space: Any, components_apart: bool, note: Note) -> tuple[dict[s
     return {"real": [size]}, real_encoder(flat, note)
 
 
+def is_real(space: Any) -> bool:
+    """Whether all its parts are Boxes of floats."""
+    return all(is_box(leaf.space) and leaf.space.dtype.kind == "f" for leaf in leaves(space))
+
+
+def real_bounds(space: Any) -> list[list[float]]:
+    """The bounds of each component of a real space. They are rounded inwards, to single precision."""
+    np = load("numpy")
+    low, high = (
+        np.concatenate([getattr(leaf.space, end).ravel() for leaf in leaves(space)]) for end in ("low", "high")
+    )
+    if not all(abs(bound) < UNBOUNDED for bound in (*low.tolist(), *high.tolist())):
+        fix = "give the Box finite bounds, or set `action_grid`, such as [-1.0, 0.0, 1.0]"
+        raise UnusableError(f"the actions are continuous and unbounded; {fix}")
+    single_low, single_high = low.astype(np.float32), high.astype(np.float32)
+    inner_low = np.where(single_low < low, np.nextafter(single_low, single_high), single_low)
+    inner_high = np.where(single_high > high, np.nextafter(single_high, inner_low), single_high)
+    return np.stack([inner_low, inner_high], 1).tolist()
+
+
+def real_grid(space: Any, bounds: list[list[float]]) -> list[list[float]]:
+    """The grid of a real space: each component's bounds and their middle, or if those are too many the middle alone."""
+    ends = [pair for leaf in leaves(space) for pair in zip(leaf.space.low.flat, leaf.space.high.flat)]
+    has_grid = 3 ** sum(low < high for low, high in bounds) <= MOST_ACTIONS
+    levels = [default_grid(low, high) for low, high in ends]
+    return [values if has_grid and low < high else values[1:2] for values, (low, high) in zip(levels, bounds)]
+
+
+def offered_actions(space: Any, grid: list[Any], note: Note) -> tuple[list[tuple[Any, ...]], dict[str, Any]]:
+    """Each named action, and the keys of a problem that describe them all."""
+    bounds = real_bounds(space) if is_real(space) and leaves(space) and not grid else None
+    if bounds is None and not grid and any(is_box(leaf.space) and is_real(leaf.space) for leaf in leaves(space)):
+        note("the actions mix discrete and real parts, so every agent uses a grid for the real ones")
+    named, parts = actions(space, real_grid(space, bounds) if bounds else grid, note)
+    real = {"real_actions": {"bounds": bounds}} if bounds else {}
+    return named, {"actions": [label(values) for values in named], "action_parts": parts, **real}
+
+
 def actions(space: Any, grid: list[Any], note: Note) -> tuple[list[tuple[Any, ...]], list[int]]:
     """Each action, as the value of every component, and each component's number of values if there are several.
 
@@ -205,5 +249,5 @@ def builder(space: Any) -> Callable[[Iterator[Any]], Any]:
         listed = [builder(part) for part in space.spaces]
         return lambda values: tuple(build(values) for build in listed)
     if isinstance(space, kinds().Discrete):
-        return next
+        return lambda values: int(next(values))
     return lambda values: np.fromiter(values, space.dtype, math.prod(space.shape)).reshape(space.shape)

@@ -1,13 +1,14 @@
 """The structure of Gymnasium spaces as plain data.
 
 Agents see flat observations and numbered actions. A model file keeps this too, so that a policy in Python can take
-and give values in the environment's own form. Bounds are left out, since a policy needs none.
+and give values in the environment's own form.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
+from psr_gym_bridge.channel import load
 from psr_gym_bridge.spaces import is_box, kinds
 
 
@@ -29,12 +30,25 @@ def describe_space(space: Any) -> dict[str, Any]:
     if isinstance(space, kinds().MultiBinary):
         return {"kind": "multi-binary", "shape": [int(side) for side in space.shape]}
     if is_box(space):
-        return {"kind": "box", "shape": list(space.shape), "dtype": space.dtype.name}
+        bounds = {"low": written(space.low), "high": written(space.high)}
+        return {"kind": "box", "shape": list(space.shape), "dtype": space.dtype.name, **bounds}
     return {"kind": "other"}
 
 
+def written(bounds: Any) -> str:
+    """As text, since JSON has no infinity. Where all are the same, one is enough."""
+    values = (bounds.ravel() + 0).tolist()
+    return " ".join(map(str, values[:1] if len(set(values)) == 1 else values))
+
+
+def read_bounds(text: str, described: dict[str, Any]) -> Any:
+    np, dtype = load("numpy"), described["dtype"]
+    values = np.array(text.split(), np.uint8 if dtype == "bool" else dtype)
+    return np.resize(values, described["shape"]).astype(dtype)
+
+
 def rebuild_space(described: dict[str, Any]) -> Any:
-    """The inverse of `describe_space`, but that every Box is from 0 to 1."""
+    """The inverse of `describe_space`. A Box that was described without bounds is from 0 to 1."""
     kind = described["kind"]
     parts = [rebuild_space(part) for part in described.get("parts", [])]
     if kind == "dict":
@@ -48,5 +62,9 @@ def rebuild_space(described: dict[str, Any]) -> Any:
     if kind == "multi-binary":
         return kinds().MultiBinary(described["shape"])
     if kind == "box":
-        return kinds().Box(0, 1, described["shape"], described["dtype"])
+        low, high = (
+            read_bounds(described.get("low", "0"), described),
+            read_bounds(described.get("high", "1"), described),
+        )
+        return kinds().Box(low, high, described["shape"], described["dtype"])
     return kinds().Space()

@@ -63,6 +63,7 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         && acting.is_some_and(|acting| !acting.pool_forecasts);
     let version = if constant.is_some()
         || policy.problem.without_reward.is_some()
+        || policy.problem.real_actions.is_some()
         || values.as_ref().is_some_and(|values| !values.has_usual_layout())
     {
         VERSION

@@ -6,7 +6,7 @@ use crate::network::{
     ActionCodes, Component, Convolution, Dense, Features, Forecaster, Gru, Head, Layout, Perceptron, PredictiveState,
     RecurrentNetwork, RecurrentPolicy, Tower, ValueNetwork, ValuePolicy, valid_parts,
 };
-use psr_gym_core::{Problem, Result};
+use psr_gym_core::{Problem, RealActions, Result};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -38,12 +38,13 @@ impl Values {
     }
 
     pub fn write(policy: &ValuePolicy, out: &mut Writer) -> Self {
-        let ValueNetwork { features, layout, state, trunk, shared, heads, behaviour } = &*policy.network;
+        let ValueNetwork { features, layout, state, trunk, shared, critic, heads, behaviour } = &*policy.network;
         out.put("history.means", &[], &state.means);
         out.put("history.gains", &[], &state.gains);
         state.projection.iter().for_each(|projection| out.put_dense("state", projection));
         out.put_perceptron("trunk", trunk);
         shared.iter().for_each(|shared| out.put_perceptron("shared", shared));
+        critic.iter().for_each(|critic| out.put_perceptron("critic", critic));
         behaviour.iter().for_each(|behaviour| out.put_perceptron("behaviour", behaviour));
         out.put_forecaster(policy.forecaster.as_deref());
         Self {
@@ -78,10 +79,15 @@ impl Values {
             projection: (!no_state).then(|| file.dense("state", history, None)).transpose()?,
         };
 
-        let (inputs, actions) = (state.input_width(), problem.actions.len());
-        let trunk = Perceptron { normalised: true, ..file.perceptron("trunk", inputs, actions * heads.len())? };
+        let (inputs, components) = (state.input_width(), layout.actions.real().map(RealActions::components));
+        let normalised = |name: &str, inputs, outputs| {
+            file.perceptron(name, inputs, outputs).map(|plain| Perceptron { normalised: true, ..plain })
+        };
+        let trunk = normalised("trunk", inputs, components.unwrap_or(problem.actions.len()) * heads.len())?;
+        let critic = components.map(|components| normalised("critic", components + inputs, heads.len())).transpose()?;
         let shared = (layout.record_width() > 0).then(|| file.perceptron("shared", layout.record_width(), heads.len()));
-        let behaviour = file.has("behaviour.0.bias").then(|| file.perceptron("behaviour", inputs, actions));
+        let of_behaviour = components.map_or(problem.actions.len(), |components| 2 * components);
+        let behaviour = file.has("behaviour.0.bias").then(|| file.perceptron("behaviour", inputs, of_behaviour));
         let forecaster = file.forecaster(inputs + layout.actions.width(), problem)?;
         let network = ValueNetwork {
             features: features.into(),
@@ -89,6 +95,7 @@ impl Values {
             state: state.into(),
             trunk,
             shared: shared.transpose()?,
+            critic,
             heads,
             behaviour: behaviour.transpose()?.map(Arc::new),
         };
@@ -110,7 +117,7 @@ pub struct Recurrent {
 
 impl Recurrent {
     pub fn write(policy: &RecurrentPolicy, out: &mut Writer) -> Self {
-        let RecurrentNetwork { features, vision, actor, critic, reward_scale, .. } = &*policy.network;
+        let RecurrentNetwork { features, vision, actor, spreads, critic, reward_scale, .. } = &*policy.network;
         let vision = vision.as_ref().map(|(convolutions, summary)| {
             for (index, convolution) in convolutions.iter().enumerate() {
                 out.put_dense(&format!("vision.{index}"), &convolution.filters);
@@ -124,6 +131,9 @@ impl Recurrent {
                 out.put_dense(&format!("{name}.from_state"), from_state);
             }
             out.put_perceptron(name, head);
+        }
+        if !spreads.is_empty() {
+            out.put("actor.spreads", &[], spreads);
         }
         out.put_forecaster(policy.forecaster.as_deref());
         Self { features: Sight::write(features, out), vision, reward_scale: *reward_scale, greedy: policy.greedy }
@@ -140,10 +150,20 @@ impl Recurrent {
             let head = file.perceptron(name, memory.as_ref().map_or(seen, Gru::width), outputs)?;
             Result::Ok(Tower { memory, head })
         };
-        let (actor, critic) = (tower("actor", problem.actions.len())?, tower("critic", 1)?);
+        let components = codes.real().map(RealActions::components);
+        let (actor, critic) = (tower("actor", components.unwrap_or(problem.actions.len()))?, tower("critic", 1)?);
+        let spreads = components.map(|_| file.get("actor.spreads", components, &[])).transpose()?.map(singles);
         let forecaster = file.forecaster(actor.head.inputs() + codes.width(), problem)?;
         let (features, actions, reward_scale) = (features.into(), codes.into(), self.reward_scale);
-        let network = RecurrentNetwork { features, actions, vision, actor, critic, reward_scale };
+        let network = RecurrentNetwork {
+            features,
+            actions,
+            vision,
+            actor,
+            spreads: spreads.unwrap_or_default(),
+            critic,
+            reward_scale,
+        };
         Ok(RecurrentPolicy::new(network.into(), self.greedy, forecaster))
     }
 }

@@ -10,7 +10,9 @@ import gymnasium
 from .adaptation import Link, Tutor
 from .control import Battery, Dose, Fishery, Heating, Irrigation, Pests
 from .inference import Channels, Corridor, Evidence, Rescue, Reversal, Routing
+from .linear import Crane, Rooms, Spring
 from .maintenance import Alarm, Pump, Screening, Wear
+from .nonlinear import Boat, Chemostat, Tanks
 from .problem import Problem
 from .trade import Inventory, Pricing, Staffing, Trend
 
@@ -18,6 +20,8 @@ PROBLEMS: tuple[type[Problem], ...] = (
     *(Link, Tutor),
     *(Battery, Dose, Fishery, Heating, Irrigation, Pests),
     *(Channels, Corridor, Evidence, Rescue, Reversal, Routing),
+    *(Crane, Rooms, Spring),
+    *(Boat, Chemostat, Tanks),
     *(Alarm, Pump, Screening, Wear),
     *(Inventory, Pricing, Staffing, Trend),
 )

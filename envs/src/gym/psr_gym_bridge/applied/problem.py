@@ -11,7 +11,9 @@ from gymnasium.spaces import Box
 
 Rng = np.random.Generator
 # A policy for one episode. It yields an action, and is sent the observation and the reward.
-Player = Generator[int, tuple[Any, float], None]
+Player = Generator[Any, tuple[Any, float], None]
+# So many real actions are tried as the repeated one, from the low bounds to the high ones.
+CONSTANT_LEVELS = 9
 
 
 def reals(count: int) -> Box:
@@ -34,7 +36,7 @@ class Problem(gymnasium.Env[Any, Any]):
         """Gives the first observation."""
         raise NotImplementedError
 
-    def move(self, action: int, rng: Rng) -> tuple[Any, ...]:
+    def move(self, action: Any, rng: Rng) -> tuple[Any, ...]:
         """Gives the observation and the reward, and then True if the episode ends."""
         raise NotImplementedError
 
@@ -46,7 +48,9 @@ class Problem(gymnasium.Env[Any, Any]):
         return self.shown(self.begin(self.np_random)), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observation, reward, *ended = self.move(int(action), self.np_random)
+        space = self.action_space
+        taken = np.clip(action, space.low, space.high).astype(float) if isinstance(space, Box) else int(action)
+        observation, reward, *ended = self.move(taken, self.np_random)
         return self.shown(observation), float(reward), any(ended), False, {}
 
     def shown(self, observation: Any) -> Any:
@@ -73,12 +77,15 @@ def score_range(env: Problem, episodes: int) -> tuple[float, float]:
     actions: Any = env.action_space
     actions.seed(0)
 
-    def blind(repeated: int | None) -> Callable[[Any], Player]:
+    def blind(repeated: Any) -> Callable[[Any], Player]:
         def policy(_: Any) -> Player:
             while True:
                 yield actions.sample() if repeated is None else repeated
 
         return policy
 
-    best = max(map(blind, [None, *range(actions.n)]), key=lambda policy: play(env, policy, episodes // 10))
+    constants = (
+        np.linspace(actions.low, actions.high, CONSTANT_LEVELS) if isinstance(actions, Box) else range(actions.n)
+    )
+    best = max(map(blind, [None, *constants]), key=lambda policy: play(env, policy, episodes // 10))
     return play(env, best, episodes), play(env, env.yardstick, episodes)

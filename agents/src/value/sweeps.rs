@@ -1,10 +1,11 @@
 //! Keeping action values up with the experience, in sweeps: replay some steps, work out their targets, and fit the values to them.
 
+use super::approximator::{Approximator, InputChange};
 use super::average::Average;
-use super::network::QNetwork;
+use super::discrete::QNetwork;
 use super::novelty::Novelty;
+use super::real::ActorCritic;
 use super::representation::Representation;
-use super::targets::Targets;
 use super::{StateOptions, ValueOptions, replay};
 use crate::choices::given_or;
 use crate::experience::Experience;
@@ -25,12 +26,12 @@ const RECENT_PART: f64 = 0.1;
 const REFRESH_GROWTH: f64 = 1.8;
 const LAST_REFRESH: f64 = 0.8;
 /// Within the limit on replay, each step is replayed between these numbers of times.
-const FEWEST_REPLAYS: f64 = 6.0;
-const MOST_REPLAYS: f64 = 16.0;
+const REPLAYS: [f64; 2] = [6.0, 16.0];
+/// An actor and its critic each wait on the other, and so need more. Their limit is this many times as high.
+const REAL_REPLAYS: [f64; 2] = [12.0, 48.0];
+const REAL_REPLAY_FACTOR: f64 = 2.0;
 /// The rate of learning falls to this share of the first.
 const LAST_RATE: f64 = 0.03;
-/// The loss of a head that is not leading counts this much.
-const RIVAL_WEIGHT: f32 = 0.25;
 /// A log is replayed for at least this many sweeps, so that values can travel far.
 const LEAST_LOG_SWEEPS: usize = 100;
 
@@ -40,13 +41,15 @@ pub struct Discounts {
     pub of_novelty: Option<f64>,
 }
 
-pub struct QLearning {
+pub struct Sweeps {
     state_options: StateOptions,
     first_rate: f64,
     representation: Representation,
     /// The steps that the state was learned from.
     refreshed_at: usize,
-    learning: QNetwork,
+    learning: Box<dyn Approximator>,
+    /// Whether it has targets that it has yet to fit.
+    is_prepared: bool,
     /// The same, as it was after the last sweep.
     network: Arc<ValueNetwork>,
     /// The networks of online training since the state could last change.
@@ -60,7 +63,7 @@ pub struct QLearning {
     rng: Rng,
 }
 
-impl QLearning {
+impl Sweeps {
     /// Learns features and a first state from `experience`, which will grow to `planned_steps`.
     pub fn new(
         experience: &Experience,
@@ -72,21 +75,22 @@ impl QLearning {
         let mut choices = Log::default();
         let representation = Representation::first(experience, state_options, &mut rng, &mut choices)?;
         let of_heads: Vec<f64> = discounts.of_reward.iter().copied().chain(discounts.of_novelty).collect();
-        let learning =
-            QNetwork::new(&representation.layout, representation.favoured(), options.hidden, &of_heads, &mut rng);
+        let (layout, inputs, hidden) = (&representation.layout, representation.sizes(), options.hidden);
+        let learning: Box<dyn Approximator> = match layout.actions.real() {
+            Some(_) => Box::new(ActorCritic::new(inputs, hidden, &of_heads, &mut rng)),
+            None => Box::new(QNetwork::new(layout, inputs, hidden, &of_heads, &mut rng)),
+        };
 
-        let mut replays = (limits::REPLAYED_STEPS as f64 / planned_steps as f64).clamp(FEWEST_REPLAYS, MOST_REPLAYS);
-        if !experience.is_online() {
-            replays = replays.max((LEAST_LOG_SWEEPS * SWEEP_STEPS.min(planned_steps) / planned_steps) as f64);
-        }
-        let replays = given_or(options.replays, "replays", (replays, "from the amount of data"), &mut choices);
+        let automatic = (usual_replays(experience, planned_steps), "from the amount of data");
+        let replays = given_or(options.replays, "replays", automatic, &mut choices);
         let mut values = Self {
             state_options: state_options.clone(),
             first_rate: options.learning_rate,
-            network: representation.network(&learning, None)?,
+            network: representation.network(&*learning, None)?,
             representation,
             refreshed_at: experience.steps(),
             learning,
+            is_prepared: false,
             average: Average::default(),
             novelty: None,
             replays,
@@ -126,7 +130,7 @@ impl QLearning {
     }
 
     /// The first half of a sweep, which needs the experience.
-    pub fn targets(&mut self, experience: &Experience) -> Result<Targets> {
+    pub fn prepare(&mut self, experience: &Experience) -> Result<()> {
         self.planned_steps = self.planned_steps.max(experience.steps());
         let has_grown = experience.steps() as f64 >= REFRESH_GROWTH * self.refreshed_at as f64;
         if has_grown && experience.is_online() && self.share_done() < LAST_REFRESH {
@@ -136,21 +140,23 @@ impl QLearning {
         let pieces = self.draw_pieces(steps, experience);
         self.replayed_for += steps as f64 / self.replays;
         self.novelty.iter_mut().for_each(Novelty::fade);
-        Targets::of(&pieces, &self.network, self.novelty.as_mut())
+        self.is_prepared = true;
+        self.learning.prepare(&pieces, &self.network, self.novelty.as_mut(), &mut self.rng)
     }
 
-    /// The second half, which gives the loss. The `leader` is the head that matters most.
-    pub fn fit(&mut self, targets: &Targets, leader: usize) -> Result<f64> {
-        let mut weights = vec![RIVAL_WEIGHT; self.learning.heads.len()];
-        weights[leader] = 1.0;
+    /// The second half, if one is due. It gives the loss. The `leader` is the head that matters most.
+    pub fn fit(&mut self, leader: usize) -> Result<Option<f64>> {
+        if !std::mem::take(&mut self.is_prepared) {
+            return Ok(None);
+        }
         let rate = self.first_rate * (1.0 - (1.0 - LAST_RATE) * self.share_done());
-        let loss = self.learning.fit(targets, &weights, rate, &mut self.rng)?;
-        self.network = self.representation.network(&self.learning, self.network.behaviour.clone())?;
+        let loss = self.learning.fit(leader, rate, &mut self.rng)?;
+        self.network = self.representation.network(&*self.learning, self.network.behaviour.clone())?;
         let is_online = self.network.behaviour.is_none();
         if is_online && self.share_done() >= LAST_REFRESH {
             self.average.add(&self.network);
         }
-        Ok(loss)
+        Ok(Some(loss))
     }
 
     /// Learns to forecast from the inputs of `network`, which may be an earlier one.
@@ -162,7 +168,7 @@ impl QLearning {
         pieces.sort_by_key(|piece| piece.stretch % INTERLEAVED_STRETCHES);
         Representation::of(network).visit(&pieces, |row, step| {
             if !step.terminated {
-                examples.add(row, step.action, step.observation);
+                examples.add(row, step.taken(), step.observation);
             }
         });
         examples.fit(&mut self.rng)
@@ -185,14 +191,21 @@ impl QLearning {
     fn clone_behaviour(&mut self, log: &Experience) -> Result<()> {
         let width = self.representation.state.input_width();
         let pieces = replay::spread(log.datasets(), (limits::EXAMPLE_VALUES / width).min(limits::EXAMPLES));
-        let (mut inputs, mut actions) = (Vec::new(), Vec::new());
+        let codes = &self.representation.layout.actions;
+        let (mut inputs, mut indices, mut draws) = (Vec::new(), Vec::new(), Vec::new());
         self.representation.visit(&pieces, |row, step| {
             inputs.extend_from_slice(row);
-            actions.push(step.action);
+            match codes.real() {
+                Some(_) => codes.append(Some(step.taken()), &mut draws),
+                None => indices.push(step.action),
+            }
         });
-        let behaviour =
-            supervised::fit(inputs, width, &Labels::Classes(actions), log.problem().actions.len(), &mut self.rng)?;
-        self.network = self.representation.network(&self.learning, Some(behaviour.into()))?;
+        let (labels, outputs) = match codes.real() {
+            Some(space) => (Labels::Draws(draws), 2 * space.components()),
+            None => (Labels::Classes(indices), codes.count()),
+        };
+        let behaviour = supervised::fit(inputs, width, &labels, outputs, &mut self.rng)?;
+        self.network = self.representation.network(&*self.learning, Some(behaviour.into()))?;
         Ok(())
     }
 
@@ -202,9 +215,9 @@ impl QLearning {
         let pieces = replay::spread(experience.datasets(), 2 * SWEEP_STEPS);
         let old = self.representation.inputs(&pieces);
         let new = tensor::matrix(&fresh.inputs(&pieces), fresh.state.input_width(), Device::Cpu);
-        self.learning.change_inputs(&old, &new, fresh.favoured());
+        self.learning.change_inputs(&InputChange { old, new, favoured: fresh.favoured() });
         (self.representation, self.refreshed_at) = (fresh, experience.steps());
-        self.network = self.representation.network(&self.learning, None)?;
+        self.network = self.representation.network(&*self.learning, None)?;
         self.novelty = self.novelty.is_some().then(|| self.fresh_novelty(experience));
         Ok(())
     }
@@ -217,4 +230,15 @@ impl QLearning {
         novelty.visit(&inputs, state.input_width());
         novelty
     }
+}
+
+/// The times that a step is replayed, if there will be `planned_steps`.
+fn usual_replays(experience: &Experience, planned_steps: usize) -> f64 {
+    let affordable = limits::REPLAYED_STEPS as f64 / planned_steps as f64;
+    let replays = match experience.problem().real_actions {
+        Some(_) => (REAL_REPLAY_FACTOR * affordable).clamp(REAL_REPLAYS[0], REAL_REPLAYS[1]),
+        None => affordable.clamp(REPLAYS[0], REPLAYS[1]),
+    };
+    let of_log = LEAST_LOG_SWEEPS * SWEEP_STEPS.min(planned_steps) / planned_steps;
+    if experience.is_online() { replays } else { replays.max(of_log as f64) }
 }

@@ -3,8 +3,8 @@
 //! A part has one if neighbouring values have much more similar effects than values in general. That is von Neumann's
 //! (1941) ratio of the mean square successive difference to the variance, each less what noise adds to it.
 
-use super::replay;
 use crate::statistics::Sample;
+use crate::value::replay;
 use psr_gym_core::{Dataset, Transition};
 use psr_gym_planning::network::{ActionCodes, Features};
 

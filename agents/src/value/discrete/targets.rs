@@ -1,15 +1,12 @@
 //! What the values are fitted to: λ-returns, worked out once for many updates (Daley and Amato 2019).
 
-use super::novelty::Novelty;
-use super::replay::{Histories, Moment, Piece, batches};
 use crate::threads;
+use crate::value::approximator::{CORRECTION, LAMBDA};
+use crate::value::novelty::Novelty;
+use crate::value::replay::{Histories, Moment, Piece, batches};
 use psr_gym_core::Result;
 use psr_gym_planning::network::{ValueNetwork, supported_actions};
 
-const LAMBDA: f32 = 0.7;
-/// `c`: the share that is made good of what an action that was not the best has cost a return. With none (Peng and
-/// Williams 1996), exploring drags values down. With all (Harutyunyan et al. 2016), the network's errors add up to values that are too high.
-const CORRECTION: f32 = 0.6;
 /// `α`: it widens the gaps between actions by `1 / (1 − α)`, to lift them above the network's errors (Baird 1999).
 const WIDENING: f32 = 0.5;
 
@@ -56,8 +53,7 @@ impl Targets {
         Ok(targets)
     }
 
-    /// Works backwards through `G = r + γ (V' + λ (G' − V' + c (V' − Q')))`, where `V'` is the best value at the next
-    /// moment and `Q'` that of the action taken there. The target is `G − α (V − Q)`.
+    /// Works backwards through the returns `G`, where `V` is the best value. The target is `G − α (V − Q)`.
     fn add(&mut self, valued: Valued, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
         let Valued { moments, inputs, records, outputs, logits } = valued;
         let (actions, heads) = (network.layout.actions.count(), network.heads.len());
@@ -120,6 +116,7 @@ mod tests {
             state: PredictiveState { means: vec![0.0; width], gains: vec![1.0; width], projection: None }.into(),
             trunk: Perceptron { layers, normalised: false },
             shared: None,
+            critic: None,
             heads: vec![Head { discount: 0.5, mean: 0.0, spread: 1.0 }],
             behaviour: None,
         }
