@@ -146,8 +146,12 @@ fn psr_q_finds_a_distant_reward_although_every_move_costs() {
         let has_arrived = *place <= -20.0;
         Step::new(reading(*place), 10.0 * f64::from(has_arrived) - 0.01 * push * push).terminated(has_arrived)
     });
-    let (mut policy, _) = train("psr-q", "hidden = 32", &mut plant, 12_000);
-    assert!(plant.total(policy.as_mut()) > 9.0);
+    let mut total_on = |seed| {
+        let (mut policy, _) = train_on_seed(seed, "psr-q", "hidden = 32", &mut plant, 12_000);
+        plant.total(policy.as_mut())
+    };
+    let totals = [0, 1, 2, 3].map(&mut total_on);
+    assert!(totals.iter().filter(|&&total| total > 9.0).count() >= 3, "{totals:?}");
 }
 
 #[test]

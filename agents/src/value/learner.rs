@@ -151,11 +151,12 @@ impl Learner for ValueLearner {
 }
 
 /// In rising order, those of no horizon, a short one, the problem's and a longer one.
-/// With real actions each costs an actor and a pass through the critic, so there are only the middle two.
+/// With real actions each costs an actor and a pass through the critic, so there are two: the problem's, and a
+/// nearer one. That is less patient, and so does not put off a risky goal for ever.
 fn discounts_to_try(discount: f64, is_real: bool) -> Vec<f64> {
     let own = horizon_of(discount);
     let mut horizons = match is_real {
-        true => vec![own.sqrt(), own],
+        true => vec![own / FAR_SIGHT, own],
         false => vec![1.0, own.sqrt(), own, (FAR_SIGHT * own).min(LONGEST_HORIZON)],
     };
     horizons.dedup();

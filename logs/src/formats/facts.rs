@@ -15,7 +15,8 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
     let number =
         |fact| first(fact).map(|(row, cell)| cells::Numbers::default().read(table, fact, row, cell)).transpose();
 
-    if let Some(version) = number("format_version")? {
+    let version = number("format_version")?;
+    if let Some(version) = version {
         check_version(version).map_err(|error| table.error(0, error))?;
     }
     // A tool that has saved the file again has filled the empty cells, or added decimals.
@@ -32,6 +33,7 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
         action_bounds(cells::items(cell).unwrap_or_default()).map_err(|error| table.error(row, error))
     });
     table.facts.action_bounds = bounds.transpose()?;
+    table.facts.has_real_actions = version > Some(crate::DISCRETE_VERSION as f64);
     (table.facts.literal, table.facts.discount, table.facts.byte_shape) = (literal, discount, byte_shape);
     Ok(())
 }

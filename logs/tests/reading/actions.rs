@@ -75,3 +75,10 @@ fn a_written_dataset_keeps_its_bounds_and_every_value() {
         }
     }
 }
+
+#[test]
+fn a_dataset_that_has_lost_its_bounds_still_has_real_actions() {
+    let text = "episode,action_0,observation,reward,format_version\n0,0.5,a,1,2\n0,-1.5,b,0,\n";
+    let (data, _) = try_read("log.csv", text, |_| {}).unwrap();
+    assert_eq!(data.problem().real_actions.as_ref().unwrap().bounds, [[-1.5, 0.5]]);
+}
