@@ -39,7 +39,7 @@ def test_python_writes_datasets_and_opens_models(desk):
 
 
 def test_newer_and_lying_files_are_refused(desk):
-    np.savez(desk.path / "new.npz", format_version=2, action=[0], observation=[0])
+    np.savez(desk.path / "new.npz", format_version=3, action=[0], observation=[0])
     assert "upgrade" in desk.run("fit", "new.npz", "--out", "m", status=2)[1]
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
