@@ -38,8 +38,8 @@ pub struct Choice {
 }
 
 impl Choice {
-    pub fn by(&self, policy: &mut impl Policy, problem: &Problem, rng: &mut Rng) -> Result<Action> {
-        choose(policy, problem, self.allowed.as_deref(), rng)
+    pub fn by(&self, policy: &mut impl Policy, problem: &Problem, rng: &mut Rng) -> Action {
+        choose(policy, problem.real_actions.as_ref(), self.allowed.as_deref(), rng)
     }
 
     /// The action with these `scaled` values, or where only some of the grid is allowed, the nearest of that.
@@ -217,7 +217,7 @@ impl<P: Policy> Actor for Policies<'_, P> {
     }
 
     fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
-        choices.iter().map(|choice| choice.by(&mut self.policies[choice.copy], problem, &mut self.rng)).collect()
+        Ok(choices.iter().map(|choice| choice.by(&mut self.policies[choice.copy], problem, &mut self.rng)).collect())
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {

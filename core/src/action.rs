@@ -90,6 +90,12 @@ impl RealActions {
         varying <= limits::ACTIONS.ilog(LEVELS) as usize
     }
 
+    /// Each component's bounds, in words.
+    #[doc(hidden)]
+    pub fn ranges(&self) -> Vec<String> {
+        self.bounds.iter().map(|[low, high]| format!("{low} to {high}")).collect()
+    }
+
     /// The values of the action with this index.
     pub fn grid_point(&self, mut index: usize) -> Vec<f32> {
         let mut scaled = vec![0.0; self.components()];
@@ -114,7 +120,7 @@ impl RealActions {
         self.unscaled(&scaled)
     }
 
-    /// The action with these `values`, which have been checked.
+    /// The action with these `values`, unchecked.
     #[doc(hidden)]
     pub fn action(&self, values: Vec<f32>) -> Action {
         Action { index: self.nearest(&values), values: Some(values) }

@@ -1,6 +1,5 @@
 //! What training produces.
 
-use crate::space::wrong_choice;
 use crate::{Action, ActionRef, ObservationRef, Problem, RealActions, Result, Rng};
 
 /// Acts from observations alone: rewards would leak the state, so it sees them only under the option `observe_reward`.
@@ -77,16 +76,14 @@ pub trait Policy: Send {
     }
 }
 
-/// The next action of `policy`. Where only some are `allowed`, it is one of those, and so on the grid.
+/// The next action of `policy`, which taking it will check. Where only some are `allowed`, it is one of those, and so on the grid.
 #[inline]
-pub fn choose(policy: &mut dyn Policy, problem: &Problem, allowed: Option<&[bool]>, rng: &mut Rng) -> Result<Action> {
+pub fn choose(policy: &mut dyn Policy, real: Option<&RealActions>, allowed: Option<&[bool]>, rng: &mut Rng) -> Action {
     if let Some(allowed) = allowed {
-        return Ok(policy.act_among(allowed, rng).into());
+        return policy.act_among(allowed, rng).into();
     }
-    match problem.real_actions.as_ref().and_then(|_| policy.act_real(rng)) {
-        Some(values) => problem.real_action(values).map_err(wrong_choice),
-        None => Ok(policy.act(rng).into()),
-    }
+    let real_action = real.and_then(|space| Some(space.action(policy.act_real(rng)?)));
+    real_action.unwrap_or_else(|| policy.act(rng).into())
 }
 
 /// One of so many actions, drawn uniformly from those that are allowed.

@@ -62,9 +62,9 @@ impl Rollout {
     /// Takes the policy's action, and gives it with what followed.
     #[inline]
     pub fn step(&mut self, env: &mut dyn Environment, policy: &mut dyn Policy) -> Result<(Action, Step)> {
-        let action = choose(policy, &env.spec().problem, checked_mask(env)?, &mut self.choices);
+        let action = choose(policy, env.spec().problem.real_actions.as_ref(), checked_mask(env)?, &mut self.choices);
         policy.check()?;
-        self.take(action?, env, policy)
+        self.take(action, env, policy)
     }
 
     /// Takes a random named action, which the policy only watches, and gives it with what followed.
@@ -77,11 +77,7 @@ impl Rollout {
     fn announce(&self, steps: usize, env: &mut dyn Environment, policy: &mut dyn Policy) {
         if policy.is_blind() && env.allowed_actions().is_none() {
             let (space, mut choices) = (env.spec().problem.real_actions.clone(), self.choices.clone());
-            let next = |_| {
-                let real = space.as_ref().and_then(|space| Some(space.action(policy.act_real(&mut choices)?)));
-                real.unwrap_or_else(|| policy.act(&mut choices).into())
-            };
-            env.announce(&mut (0..steps).map(next));
+            env.announce(&mut (0..steps).map(|_| choose(policy, space.as_ref(), None, &mut choices)));
         }
     }
 

@@ -229,7 +229,8 @@ impl Problem {
         if index >= actions {
             return Err(Error::Learning(format!("the policy chose action {index} of {actions}; count from 0")));
         }
-        action.values.map_or(Ok(()), |values| self.real_space()?.check(values)).map_err(wrong_choice)
+        let checked = action.values.map_or(Ok(()), |values| self.real_space()?.check(values));
+        checked.map_err(|error| Error::Learning(format!("the policy chose wrongly: {error}")))
     }
 
     pub(crate) fn real_space(&self) -> Result<&RealActions> {
@@ -263,10 +264,6 @@ impl Problem {
         }
         Ok(())
     }
-}
-
-pub(crate) fn wrong_choice(error: Error) -> Error {
-    Error::Learning(format!("the policy chose wrongly: {error}"))
 }
 
 pub(crate) fn check_names(what: &str, names: &[String], limit: usize) -> Result<()> {

@@ -29,7 +29,8 @@ impl ActionValues {
     ) -> Result<Option<Self>> {
         let of_target = target.map(|target| target.real_actions.is_some());
         let of_user = given.map(|kind| kind == ActionKind::Real);
-        let of_file = (table.facts.has_real_actions || table.facts.action_bounds.is_some()).then_some(true);
+        let has_real_version = table.facts.version > Some(crate::DISCRETE_VERSION as f64);
+        let of_file = (has_real_version || table.facts.action_bounds.is_some()).then_some(true);
         let is_real = of_target.or(of_user).or(of_file).or((table.facts.literal || labels.declared).then_some(false));
         if is_real == Some(false) {
             return Ok(None);

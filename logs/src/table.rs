@@ -115,8 +115,7 @@ pub struct Facts {
     pub discount: Option<f64>,
     /// The shape of an observation of bytes that is stored as other numbers.
     pub byte_shape: Option<Vec<usize>>,
-    /// Whether its version is the one for real actions.
-    pub has_real_actions: bool,
+    pub version: Option<f64>,
     /// Those of each component of a real action.
     pub action_bounds: Option<Vec<[f32; 2]>>,
     /// What the codes 0, 1, … stand for.

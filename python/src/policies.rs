@@ -134,7 +134,7 @@ impl Actor {
     }
 
     fn act(&mut self) -> PyResult<PyAction> {
-        guarded(|| choose(&mut self.policy, &self.problem, None, &mut self.rng).map(PyAction::from))
+        guarded(|| Ok(choose(&mut self.policy, self.problem.real_actions.as_ref(), None, &mut self.rng).into()))
     }
 
     fn act_among(&mut self, allowed: Vec<bool>) -> PyResult<PyAction> {

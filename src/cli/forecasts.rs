@@ -23,7 +23,7 @@ pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) 
             let known =
                 step.observation.symbol().zip(problem.observations.names()).map(|(at, names)| names[at].as_str());
             let seen = known.or(log.symbol_name(index)).unwrap_or_default();
-            let advised = choose(policy, problem, None, &mut rng).map_err(std::io::Error::other)?;
+            let advised = choose(policy, problem.real_actions.as_ref(), None, &mut rng);
             let [taken, advised] = [step.taken(), advised.view()].map(|action| problem.action_name(action));
 
             let mut row = vec![number.to_string(), time.to_string()];

@@ -103,10 +103,7 @@ fn account(Log { data, reading, .. }: &Log) -> Vec<String> {
         space => format!("{} real values each ({})", space.size(), listed(&problem.components, ", ")),
     };
     let actions = match &problem.real_actions {
-        Some(space) => {
-            let ranges: Vec<String> = space.bounds.iter().map(|[low, high]| format!("{low} to {high}")).collect();
-            format!("{} real values each ({})", space.components(), listed(&ranges, ", "))
-        }
+        Some(space) => format!("{} real values each ({})", space.components(), listed(&space.ranges(), ", ")),
         None => format!("{} ({})", problem.actions.len(), listed(&problem.actions, ", ")),
     };
     let mut lines = vec![

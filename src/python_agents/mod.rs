@@ -39,11 +39,11 @@ fn append_observation(observation: Option<ObservationRef>, message: &mut Vec<u8>
 
 /// An action as Python writes it: an index, which gives way to real values if any follow.
 fn read_action(bytes: &[u8], problem: &Problem) -> Result<Action> {
-    match bytes.as_chunks() {
-        ([index], []) => Ok((u32::from_le_bytes(*index) as usize).into()),
-        ([_, values @ ..], []) => problem
-            .real_action(values.iter().copied().map(f32::from_le_bytes).collect())
-            .map_err(|error| Error::Learning(format!("the agent chose wrongly: {error}"))),
+    match (bytes.as_chunks(), &problem.real_actions) {
+        (([index], []), _) => Ok((u32::from_le_bytes(*index) as usize).into()),
+        (([_, values @ ..], []), Some(space)) => {
+            Ok(space.action(values.iter().copied().map(f32::from_le_bytes).collect()))
+        }
         _ => Err(Error::Learning("the policy used `env` after training; it may only act and observe".to_owned())),
     }
 }

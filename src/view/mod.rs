@@ -65,10 +65,7 @@ fn introduction(policy: &ModelPolicy) -> String {
     };
     let problem = policy.problem();
     let actions = match &problem.real_actions {
-        Some(space) => {
-            let ranges: Vec<String> = space.bounds.iter().map(|[low, high]| format!("{low} to {high}")).collect();
-            format!("real-valued actions ({})", ranges.join(", "))
-        }
+        Some(space) => format!("real-valued actions ({})", space.ranges().join(", ")),
         None => format!("{} actions", problem.actions.len()),
     };
     let mut text = format!("{kind}. The problem has {actions} and a discount of {}.", problem.discount);

@@ -50,8 +50,7 @@ fn steps(policy: &mut ModelPolicy, episode: Episode) -> Value {
             seen = Some(after_gap);
         }
         let taken = &shown(step.taken(), &problem);
-        let advised =
-            &choose(policy, &problem, None, rng).map_or_else(|_| taken.clone(), |own| shown(own.view(), &problem));
+        let advised = &shown(choose(policy, problem.real_actions.as_ref(), None, rng).view(), &problem);
         let mut story = format!("The action was {taken}, and the reward {}.", rounded(step.reward));
         story.extend((taken != advised).then(|| format!(" The policy would choose {advised}.")));
         story.extend(step.after_gap.map(|_| " Steps before this one are missing."));

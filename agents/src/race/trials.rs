@@ -122,7 +122,7 @@ impl Actor for Trials<'_> {
         let act = |choice: &Choice| {
             choice.by(&mut Self::trial(&mut self.running, choice.copy).policy, problem, &mut self.rng)
         };
-        choices.iter().map(act).collect()
+        Ok(choices.iter().map(act).collect())
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {

@@ -31,6 +31,13 @@ const LEAST_ERROR: f32 = 0.2;
 const ERROR_WEIGHT: f32 = 0.3;
 const LOG_ERRORS: [f32; 2] = [-5.0, 3.0];
 
+/// What `γ` multiplies in the return of the step before. This step's own is `gain`, and its action fell short of the
+/// policy's `value` by `V − Q`.
+#[inline]
+pub fn onward_return(value: f32, gain: f32, shortfall: f32) -> f32 {
+    value + LAMBDA * (gain - value + CORRECTION * shortfall)
+}
+
 /// What learns in a sweep.
 pub trait Approximator: Send {
     /// Works out the targets of `pieces`, by what `network` now says. With `novelty`, the last head is rewarded by that.

@@ -33,7 +33,7 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
         action_bounds(cells::items(cell).unwrap_or_default()).map_err(|error| table.error(row, error))
     });
     table.facts.action_bounds = bounds.transpose()?;
-    table.facts.has_real_actions = version > Some(crate::DISCRETE_VERSION as f64);
+    table.facts.version = version;
     (table.facts.literal, table.facts.discount, table.facts.byte_shape) = (literal, discount, byte_shape);
     Ok(())
 }

@@ -134,7 +134,7 @@ impl Archive<'_> {
             // RLDS and dm_env have a `discount` for each step, which only marks the ends.
             discount: if self.shape("discount").iter().any(|&side| side > 1) { None } else { self.number("discount")? },
             byte_shape: sides.and_then(|sides| sides.iter().map(|side| side.parse().ok()).collect()),
-            has_real_actions: version > Some(crate::DISCRETE_VERSION as f64),
+            version,
             action_bounds: self.list("action_bounds", 2 * limits::ACTION_COMPONENTS)?.map(action_bounds).transpose()?,
             action_names: self.list("action_names", limits::ACTIONS)?,
             observation_names: self.list("observation_names", limits::NAMES)?,

@@ -122,9 +122,11 @@ impl Policy for RecurrentPolicy {
     }
 
     fn act_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
+        if self.greedy {
+            return self.likeliest_real_action();
+        }
         let space = self.network.actions.real()?;
-        let means = self.network.actor.head.apply(&self.actor_state);
-        Some(space.unscaled(&if self.greedy { means } else { self.network.draw(&means, rng) }))
+        Some(space.unscaled(&self.network.draw(&self.network.actor.head.apply(&self.actor_state), rng)))
     }
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {

@@ -1,7 +1,7 @@
 //! What the values are fitted to: λ-returns, worked out once for many updates (Daley and Amato 2019).
 
 use crate::threads;
-use crate::value::approximator::{CORRECTION, LAMBDA};
+use crate::value::approximator::onward_return;
 use crate::value::novelty::Novelty;
 use crate::value::replay::{Histories, Moment, Piece, batches};
 use psr_gym_core::Result;
@@ -83,7 +83,7 @@ impl Targets {
                 let shortfall = best - (head.mean + head.spread * output(step.action));
                 let widening = if head.discount > 0.0 { WIDENING } else { 0.0 };
                 self.values.push(gain - widening * shortfall.max(0.0));
-                later[index] = best + LAMBDA * (gain - best + CORRECTION * (1.0 - widening) * shortfall);
+                later[index] = onward_return(best, gain, (1.0 - widening) * shortfall);
             }
             if let Some(step) = moment.step {
                 self.inputs.extend_from_slice(&inputs[at * width..][..width]);
@@ -97,6 +97,7 @@ impl Targets {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::value::approximator::{CORRECTION, LAMBDA};
     use crate::value::replay;
     use psr_gym_core::{Dataset, ObservationRef, Problem, Space};
     use psr_gym_planning::network::{

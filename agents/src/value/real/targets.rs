@@ -1,7 +1,7 @@
 //! What the critic is fitted to: λ-returns of each head's actor.
 
 use crate::threads;
-use crate::value::approximator::{CORRECTION, LAMBDA};
+use crate::value::approximator::onward_return;
 use crate::value::novelty::Novelty;
 use crate::value::replay::{Histories, Moment, Piece, batches};
 use psr_gym_core::{Result, Rng, Seed};
@@ -100,7 +100,7 @@ impl Targets {
                 let gain = reward + if step.terminated { 0.0 } else { head.discount * later[index] };
                 let value = values[index][at];
                 let shortfall = value - of_taken[at * values.len() + index];
-                later[index] = value + LAMBDA * (gain - value + CORRECTION * shortfall);
+                later[index] = onward_return(value, gain, shortfall);
                 self.values.push(gain);
             }
             self.steps += 1;
