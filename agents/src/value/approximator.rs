@@ -41,13 +41,7 @@ pub fn onward_return(value: f32, gain: f32, shortfall: f32) -> f32 {
 /// What learns in a sweep.
 pub trait Approximator: Send {
     /// Works out the targets of `pieces`, by what `network` now says. With `novelty`, the last head is rewarded by that.
-    fn prepare(
-        &mut self,
-        pieces: &[Piece],
-        network: &ValueNetwork,
-        novelty: Option<&mut Novelty>,
-        rng: &mut Rng,
-    ) -> Result<()>;
+    fn prepare(&mut self, pieces: &[Piece], network: &ValueNetwork, novelty: Option<&mut Novelty>) -> Result<()>;
 
     /// Makes one pass over those targets, in which the `leader` is the head that matters most.
     /// Gives the mean squared error, in standardised units.

@@ -25,8 +25,6 @@ const CURIOUS_SHARE: f64 = 0.5;
 const HOLDING_SHARE: f64 = 0.3;
 /// A random action is held for at most this many steps.
 const LONGEST_HOLD: f64 = 50.0;
-/// Held noise on a real action is this many times as wide.
-const HELD_SPREAD: f64 = 2.0;
 /// The usual length of an episode moves this share of the way to each new one's.
 const LENGTH_RATE: f64 = 0.1;
 
@@ -70,7 +68,7 @@ impl Behaviour {
 
     /// The same for real actions, where `outputs` are the scaled actions `[heads, components]`.
     ///
-    /// The noise has the variance `noise`. Where it is held, it is wider and drifts, as an Ornstein–Uhlenbeck process does.
+    /// The noise has the variance `noise`. Where it is held, it drifts, as an Ornstein–Uhlenbeck process does.
     pub fn act_real(&mut self, outputs: &[f32], heads: usize, rng: &mut Rng) -> Vec<f32> {
         let components = outputs.len() / heads;
         if self.drift.is_empty() {
@@ -79,7 +77,7 @@ impl Behaviour {
         }
         let fresh = (1.0 - self.persistence.powi(2)).sqrt();
         self.drift.iter_mut().for_each(|drift| *drift = self.persistence * *drift + fresh * rng.normal());
-        let spread = self.noise.sqrt() * if self.holds { HELD_SPREAD } else { 1.0 };
+        let spread = self.noise.sqrt();
 
         // A blend of two actors' actions would serve neither, so any curiosity is whole.
         let head = if self.curiosity > 0.0 { heads - 1 } else { self.head };
@@ -122,11 +120,6 @@ impl HeadReturns {
             trial_lengths: vec![unknown; heads],
             curious_length: unknown,
         }
-    }
-
-    /// The number of heads that value reward.
-    pub fn heads(&self) -> usize {
-        self.returns.len()
     }
 
     /// Takes in an episode that has ended with these `rewards`.

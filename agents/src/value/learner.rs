@@ -64,7 +64,7 @@ impl ValueLearner {
         self.values.choices.replay(&mut log);
         let reason = match self.options.planning_discount {
             Some(_) => "as given",
-            None if name == REGULATOR || network.behaviour.is_some() => "the problem's own",
+            None if problem.real_actions.is_some() || network.behaviour.is_some() => "the problem's own",
             None => "of those learned, it did best in training episodes",
         };
         record(&mut log, "planning_discount", network.heads[head].discount, reason);
@@ -134,9 +134,8 @@ impl Learner for ValueLearner {
             candidates.push(self.candidate(&name, &network, head, problem));
         }
         if problem.real_actions.is_some() && experience.is_online() {
-            let furthest = self.returns.heads() - 1;
-            let regulated = regulated(&network, experience, network.heads[furthest].discount.into()).map(Arc::new);
-            candidates.extend(regulated.map(|network| self.candidate(REGULATOR, &network, furthest, problem)));
+            let regulated = regulated(&network, experience, network.heads[0].discount.into()).map(Arc::new);
+            candidates.extend(regulated.map(|network| self.candidate(REGULATOR, &network, 0, problem)));
         }
         Ok(candidates)
     }
@@ -151,12 +150,11 @@ impl Learner for ValueLearner {
 }
 
 /// In rising order, those of no horizon, a short one, the problem's and a longer one.
-/// With real actions each costs an actor and a pass through the critic, so there are two: the problem's, and a
-/// nearer one. That is less patient, and so does not put off a risky goal for ever.
+/// With real actions each would cost an actor and a pass through the critic, so there is only the problem's.
 fn discounts_to_try(discount: f64, is_real: bool) -> Vec<f64> {
     let own = horizon_of(discount);
     let mut horizons = match is_real {
-        true => vec![own / FAR_SIGHT, own],
+        true => vec![own],
         false => vec![1.0, own.sqrt(), own, (FAR_SIGHT * own).min(LONGEST_HORIZON)],
     };
     horizons.dedup();

@@ -29,7 +29,7 @@ use psr_gym_core::options;
 options! {
     /// How action values are learned.
     pub struct ValueOptions {
-        /// The discount of the values. "auto" learns several at once and acts on the one that does best, or on a log takes the problem's.
+        /// The discount of the values. "auto" learns several at once and acts on the one that does best; with real actions, or on a log, it is the problem's.
         planning_discount: Option<f64> = None => (0, 0.9999),
         /// The width of the two hidden layers.
         hidden: usize = 128 => (1, 4096),

@@ -141,7 +141,7 @@ impl Sweeps {
         self.replayed_for += steps as f64 / self.replays;
         self.novelty.iter_mut().for_each(Novelty::fade);
         self.is_prepared = true;
-        self.learning.prepare(&pieces, &self.network, self.novelty.as_mut(), &mut self.rng)
+        self.learning.prepare(&pieces, &self.network, self.novelty.as_mut())
     }
 
     /// The second half, if one is due. It gives the loss. The `leader` is the head that matters most.

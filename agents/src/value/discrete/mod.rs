@@ -88,13 +88,7 @@ impl QNetwork {
 }
 
 impl Approximator for QNetwork {
-    fn prepare(
-        &mut self,
-        pieces: &[Piece],
-        network: &ValueNetwork,
-        novelty: Option<&mut Novelty>,
-        _: &mut Rng,
-    ) -> Result<()> {
+    fn prepare(&mut self, pieces: &[Piece], network: &ValueNetwork, novelty: Option<&mut Novelty>) -> Result<()> {
         self.targets = Targets::of(pieces, network, novelty)?;
         Ok(())
     }

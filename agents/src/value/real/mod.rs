@@ -16,9 +16,6 @@ use targets::Targets;
 /// The actor moves once for so many moves of the critic (Fujimoto et al. 2018), and at this share of its rate.
 const ACTOR_DELAY: usize = 2;
 const ACTOR_RATE: f64 = 0.5;
-/// An action is drawn to the middle of its range this hard, beside the critic's usual slope. At a bound it would
-/// be explored on one side only, and an early, ignorant critic would leave it there.
-const CENTRING: f32 = 0.1;
 
 pub struct ActorCritic {
     /// From inputs to scaled actions: `[heads, components]`
@@ -90,7 +87,7 @@ impl ActorCritic {
         let usual = (of_actions.iter().map(|slope| slope * slope).sum::<f32>() / of_actions.len() as f32).sqrt();
         let mut slopes = vec![0.0; actor_pass.outputs.len()];
         for ((at, action), slope) in places.into_iter().zip(actions).zip(of_actions) {
-            let pull = (actor_pass.outputs[at] - action) + CENTRING * action;
+            let pull = actor_pass.outputs[at] - action;
             slopes[at] = (slope / usual.max(f32::MIN_POSITIVE) + pull) / batch.len() as f32;
         }
         self.actor.learning.descend(&actor_pass, slopes, rate);
@@ -98,14 +95,8 @@ impl ActorCritic {
 }
 
 impl Approximator for ActorCritic {
-    fn prepare(
-        &mut self,
-        pieces: &[Piece],
-        network: &ValueNetwork,
-        novelty: Option<&mut Novelty>,
-        rng: &mut Rng,
-    ) -> Result<()> {
-        self.targets = Targets::of(pieces, network, novelty, rng)?;
+    fn prepare(&mut self, pieces: &[Piece], network: &ValueNetwork, novelty: Option<&mut Novelty>) -> Result<()> {
+        self.targets = Targets::of(pieces, network, novelty)?;
         Ok(())
     }
 

@@ -4,11 +4,8 @@ use crate::threads;
 use crate::value::approximator::onward_return;
 use crate::value::novelty::Novelty;
 use crate::value::replay::{Histories, Moment, Piece, batches};
-use psr_gym_core::{Result, Rng, Seed};
+use psr_gym_core::Result;
 use psr_gym_planning::network::ValueNetwork;
-
-/// The actor's action is valued with this much noise, so that a narrow error of the critic earns nothing (Fujimoto et al. 2018).
-const SMOOTHING: f64 = 0.2;
 
 /// Steps with their targets.
 #[derive(Default)]
@@ -36,17 +33,14 @@ struct Valued<'a> {
 }
 
 impl<'a> Valued<'a> {
-    fn of(pieces: &[Piece<'a>], network: &ValueNetwork, mut rng: Rng) -> Self {
+    fn of(pieces: &[Piece<'a>], network: &ValueNetwork) -> Self {
         let Histories { moments, rows, .. } = Histories::of(pieces, &network.features, &network.layout);
         let inputs = network.state.inputs(rows);
         let limits = network.limits(&inputs);
         let outputs = network.trunk.apply(&inputs);
         let heads = network.heads.len();
         let of_head = |head: usize| {
-            let mut actions = network.actions_of(head, &outputs, &limits);
-            for (action, [low, high]) in actions.iter_mut().zip(&limits) {
-                *action = (*action + (SMOOTHING * rng.normal()) as f32).max(*low).min(*high);
-            }
+            let actions = network.actions_of(head, &outputs, &limits);
             network.values_of(&actions, &inputs).into_iter().skip(head).step_by(heads).collect()
         };
         let values = (0..heads).map(of_head).collect();
@@ -62,17 +56,10 @@ impl<'a> Valued<'a> {
 
 impl Targets {
     /// With `novelty`, the last head is rewarded by that and not by the environment.
-    pub fn of(
-        pieces: &[Piece],
-        network: &ValueNetwork,
-        mut novelty: Option<&mut Novelty>,
-        rng: &mut Rng,
-    ) -> Result<Self> {
-        let seed = Seed::new(rng.bits());
-        let batches: Vec<_> = batches(pieces).zip(0..).collect();
-        let valued = |&(batch, number): &(_, u64)| Valued::of(batch, network, seed.index(number).rng());
+    pub fn of(pieces: &[Piece], network: &ValueNetwork, mut novelty: Option<&mut Novelty>) -> Result<Self> {
+        let batches: Vec<_> = batches(pieces).collect();
         let mut targets = Self::default();
-        for valued in threads::map_in_halves(&batches, valued)? {
+        for valued in threads::map_in_halves(&batches, |batch| Valued::of(batch, network))? {
             targets.add(valued, network, novelty.as_deref_mut());
         }
         Ok(targets)
