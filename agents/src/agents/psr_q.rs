@@ -9,7 +9,7 @@ use psr_gym_core::{Agent, Policy, Result, Training, options};
 use psr_gym_planning::ModelPolicy;
 
 /// The shares of the budget for random actions at the start, for all the trials between rounds, and for those at the end.
-pub(super) const RANDOM_SHARE: f64 = 0.1;
+const RANDOM_SHARE: f64 = 0.1;
 const TRIAL_SHARE: f64 = 0.04;
 const FINAL_SHARE: f64 = 0.04;
 

@@ -4,7 +4,7 @@ mod estimate;
 mod logs;
 mod off_policy;
 
-use super::psr_q::{self, PsrQAgent, PsrQOptions};
+use super::psr_q::{PsrQAgent, PsrQOptions};
 use super::tpsr_em::ModelLearner;
 use crate::baselines::{Saved, Simple};
 use crate::choices::given_or;
@@ -26,7 +26,7 @@ const PLAYOFFS_AT_THE_END: f64 = 2.0;
 options! {
     /// The options of `auto`.
     pub struct AutoOptions {
-        /// The share of the budget for random actions, which every learner starts from. "auto" is 0.2, or with real actions 0.1, and less of a large budget.
+        /// The share of the budget for random actions, which every learner starts from. "auto" is 0.2, and less of a large budget.
         random_share: Option<f64> = None => (0.01, 0.4),
         /// The share of the budget after that in which no learner is left out. "auto" is 0.36, and less of a large budget.
         trial_share: Option<f64> = None => (0.01, 0.4),
@@ -56,7 +56,7 @@ impl AutoAgent {
     fn online(&self, training: &mut Training) -> Result<ModelPolicy> {
         let (budget, seed, saved) = (training.remaining(), training.seed(), Saved::given_to(training)?);
         let is_real = training.problem().real_actions.is_some();
-        let [random_share, trial_share] = self.shares(budget, is_real, training.recorder());
+        let [random_share, trial_share] = self.shares(budget, training.recorder());
         let [between_rounds, at_the_end] =
             [PLAYOFFS_BETWEEN_ROUNDS, PLAYOFFS_AT_THE_END].map(|playoffs| playoffs * self.0.playoff_share);
         let schedule = Schedule {
@@ -82,13 +82,11 @@ impl AutoAgent {
     }
 
     /// The shares of `budget` for random actions and for the rounds in which all take part.
-    fn shares(&self, budget: usize, is_real: bool, recorder: &mut dyn Recorder) -> [f64; 2] {
-        // The larger share is for the sake of the model, which is not the favourite where actions are real.
-        let random_share = if is_real { psr_q::RANDOM_SHARE } else { RANDOM_SHARE };
+    fn shares(&self, budget: usize, recorder: &mut dyn Recorder) -> [f64; 2] {
         let scale = (LARGE_BUDGET / budget as f64).sqrt().min(1.0);
         let automatic = |usual: f64| ((100.0 * scale * usual).ceil() / 100.0, "from the size of the budget");
         [
-            given_or(self.0.random_share, "random_share", automatic(random_share), recorder),
+            given_or(self.0.random_share, "random_share", automatic(RANDOM_SHARE), recorder),
             given_or(self.0.trial_share, "trial_share", automatic(TRIAL_SHARE), recorder),
         ]
     }

@@ -13,9 +13,8 @@ use psr_gym_core::{Result, Rng};
 use psr_gym_planning::network::{Dense, ValueNetwork, joined_rows};
 use targets::Targets;
 
-/// The actor moves once for so many moves of the critic (Fujimoto et al. 2018), and at this share of its rate.
+/// The actor moves once for so many moves of the critic (Fujimoto et al. 2018).
 const ACTOR_DELAY: usize = 2;
-const ACTOR_RATE: f64 = 0.5;
 
 pub struct ActorCritic {
     /// From inputs to scaled actions: `[heads, components]`
@@ -108,10 +107,10 @@ impl Approximator for ActorCritic {
         let mut loss = 0.0;
         for run in batches.chunks(ACTOR_DELAY) {
             loss += run.iter().map(|batch| self.fit_critic(&wanted, batch, &weights, rate)).sum::<f64>();
-            self.fit_actor(&run[0], &weights, ACTOR_RATE * rate, rng);
+            self.fit_actor(&run[0], &weights, rate, rng);
         }
         self.critic.fade_bank(rate, batches.len());
-        self.actor.fade_bank(ACTOR_RATE * rate, batches.len() / ACTOR_DELAY);
+        self.actor.fade_bank(rate, batches.len() / ACTOR_DELAY);
         if loss.is_finite() { Ok(loss / batches.len() as f64) } else { Err(diverged("its loss")) }
     }
 
