@@ -30,6 +30,7 @@ mod view;
 
 pub use cli::main;
 pub use evaluation::{Metrics, evaluate};
+pub use psr_gym_agents::assessment::assess;
 pub use psr_gym_agents::{ModelPolicy, planning, spectral};
 pub use psr_gym_core::{
     Action, ActionRef, Agent, AgentEntry, Copies, Dataset, Distribution, EnvEntry, Environment, Episode, Error,
@@ -38,6 +39,7 @@ pub use psr_gym_core::{
     Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice, collect, options, random_action,
 };
 pub use psr_gym_envs as envs;
+pub use psr_gym_planning::policy::{Assessment, Estimate, Verdict};
 
 /// Logs and datasets as files. `docs/logs.md` says how they are read.
 pub mod data {

@@ -55,6 +55,31 @@ pub fn split(data: &Dataset) -> Result<[Dataset; 2]> {
     Ok([most, rest])
 }
 
+/// The steps at `places`, each range of which is within one episode, and becomes one.
+pub fn part(data: &Dataset, places: &[Range<usize>]) -> Result<Dataset> {
+    let mut part = Dataset::new(data.problem().clone())?;
+    for places in places {
+        let (_, episode, first) = data.episode_at(places.start).expect("the places are among the steps");
+        copy(episode, first..first + places.len(), &mut part)?;
+    }
+    Ok(part)
+}
+
+/// The same steps, where episodes that reach a time `limit` are cut there rather than ended.
+pub fn without_ends_at(limit: Option<usize>, data: &Dataset) -> Result<Dataset> {
+    let mut cut = Dataset::new(data.problem().clone())?;
+    for episode in data.episodes() {
+        cut.begin_episode(episode.first_observation())?;
+        cut.allow(episode.allowed_actions(0));
+        for (mut step, steps) in episode.transitions().zip(1..) {
+            step.terminated &= limit != Some(steps);
+            cut.push_transition(step)?;
+            cut.allow(episode.allowed_actions(steps));
+        }
+    }
+    Ok(cut)
+}
+
 /// Adds some steps of an episode to `data`, as an episode.
 fn copy(episode: Episode, steps: Range<usize>, data: &mut Dataset) -> Result<()> {
     if steps.is_empty() {

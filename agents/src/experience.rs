@@ -115,11 +115,6 @@ impl Experience {
         Ok(())
     }
 
-    /// Adds `data` as a batch of its own.
-    pub fn add(&mut self, data: Dataset) {
-        self.batches.push(vec![data.into()]);
-    }
-
     pub fn begin_batch(&mut self) {
         self.batches.push(Vec::new());
     }

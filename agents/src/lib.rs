@@ -12,8 +12,10 @@
 //!
 //! Agents that act as they learn keep their steps in one `experience`, and step `episodes` in one loop. A `race` shares
 //! the steps among their learners: a model (`agents::tpsr_em`), action values (`value`) and the `baselines`.
+//! On a log there can be no trials, and `assessment` judges policies instead.
 
 mod agents;
+pub mod assessment;
 mod baselines;
 mod capacity;
 mod choices;

@@ -100,3 +100,10 @@ pub const SUPERVISED_WORK: usize = 15_000_000_000;
 pub const COPIED_VALUES: usize = 100_000_000;
 /// The episodes whose first observations stand for those of all.
 pub const RESETS: usize = 500;
+
+// Assessing
+
+/// The steps of a log that policies are judged on.
+pub const ASSESSED_STEPS: usize = 400_000;
+/// A policy is simulated for as many steps as it is judged on, within these limits.
+pub const ASSESSING_STEPS: [usize; 2] = [4_000, 20_000];

@@ -2,6 +2,9 @@
 
 use crate::{ActionRef, Error, ObservationRef, Problem, RealActions, Result, Space, limits};
 
+/// No action that was taken can have had this chance.
+const NO_PROPENSITY: f32 = 0.0;
+
 /// Episodes of actions, observations and rewards. Every value in it has been checked against its problem.
 ///
 /// A log may have gaps: an observation that is [`ObservationRef::Missing`], or steps that were not
@@ -24,6 +27,8 @@ pub struct Dataset {
     /// Of real actions: `[steps, components]`
     action_values: Vec<f32>,
     rewards: Vec<f64>,
+    /// For each step up to the last that has one. The others have [`NO_PROPENSITY`].
+    propensities: Vec<f32>,
     /// The observations at resets, after gaps and after steps, in the order in which they were seen.
     observations: Column,
     observation_count: usize,
@@ -68,6 +73,7 @@ impl Dataset {
             actions: Vec::new(),
             action_values: Vec::new(),
             rewards: Vec::new(),
+            propensities: Vec::new(),
             observations,
             observation_count: 0,
             missing: Vec::new(),
@@ -171,6 +177,10 @@ impl Dataset {
             self.gaps.push(self.steps());
             self.store(seen_before);
         }
+        if let Some(propensity) = step.propensity {
+            self.propensities.resize(self.steps(), NO_PROPENSITY);
+            self.propensities.push(propensity);
+        }
         self.store(step.observation);
         self.actions.push(step.action as u32);
         if let Some(space) = &self.problem.real_actions {
@@ -220,6 +230,10 @@ impl Dataset {
         let reward = step.reward;
         if reward.is_nan() || reward.abs() > 1e30 {
             return Err(Error::Environment(format!("a reward is {reward:e}; rewards must be finite and within ±1e30")));
+        }
+        if let Some(propensity) = step.propensity.filter(|&propensity| !(propensity > 0.0 && propensity <= 1.0)) {
+            let fix = "give the chance of the action that was taken, above 0 and at most 1";
+            return Err(Error::Input(format!("a propensity is {propensity}; {fix}")));
         }
         step.after_gap.into_iter().chain([step.observation]).try_for_each(|seen| self.check_observation(seen))
     }
@@ -303,6 +317,7 @@ impl<'a> Episode<'a> {
                 action_values: components.map(|width| &data.action_values[step * width..][..width]),
                 observation: data.observation(seen),
                 reward: data.rewards[step],
+                propensity: data.propensities.get(step).copied().filter(|&chance| chance != NO_PROPENSITY),
                 terminated: span.terminated && t + 1 == span.steps,
                 after_gap: (gaps_so_far.last() == Some(&step)).then(|| data.observation(seen - 1)),
             }
@@ -322,6 +337,8 @@ pub struct Transition<'a> {
     pub observation: ObservationRef<'a>,
     /// What was earned by it.
     pub reward: f64,
+    /// The chance that the policy behind a log gave this action, if the log says.
+    pub propensity: Option<f32>,
     /// Whether the task ended with it.
     pub terminated: bool,
     /// If steps before this one went unrecorded: the last observation of those.
@@ -332,7 +349,15 @@ impl<'a> Transition<'a> {
     /// A step that follows no gap.
     #[inline]
     pub fn new(action: ActionRef<'a>, observation: ObservationRef<'a>, reward: f64, terminated: bool) -> Self {
-        Self { action: action.index, action_values: action.values, observation, reward, terminated, after_gap: None }
+        Self {
+            action: action.index,
+            action_values: action.values,
+            observation,
+            reward,
+            propensity: None,
+            terminated,
+            after_gap: None,
+        }
     }
 
     /// The action, with its values if it is real.

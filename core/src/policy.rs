@@ -28,6 +28,12 @@ pub trait Policy: Send {
         false
     }
 
+    /// The chance of each named action, if it draws one at random and knows them.
+    #[doc(hidden)]
+    fn chances(&self, _allowed: Option<&[bool]>) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Gives the error of a policy that can fail, such as one in another process. Its last action then means nothing.
     #[doc(hidden)]
     fn check(&mut self) -> Result<()> {

@@ -42,7 +42,7 @@ fn mix(value: u64) -> u64 {
 }
 
 /// A stream of random numbers (xoshiro256++).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Rng(Xoshiro256PlusPlus);
 
 impl Rng {

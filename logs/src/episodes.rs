@@ -220,6 +220,7 @@ impl<'a> Builder<'a> {
         let reward = if steps.rewards[row].is_nan() { 0.0 } else { steps.rewards[row] };
         let mut step = Transition::new(action, seen, reward, terminated);
         step.after_gap = self.seen_in_gap.take();
+        step.propensity = steps.propensities.get(row).copied().flatten();
         let pushed = self.data.push_transition(step);
         self.sources.push(Source { row: row as u32, observation: observation.map(|index| index as u32) });
         pushed.map_err(|error| table.error(row, error))

@@ -9,11 +9,11 @@ use crate::options::{ExtraRows, Layout, ReadOptions, Role};
 use crate::order::Entry;
 use crate::reading::Reading;
 use crate::roles::Roles;
-use crate::spaces::{match_labels, problem};
+use crate::spaces::{add_unseen, match_labels, problem};
 use crate::steps::Steps;
 use crate::table::{Cells, Table, Texts};
 use crate::{doubts, ends, fillers, formats, layout, missing, order, resets, rlds, totals, wide};
-use psr_gym_core::{Dataset, Error, Problem, Result};
+use psr_gym_core::{Dataset, Error, Problem, Result, Space};
 use std::path::{Path, PathBuf};
 
 /// The name of the key that tells several files apart.
@@ -26,7 +26,9 @@ pub enum Purpose<'a> {
     Learning,
     /// It must fit a model's spaces.
     Matching(&'a Problem),
-    /// The same, but rewards may be missing, and a symbol that the model has never seen is read as missing.
+    /// The same, but the actions and symbols that the model has never seen are added after its own.
+    Assessing(&'a Problem),
+    /// Such actions are added, and such symbols are read as missing. Rewards may be missing too.
     Predicting(&'a Problem),
 }
 
@@ -51,7 +53,7 @@ impl Log {
     pub fn read(paths: &[&Path], options: &ReadOptions, purpose: Purpose) -> Result<Self> {
         let (target, needs_rewards) = match purpose {
             Purpose::Learning => (None, true),
-            Purpose::Matching(problem) => (Some(problem), true),
+            Purpose::Matching(problem) | Purpose::Assessing(problem) => (Some(problem), true),
             Purpose::Predicting(problem) => (Some(problem), false),
         };
         let mut reading = Reading::new();
@@ -78,7 +80,15 @@ impl Log {
 
         let values = ActionValues::read(&table, &steps.actions, options.actions, target, &mut reading)?;
         let problem = problem(&table, &steps, values.as_ref(), &observations, target);
-        let problem = problem.map_err(|error| Error::file(path, error))?;
+        let mut problem = problem.map_err(|error| Error::file(path, error))?;
+        if matches!(purpose, Purpose::Assessing(_) | Purpose::Predicting(_)) && values.is_none() {
+            add_unseen(&table, &steps.actions, &mut problem.actions, "action", &mut reading);
+        }
+        if let (Purpose::Assessing(_), Observations::Symbols(labels), Space::Discrete(known)) =
+            (purpose, &observations, &mut problem.observations)
+        {
+            add_unseen(&table, labels, known, "observation", &mut reading);
+        }
         let actions = match values.zip(problem.real_actions.as_ref()) {
             Some((values, space)) => values.actions(space, &table)?,
             None => {

@@ -75,10 +75,12 @@ pub(crate) enum Role {
     Truncated,
     /// Marks the first row of each episode.
     EpisodeStart,
+    /// The chance that the policy behind the log gave the row's action.
+    Propensity,
 }
 
 impl Role {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Episode,
         Self::Step,
         Self::Action,
@@ -88,6 +90,7 @@ impl Role {
         Self::Terminated,
         Self::Truncated,
         Self::EpisodeStart,
+        Self::Propensity,
     ];
 
     pub fn name(self) -> &'static str {
@@ -101,6 +104,7 @@ impl Role {
             Self::Terminated => "terminated",
             Self::Truncated => "truncated",
             Self::EpisodeStart => "episode_start",
+            Self::Propensity => "propensity",
         }
     }
 }

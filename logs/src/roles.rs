@@ -141,6 +141,9 @@ impl Roles {
         if self.of(Role::Reward).len() > 1 {
             return Err("`reward` takes one column; add the others to it first".to_owned());
         }
+        if self.of(Role::Propensity).len() > 1 {
+            return Err("`propensity` takes one column; give the chance of the action that was taken".to_owned());
+        }
         Ok(())
     }
 }

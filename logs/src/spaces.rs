@@ -38,6 +38,21 @@ pub fn problem(
     Ok(problem)
 }
 
+/// Adds to the `known` names those of `labels` that are not among them, unless that is all, which is a sign of a wrong column.
+pub fn add_unseen(table: &Table, labels: &Labels, known: &mut Vec<String>, what: &str, reading: &mut Reading) {
+    let (places, counts) = (matching::by_name(&labels.names, known), labels.counts());
+    let unseen: Vec<usize> = (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect();
+    let Some(&first) = unseen.first().filter(|_| places.iter().any(Option::is_some)) else { return };
+
+    let (name, place) = (cells::brief(&labels.names[first]), table.place(labels.first_row(first)));
+    let others = if unseen.len() > 1 { format!(" or {} others", unseen.len() - 1) } else { String::new() };
+    let cells: usize = unseen.iter().map(|&label| counts[label]).sum();
+    reading.warn(format!(
+        "the model has never seen the {what} `{name}`{others} ({cells} in all, first at {place}), and goes on as after a gap; fit it on data that has it"
+    ));
+    known.extend(unseen.into_iter().map(|label| labels.names[label].clone()));
+}
+
 /// Where each label is in `known`. One that occurs and is not there is refused if `strict`, and otherwise warned of.
 pub fn match_labels(
     table: &Table,

@@ -17,6 +17,8 @@ pub struct Steps {
     pub actions: Labels,
     /// NaN where it is missing, and 0 throughout if the log has no rewards.
     pub rewards: Vec<f64>,
+    /// Empty if the log has none.
+    pub propensities: Vec<Option<f32>>,
     pub terminated: Vec<bool>,
     /// A column says that the episode is cut after this row.
     pub cut: Vec<bool>,
@@ -29,6 +31,7 @@ impl Steps {
     pub fn read(table: &Table, roles: &mut Roles, numbers: &mut Numbers, reading: &mut Reading) -> Result<Self> {
         let actions = actions(table, roles.of(Role::Action), reading)?;
         let rewards = rewards(table, roles, &actions, numbers, reading)?;
+        let propensities = propensities(table, roles, &actions, reading)?;
         let mut terminated = flags(table, roles, Role::Terminated, reading)?;
         let mut truncated = flags(table, roles, Role::Truncated, reading)?;
         let starts = flags(table, roles, Role::EpisodeStart, reading)?;
@@ -46,7 +49,7 @@ impl Steps {
             .any(|&column| vocabulary::marks_a_cut(&table.names[column]) || roles.is_given(Role::Truncated));
         let cut = truncated.iter().map(|&is_set| is_set && names_cuts).collect();
         let ends = terminated.iter().zip(truncated).map(|(&terminated, truncated)| terminated || truncated).collect();
-        Ok(Self { actions, rewards, terminated, cut, ends, starts })
+        Ok(Self { actions, rewards, propensities, terminated, cut, ends, starts })
     }
 
     pub fn has_action(&self, row: usize) -> bool {
@@ -111,6 +114,31 @@ fn rewards(
         return Err(table.error(first, format!("{cause}; write 0 where there was no reward")));
     }
     Ok(rewards)
+}
+
+/// A column that only its name gave this role loses it if it holds no chances.
+fn propensities(table: &Table, roles: &mut Roles, actions: &Labels, reading: &mut Reading) -> Result<Vec<Option<f32>>> {
+    let &[column] = roles.of(Role::Propensity) else { return Ok(Vec::new()) };
+    let (name, fix) = (&table.names[column], "write the chance of the action that was taken, above 0 and at most 1");
+    let read = |(row, cell): (usize, &str)| {
+        if actions.cells[row].is_none() || cells::is_missing_number(cell) {
+            return Ok(None);
+        }
+        let chance = cells::number(&cell.replace(',', ".")).map(|chance| chance as f32);
+        let refusal = || (row, format!("`{name}` is `{}`", cells::brief(cell)));
+        chance.filter(|&chance| chance > 0.0 && chance <= 1.0).map(Some).ok_or_else(refusal)
+    };
+    let unusable = || (0, format!("`{name}` does not have one number in each row"));
+    let texts = table.columns[column].texts().ok_or_else(unusable);
+    match texts.and_then(|texts| texts.iter().enumerate().map(read).collect()) {
+        Ok(chances) => Ok(chances),
+        Err((row, cause)) if roles.is_given(Role::Propensity) => Err(table.error(row, format!("{cause}; {fix}"))),
+        Err((row, cause)) => {
+            reading.warn(format!("{cause} at {}, so it is ignored; {fix}", table.place(row)));
+            roles.remove(Role::Propensity, column);
+            Ok(Vec::new())
+        }
+    }
 }
 
 /// Whether any column of `role` is set. One that only its name gave the role loses it if it holds no flags.

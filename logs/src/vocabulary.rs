@@ -16,6 +16,7 @@ const TRUNCATIONS: &[&str] = &["truncated", "truncation", "trunc", "istruncated"
 /// These mark an episode's last row, and are read as a cut.
 const LAST_ROWS: &[&str] = &["episodeterminal", "episodeend", "islast"];
 const STARTS: &[&str] = &["episodestart", "isfirst"];
+const PROPENSITIES: &[&str] = &["propensity", "propensities", "propensityscore", "pscore", "actionprob"];
 const COUNTERS: &[&str] = &["step", "timestep", "t", "trial"];
 /// These may or may not put rows in order: a `time` can be a reaction time.
 const CLOCKS: &[&str] = &["timestamp", "datetime", "date", "time", "frame", "tick", "turn", "round"];
@@ -117,6 +118,7 @@ pub fn meaning(name: &str) -> Option<Meaning> {
         .or_else(|| whole(Role::Terminated, &[TERMINATIONS, ENDS]))
         .or_else(|| whole(Role::Truncated, &[TRUNCATIONS, LAST_ROWS]))
         .or_else(|| whole(Role::EpisodeStart, &[STARTS]))
+        .or_else(|| whole(Role::Propensity, &[PROPENSITIES]))
         .or_else(|| counted(Role::Step, &[COUNTERS, CLOCKS]))
         .or_else(|| counted(Role::Episode, &[EPISODES, SITTINGS, PEOPLE, IDS]))
         .or_else(|| numbered(Role::Observation, OBSERVATIONS))

@@ -30,6 +30,10 @@ fn rows(data: &Dataset) -> impl Iterator<Item = Row<'_>> {
     })
 }
 
+fn has_propensities(data: &Dataset) -> bool {
+    rows(data).any(|row| row.step.is_some_and(|step| step.propensity.is_some()))
+}
+
 fn version(problem: &Problem) -> usize {
     if problem.real_actions.is_some() { VERSION } else { DISCRETE_VERSION }
 }
@@ -57,7 +61,10 @@ pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
     };
     let mut facts = facts(problem);
     let header = ["episode"].into_iter().chain(action_columns.iter().chain(&observation_columns).map(String::as_str));
-    writer.write_record(header.chain(["reward", "terminated"]).chain(facts.iter().map(|fact| fact.0)))?;
+    let propensity = has_propensities(data).then_some("propensity");
+    writer.write_record(
+        header.chain(["reward", "terminated"]).chain(propensity).chain(facts.iter().map(|fact| fact.0)),
+    )?;
 
     for Row { episode, observation, step } in rows(data) {
         let mut cells = vec![episode.to_string()];
@@ -75,6 +82,8 @@ pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
         cells.extend(
             step.map(|step| [step.reward.to_string(), u8::from(step.terminated).to_string()]).unwrap_or_default(),
         );
+        let chance = step.and_then(|step| step.propensity);
+        cells.extend(propensity.map(|_| chance.map(|chance| chance.to_string()).unwrap_or_default()));
         cells.extend(facts.iter_mut().map(|fact| std::mem::take(&mut fact.1)));
         writer.write_record(cells)?;
     }
@@ -99,6 +108,10 @@ pub fn npz(data: &Dataset) -> io::Result<Vec<u8>> {
     }
     archive.put("reward", "<f8", &[count], steps().map(|step| step.map_or(0.0, |step| step.reward)))?;
     archive.put("terminated", "|b1", &[count], steps().map(|step| step.is_some_and(|step| step.terminated)))?;
+    if has_propensities(data) {
+        let chances = steps().map(|step| step.and_then(|step| step.propensity).unwrap_or(f32::NAN));
+        archive.put("propensity", "<f4", &[count], chances)?;
+    }
 
     let observations = || rows(data).map(|row| row.observation);
     match &problem.observations {

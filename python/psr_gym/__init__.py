@@ -4,6 +4,7 @@ Importing this registers every built-in environment with Gymnasium, as `psr_gym/
 """
 
 from psr_gym import _native, _registration
+from psr_gym._assessing import assess
 from psr_gym._env import Env
 from psr_gym._errors import Error, InputError, ResultWarning, RunError
 from psr_gym._learning import Interrupted, fit, load, solve, train
@@ -30,6 +31,7 @@ __all__ = [
     "Tpsr",
     "TrainingEnv",
     "VectorEnv",
+    "assess",
     "fit",
     "load",
     "make",

@@ -1,21 +1,19 @@
 """The four ways to get a policy."""
 
-import contextlib
+import functools
 import math
 import os
-import re
-import socket
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import gymnasium
-import numpy as np
 
-from psr_gym import _frames, _live, _native, _program
+from psr_gym import _live, _native, _program
 from psr_gym._env import Env
 from psr_gym._errors import InputError, warn
+from psr_gym._logs import by_role, given_flags, log_files, reading_flags, require_log
 from psr_gym._options import flags, whole_number
 from psr_gym._policy import Policy
 from psr_gym._recipe import EnvId, Recipe, plain_id
@@ -82,20 +80,8 @@ def train_in(env: EnvId | _live.Source, given: dict[str, Any], arguments: list[s
         given = {"discount": env.unwrapped.discount, **given}
     if not (isinstance(env, gymnasium.Env) or callable(env)):
         raise InputError(f"`env` is {env!r}; expected an id, one `gymnasium.Env`, or a function that makes one")
-    return learn_live(env, [*arguments, *flags("--set", _live.options(given))], **how)
-
-
-def learn_live(source: _live.Source, arguments: list[str], **how: Any) -> Policy:
-    ours, theirs = socket.socketpair()
-    with ours, theirs:
-
-        def serve() -> None:
-            theirs.close()
-            _live.serve(source, ours)
-
-        ours.setblocking(True)
-        theirs.setblocking(True)
-        return learn(arguments, _live.ID, stdin=theirs.fileno(), meanwhile=serve, **how)
+    arguments = [*arguments, *flags("--set", _live.options(given))]
+    return learn(arguments, _live.ID, serve=functools.partial(_live.serve, env), **how)
 
 
 def fit(
@@ -111,13 +97,15 @@ def fit(
     actions: Literal["discrete", "real"] | None = None,
     observe_reward: bool = False,
     discount: float | None = None,
+    caution: bool = True,
     seed: int = 0,
     quiet: bool = False,
     **options: Any,
 ) -> Policy:
     """Learns from a log: a path or a list of them, `minari:ID`, a pandas or polars frame, or a dict of arrays.
 
-    The usual `agent` is "tpsr-em", or for real actions "auto".
+    The usual `agent` is "tpsr-em", or for real actions "auto". With `caution`, the policy departs from the log's
+    only as far as the log shows a gain. Either way, its `assessment` says what the log shows.
 
     `columns` gives columns their roles where their names do not, as in `{"action": "choice", "episode": ["subject",
     "block"]}`. `layout` says whether a row's observation came before its action. `names` says what the codes 0, 1, … of
@@ -127,63 +115,11 @@ def fit(
     `observe_reward` makes the last reward part of the observation. `quiet` hides the account of how the log was read.
     `options` are the agent's.
     """
-    given = {
-        "agent": agent,
-        "columns": by_role(columns),
-        "names": by_role(names),
-        "layout": layout,
-        "missing": missing_codes(missing),
-        "ends": ends,
-        "extra-rows": extra_rows,
-        "actions": actions,
-        "discount": discount,
-    }
     arguments = ["fit", f"--seed={whole_number(seed, 'seed', 0)}", *flags("--set", options)]
-    arguments += [*given_flags(given), *(["--observe-reward"] if observe_reward else [])]
-    if data is None:
-        raise InputError("`data` is None; expected a path, a frame or a dict of arrays")
-    with log_files(data) as (paths, reword):
+    arguments += [*given_flags({"agent": agent, "discount": discount}), *([] if caution else ["--no-caution"])]
+    arguments += reading_flags(columns, layout, names, missing, ends, extra_rows, actions, observe_reward)
+    with log_files(require_log(data)) as (paths, reword):
         return learn(arguments, *paths, quiet=quiet, reword=reword)
-
-
-def given_flags(values: Mapping[str, Any]) -> list[str]:
-    return [f"--{flag}={value}" for flag, value in values.items() if value is not None]
-
-
-@contextlib.contextmanager
-def log_files(data: Any) -> Iterator[tuple[list[str], Callable[[str], str]]]:
-    """The files that hold a log, if there is one, and how to reword the program's messages about them."""
-    paths = data if isinstance(data, list | tuple) else [data]
-    if data is None:
-        yield [], str
-    elif paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        yield [os.fspath(path) for path in paths], str
-    else:
-        with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
-            path = _frames.write(data, Path(folder))
-            yield [str(path)], lambda line: _frames.reword(line, path)
-
-
-def escaped(names: Any) -> list[str]:
-    """One name or several, each so that the command line takes it for one."""
-    listed = [] if names is None else [names] if isinstance(names, str) or not np.iterable(names) else names
-    return [re.sub(r"([\\+,=])", r"\\\1", str(name)) for name in listed]
-
-
-def by_role(lists: Mapping[str, Any] | str | None) -> str | None:
-    """`ROLE=NAME+NAME,…`, as the command line has it. One text for a role is already in that form."""
-    if not isinstance(lists, Mapping):
-        return lists
-    return ",".join(
-        f"{role}={names if isinstance(names, str) else '+'.join(escaped(names))}" for role, names in lists.items()
-    )
-
-
-def missing_codes(codes: Any) -> str | None:
-    """`CODE,ROLE=CODE,…`, as the command line has it."""
-    if isinstance(codes, Mapping):
-        return ",".join(f"{role}={code}" for role, own in codes.items() for code in escaped(own))
-    return codes if codes is None or isinstance(codes, str) else ",".join(escaped(codes))
 
 
 def learn(arguments: list[str], *sources: str, **how: Any) -> Policy:

@@ -45,15 +45,3 @@ def serve(source: Source, connection: socket.socket) -> None:
             Server(first, None if is_alone else make_copy, json.loads(request), channel).serve()
     except (ContractError, UnusableError) as error:
         raise InputError(str(error)) from None
-    except (BrokenPipeError, ConnectionResetError):
-        if not has_hung_up(connection):
-            raise
-
-
-def has_hung_up(connection: socket.socket) -> bool:
-    """Whether the program has gone. If so, its exit status says why."""
-    try:
-        connection.send(b"")
-    except OSError:
-        return True
-    return False

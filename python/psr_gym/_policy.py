@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -51,6 +52,8 @@ class Policy:
     def __init__(self, model: _native.Model) -> None:
         self.choices: dict[str, str] = model.choices()
         """What the agent chose from the data, and why."""
+        self.assessment: dict[str, Any] | None = json.loads(model.assessment())
+        """After `fit`, what its log says of it, as `assess` gives that."""
         self.lower: float | None = None
         """After `solve`, a lower bound on the optimal return."""
         self.upper: float | None = None
@@ -167,9 +170,14 @@ class Policy:
     def observe(self, action: Any, observation: Any, reward: float | None = None) -> None:
         """Takes in the action that was taken, which need not be the one chosen, and the observation that followed.
 
+        An observation that is None or holds NaN is missing, as in a log: the state then moves on by the action alone.
         The reward is used only by a policy that learned with `observe_reward`.
         """
-        self._actor.observe(self._form.native_action(action), self._form.observation(observation), reward)
+        self._actor.observe(self._form.native_action(action), self._native_observation(observation), reward)
+
+    def _native_observation(self, observation: Any) -> Any:
+        is_missing = observation is None or (isinstance(observation, float) and math.isnan(observation))
+        return None if is_missing else self._form.observation(observation)
 
     @property
     def state(self) -> NDArray[np.float64] | None:
@@ -218,7 +226,7 @@ class Policy:
             if episode.last_action is None or is_start:
                 episode.actor.reset(self._form.first_observation(seen), None)
             else:
-                episode.actor.observe(episode.last_action, self._form.observation(seen))
+                episode.actor.observe(episode.last_action, self._native_observation(seen))
             episode.last_action = self._choose(episode.actor, mask)
             actions.append(self._form.action(episode.last_action))
         return np.array(actions) if is_batch else actions[0], episodes
@@ -261,15 +269,17 @@ class Policy:
         self._model.save(os.fspath(path))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle or copy holds what was learned, and not the present episode."""
+        """A pickle or copy holds what was learned, and where the present episode stands."""
         kept = {name: getattr(self, name) for name in ("choices", "lower", "upper", "_matched")}
-        return {**kept, "model_file": self._model.to_bytes()}
+        return {**kept, "model_file": self._model.to_bytes(), "episode": self._actor.episode()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Policy.__init__(self, _native.Model.from_bytes(state["model_file"]))
         self.choices, self.lower, self.upper = state["choices"], state["lower"], state["upper"]
         if state["_matched"] is not None:
             self._match(state["_matched"])
+        if "episode" in state:
+            self._actor.resume(state["episode"])
 
     def __repr__(self) -> str:
         symbols = self.observation_names

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import site
+import socket
 import subprocess
 import sys
 import tempfile
@@ -87,29 +88,49 @@ class Messages:
         return error or f"the psr-gym program ended with status {status}: {self.last_line}"
 
 
+def serve_until_hung_up(serve: Callable[[socket.socket], None], connection: socket.socket) -> None:
+    try:
+        serve(connection)
+    except (BrokenPipeError, ConnectionResetError):
+        if not has_hung_up(connection):
+            raise
+
+
+def has_hung_up(connection: socket.socket) -> bool:
+    """Whether the program has gone. If so, its exit status says why."""
+    try:
+        connection.send(b"")
+    except OSError:
+        return True
+    return False
+
+
 def call(
     arguments: Sequence[str],
     *,
     quiet: bool,
     stdin: int | IO[bytes] = subprocess.DEVNULL,
-    meanwhile: Callable[[], None] = lambda: None,
+    serve: Callable[[socket.socket], None] | None = None,
     reword: Callable[[str], str] = str,
     variables: Mapping[str, str] | None = None,
     may_finish: bool = False,
 ) -> Any:
     """Runs a command that has `--json`, and gives its value. However this ends, the program has ended too.
 
-    `meanwhile` is called once the program has started, and `reword` on each line of its messages. If it
-    `may_finish`, a first Ctrl-C asks it to wrap up, and is raised once it has.
+    `serve` answers it through a socket that is its standard input, and `reword` is called on each line of its messages.
+    If it `may_finish`, a first Ctrl-C asks it to wrap up, and is raised once it has.
     """
     program, own_variables = locate()
     own_variables.update(variables or {}, PSR_GYM_HAS_CALLER="1", PYTHONPATH=os.pathsep.join(own_module_folders()))
     messages = Messages(quiet, reword)
-    with tempfile.TemporaryFile() as output:
+    ours, theirs = socket.socketpair()
+    with tempfile.TemporaryFile() as output, ours, theirs:
+        ours.setblocking(True)
+        theirs.setblocking(True)
         # In a session of its own, Ctrl-C reaches it only through the `finally` below.
         process = subprocess.Popen(
             [program, *arguments],
-            stdin=stdin,
+            stdin=theirs.fileno() if serve else stdin,
             stdout=output,
             stderr=subprocess.PIPE,
             env=own_variables,
@@ -121,7 +142,9 @@ def call(
             reader = threading.Thread(target=messages.read, args=(process.stderr,), daemon=True)
             try:
                 reader.start()
-                meanwhile()
+                theirs.close()
+                if serve:
+                    serve_until_hung_up(serve, ours)
                 status = process.wait()
             except KeyboardInterrupt:
                 if may_finish:

@@ -10,9 +10,13 @@ use psr_gym_core::{
 use psr_gym_planning::ModelPolicy;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
+use serde_json::json;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+/// The version of the JSON in which a pickle holds an episode.
+const EPISODE_VERSION: u64 = 1;
 
 /// The content of a model file.
 #[pyclass(frozen, module = "psr_gym._native")]
@@ -61,6 +65,11 @@ impl Model {
         self.0.notes().map(|notes| notes.choices.clone()).unwrap_or_default()
     }
 
+    /// As JSON.
+    fn assessment(&self) -> String {
+        json!(self.0.notes().and_then(|notes| notes.assessment.as_ref())).to_string()
+    }
+
     fn is_from_log(&self) -> bool {
         self.0.notes().is_some_and(|notes| notes.log_digest.is_some())
     }
@@ -99,8 +108,11 @@ pub struct Actor {
 
 impl Actor {
     /// What the policy is shown of an observation and its reward.
-    fn shown(&self, observation: Observation, reward: f64) -> Option<Observation> {
-        if self.joins_reward { self.problem.join_reward(observation.view(), reward) } else { Some(observation) }
+    fn shown(&self, observation: Option<Observation>, reward: f64) -> Option<Observation> {
+        if !self.joins_reward {
+            return observation;
+        }
+        self.problem.join_reward(observation.as_ref().map_or(ObservationRef::Missing, Observation::view), reward)
     }
 }
 
@@ -119,15 +131,36 @@ impl Actor {
         Self { seed, next: 0, ..self.clone() }
     }
 
+    /// Where its episode stands, as JSON.
+    fn episode(&self) -> String {
+        let Self { policy, seed, next, rng, .. } = self;
+        json!({ "version": EPISODE_VERSION, "episode": (policy.progress(), seed, next, rng) }).to_string()
+    }
+
+    fn resume(&mut self, episode: &str) -> PyResult<()> {
+        guarded(|| {
+            let damaged = |error| Error::Input(format!("the pickle's episode is damaged ({error}); save it again"));
+            let mut stored: serde_json::Value = serde_json::from_str(episode).map_err(damaged)?;
+            if stored["version"].as_u64() > Some(EPISODE_VERSION) {
+                return Err(Error::Input("the pickle is of a later release; upgrade psr-gym".to_owned()));
+            }
+            let progress;
+            (progress, self.seed, self.next, self.rng) =
+                serde_json::from_value(stored["episode"].take()).map_err(damaged)?;
+            self.policy.resume(progress)
+        })
+    }
+
     fn reset(&mut self, observation: Option<&Bound<PyAny>>, seed: Option<u64>) -> PyResult<()> {
         guarded(|| {
-            let first = observation.map(|first| values::observation(first, &self.problem.observations)).transpose()?;
+            let first =
+                observation.map(|first| values::observation(first, &self.problem.observations)).transpose()?.flatten();
             if let Some(seed) = seed {
                 (self.seed, self.next) = (seed, 0);
             }
             [_, self.rng] = evaluation_streams(Seed::new(self.seed), self.next);
             self.next += 1;
-            let first = first.and_then(|first| self.shown(first, 0.0));
+            let first = first.and_then(|first| self.shown(Some(first), 0.0));
             self.policy.reset(first.as_ref().map(Observation::view));
             Ok(())
         })

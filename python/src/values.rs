@@ -42,16 +42,22 @@ pub fn action(value: &Bound<PyAny>, problem: &Problem) -> Result<Action> {
     }
 }
 
-/// An observation in `space`. Python has checked the shape of an array, and given it the space's type.
+/// An observation in `space`, unless it is missing: None, or an array that holds NaN. Python has checked the shape of an array, and given it the space's type.
 #[inline]
-pub fn observation(value: &Bound<PyAny>, space: &Space) -> Result<Observation> {
+pub fn observation(value: &Bound<PyAny>, space: &Space) -> Result<Option<Observation>> {
+    if value.is_none() {
+        return Ok(None);
+    }
     let observation = match space {
         Space::Discrete(names) => Observation::Discrete(index(value, names.len(), "observation")?),
         Space::Bytes(_) => Observation::Bytes(elements(value)?),
         _ => Observation::Real(elements(value)?),
     };
+    if matches!(&observation, Observation::Real(values) if values.iter().any(|value| value.is_nan())) {
+        return Ok(None);
+    }
     space.check(observation.view()).map_err(|error| Error::Input(error.to_string()))?;
-    Ok(observation)
+    Ok(Some(observation))
 }
 
 fn elements<T: Element + Copy>(value: &Bound<PyAny>) -> Result<Vec<T>> {

@@ -49,6 +49,9 @@ pub enum Command {
     /// Learn and plan from logged data
     #[command(after_help = "Example:\n  psr-gym fit cheese.csv --agent tpsr --out cheese.safetensors")]
     Fit(Fit),
+    /// Estimate from a log whether a policy beats the one that wrote it
+    #[command(after_help = "Example:\n  psr-gym assess cheese.safetensors last-month.csv")]
+    Assess(Assess),
     /// Learn in an environment, within a budget of steps
     #[command(after_help = "Example:\n  psr-gym train gym:CartPole-v1 --steps 100000 --out pole.safetensors")]
     Train(Train),
@@ -227,7 +230,7 @@ pub struct LogChoice {
 
 #[derive(Args, Clone)]
 pub struct LogReading {
-    /// Give columns roles: episode, step, action, observation, next_observation, reward, terminated, truncated or episode_start
+    /// Give columns roles: episode, step, action, observation, next_observation, reward, terminated, truncated, episode_start or propensity
     #[arg(long, value_name = "ROLE=NAME[+NAME]…[,…]")]
     pub columns: Vec<String>,
     /// Whether a row's observation came before its action [default: before with a next observation, or else after]
@@ -275,12 +278,32 @@ pub struct Fit {
     /// Set an option of the agent
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    /// Keep the policy as it was learned, even where the log does not show that it is better
+    #[arg(long)]
+    pub no_caution: bool,
     /// The agent's randomness
     #[arg(long, value_name = "S", default_value_t = 0)]
     pub seed: usize,
     /// The model file to write
     #[arg(long, value_name = "MODEL")]
     pub out: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Assess {
+    /// A model file
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub log: LogChoice,
+    /// The discount [default: the model's]
+    #[arg(long, value_name = "G")]
+    pub discount: Option<f64>,
+    /// The randomness of resampling
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: usize,
     /// Print JSON
     #[arg(long)]
     pub json: bool,

@@ -46,7 +46,10 @@ impl Hindsight {
                 Some(end) => end..end + 1,
                 None => symbols(step.observation),
             };
-            sightings.push(Sighting { action: Some(step.action), symbols });
+            sightings.push(Sighting {
+                action: Some(step.action).filter(|&action| action < self.hmm.action_count()),
+                symbols,
+            });
             is_row.push(true);
         }
 

@@ -30,8 +30,11 @@ impl LogChoice {
         // A problem that observes rewards needs them in the log, beside its plain observations.
         let (purpose, observes_reward) = match purpose {
             Purpose::Learning => (purpose, *observe_reward),
-            Purpose::Matching(problem) | Purpose::Predicting(problem) if problem.without_reward.is_some() => {
+            Purpose::Matching(problem) if problem.without_reward.is_some() => {
                 (Purpose::Matching(problem.plain()), true)
+            }
+            Purpose::Predicting(problem) | Purpose::Assessing(problem) if problem.without_reward.is_some() => {
+                (Purpose::Assessing(problem.plain()), true)
             }
             _ if *observe_reward => {
                 return Err(Error::Input(

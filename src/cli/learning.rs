@@ -2,13 +2,14 @@
 
 use super::arguments::{Fit, LogChoice, Train};
 use super::signals::{end_as_signalled, end_budget_on_signal};
-use super::terminal::{TrainingBar, report, tell, warn};
-use super::{refuse_overwriting, settings};
+use super::terminal::{TrainingBar, report, say, tell, warn};
+use super::{assessing, refuse_overwriting, settings};
+use psr_gym_agents::assessment::{self, Fitted};
 use psr_gym_core::{
     Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files, interrupt,
 };
 use psr_gym_logs::Purpose;
-use psr_gym_planning::policy::{ModelPolicy, Notes};
+use psr_gym_planning::policy::{Fingerprint, ModelPolicy, Notes};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 use std::path::Path;
@@ -31,10 +32,17 @@ pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     let usual = if data.problem().real_actions.is_some() { "auto" } else { "tpsr-em" };
     let id = arguments.agent.as_deref().unwrap_or(usual);
     let agent = build(id)?;
-    let (mut log, log_digest) = (Log::default(), Some(log_digest(&data)));
-    let policy = agent.train(&mut Training::logged(Arc::new(data), Seed::new(arguments.seed as u64), &mut log))?;
-    save(&*policy, &Notes { log_digest, ..Notes::new(id, steps, &log) }, &arguments.out)?;
-    conclude(&log, steps, discount, &arguments.out, arguments.json);
+    let (data, mut log) = (Arc::new(data), Log::default());
+    let Fitted { policy, assessment } =
+        assessment::fit(&*agent, &data, !arguments.no_caution, Seed::new(arguments.seed as u64), &mut log)?;
+    let notes = Notes {
+        log_digest: Some(log_digest(&data)),
+        fingerprint: Some(Fingerprint::of(&data)),
+        assessment,
+        ..Notes::new(id, steps, &log)
+    };
+    save(&*policy, &notes, &arguments.out)?;
+    conclude(&notes, discount, &arguments.out, arguments.json);
     Ok(())
 }
 
@@ -86,6 +94,7 @@ fn train_and_save(arguments: &Train, registry: &Registry) -> Result<()> {
     let read = || log_choice.read(Purpose::Matching(&env.spec().problem), Some(&arguments.out));
     let given_log = (!arguments.data.is_empty()).then(read).transpose()?;
 
+    let fingerprint = given_log.as_ref().map(|log| Fingerprint::of(&log.data));
     let mut bar = TrainingBar::new();
     let mut training = Training::live(&mut env, arguments.steps, Seed::new(arguments.seed as u64), &mut bar);
     if let Some(log) = given_log {
@@ -99,13 +108,13 @@ fn train_and_save(arguments: &Train, registry: &Registry) -> Result<()> {
         bar.warning(&format!("interrupted after {steps} of {} steps; this is the best policy so far", arguments.steps));
     }
     env.notes().iter().for_each(|note| bar.warning(note));
-    let log = bar.finish();
-    save(&*policy, &Notes::new(&arguments.agent, steps, &log), &arguments.out)?;
-    conclude(&log, steps, discount, &arguments.out, arguments.json);
+    let notes = Notes { fingerprint, ..Notes::new(&arguments.agent, steps, &bar.finish()) };
+    save(&*policy, &notes, &arguments.out)?;
+    conclude(&notes, discount, &arguments.out, arguments.json);
     Ok(())
 }
 
-fn require_discounting(discount: f64, fix: &str) -> Result<()> {
+pub fn require_discounting(discount: f64, fix: &str) -> Result<()> {
     if discount >= 1.0 {
         return Err(Error::Input(format!(
             "the discount is 1, so values are unbounded; add `{fix}` or another below 1"
@@ -120,14 +129,20 @@ fn save(policy: &dyn Policy, notes: &Notes, path: &Path) -> Result<()> {
     files::write(path, &notes.added_to(policy.to_bytes().ok_or_else(refusal)?))
 }
 
-fn conclude(log: &Log, steps: usize, discount: f64, path: &Path, json: bool) {
-    warn(&log.warnings);
+fn conclude(notes: &Notes, discount: f64, path: &Path, json: bool) {
+    let Notes { steps, choices, warnings, assessment, log_digest, .. } = notes;
+    warn(warnings);
     if json {
-        return report(
-            &json!({ "steps": steps, "discount": discount, "choices": log.choices, "warnings": log.warnings }),
-            true,
-        );
+        let mut facts = json!({ "steps": steps, "discount": discount, "choices": choices, "warnings": warnings });
+        if log_digest.is_some() {
+            facts["assessment"] = json!(assessment);
+        }
+        return report(&facts, true);
     }
-    report(&json!(log.choices), false);
+    report(&json!(choices), false);
+    if let Some(assessment) = assessment {
+        say("");
+        assessing::print(assessment);
+    }
     tell(format!("learned from {steps} steps with discount {discount}; wrote {}", path.display()));
 }

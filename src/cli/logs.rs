@@ -107,6 +107,9 @@ pub fn predict(arguments: &Predict) -> Result<()> {
         .then(|| Hindsight::new(&policy).map_err(|error| Error::file(&arguments.model, error)))
         .transpose()?;
     let log = arguments.log.read(Purpose::Predicting(policy.problem()), arguments.out.as_deref())?;
+    if log.data.problem() != policy.problem() {
+        (policy, _) = policy.adapted_to(log.data.problem())?;
+    }
     if let Some(path) = &arguments.out {
         let table = forecasts::table(&mut policy, &log, hindsight.as_ref())
             .map_err(|source| Error::Write { path: path.clone(), source })?;

@@ -1,6 +1,7 @@
 //! The commands. Only this module talks to the terminal.
 
 mod arguments;
+mod assessing;
 mod catalogue;
 mod forecasts;
 mod hindsight;
@@ -65,6 +66,7 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Collect(arguments) => logs::collect(&arguments, registry)?,
         Command::Inspect(arguments) => inspection::inspect(&arguments)?,
         Command::Fit(arguments) => learning::fit(&arguments, registry)?,
+        Command::Assess(arguments) => assessing::assess(&arguments, registry)?,
         Command::Train(arguments) => learning::train(&arguments, registry)?,
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,

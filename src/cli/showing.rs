@@ -5,8 +5,7 @@ use super::learning::log_digest;
 use super::refuse_overwriting;
 use super::terminal::{tell, warn};
 use crate::view::{self, Sample};
-use psr_gym_core::Result;
-use psr_gym_core::files;
+use psr_gym_core::{Error, Result, files};
 use psr_gym_logs::Purpose;
 use psr_gym_planning::ModelPolicy;
 use std::path::Path;
@@ -20,6 +19,13 @@ pub fn show(arguments: &Show) -> Result<()> {
     let choice = LogChoice { data: arguments.data.clone(), reading: arguments.reading.clone() };
     let read = || choice.read(Purpose::Predicting(policy.problem()), Some(&arguments.out));
     let log = (!choice.data.is_empty()).then(read).transpose()?;
+
+    if log.as_ref().is_some_and(|log| log.data.problem() != policy.problem()) {
+        let fix = "give a log without them, or fit the model again";
+        return Err(Error::Input(format!(
+            "a page cannot step through actions or observations that the model has never seen; {fix}"
+        )));
+    }
 
     let name = |path: &Path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
     let from_log =

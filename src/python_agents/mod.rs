@@ -8,6 +8,7 @@ pub use class::{Launch, PythonClass, Signature};
 
 use policy::PythonPolicy;
 use psr_gym_core::{Action, Agent, Error, ObservationRef, Policy, Problem, Result, Table, Training};
+use psr_gym_envs::Child;
 use std::time::Duration;
 
 pub const PREFIX: &str = "py:";
@@ -25,6 +26,12 @@ impl Agent for PythonAgent {
         let is_real = training::serve(&mut child, &self.options, training)?;
         Ok(Box::new(PythonPolicy::new(child, training.problem().clone(), is_real)))
     }
+}
+
+/// The policy of the Python program that started this one. It is told the `problem`.
+pub fn callers_policy(problem: &Problem) -> Result<impl Policy + use<>> {
+    let caller = Child::caller(serde_json::json!(problem))?;
+    Ok(PythonPolicy::new(caller, problem.clone(), problem.real_actions.is_some()))
 }
 
 /// Appends an observation as Python reads it. No observation adds nothing.

@@ -65,6 +65,11 @@ impl Policy for PythonPolicy {
         self.observe_action(action.into(), observation);
     }
 
+    /// The protocol has no gaps, so the episode starts again.
+    fn observe_gap(&mut self, observation: ObservationRef) {
+        self.reset(observation.known());
+    }
+
     fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
         let mut message = request(b'O', action.index);
         if let Some(space) = self.problem.real_actions.as_ref().filter(|_| self.is_real) {

@@ -16,6 +16,11 @@ const MOST_RESETS: usize = 200;
 
 /// `episodes` say what a reset shows.
 pub fn section(policy: &ModelPolicy, member: &Member, episodes: &Dataset, sights: &Sights) -> String {
+    if policy.caution().is_some() {
+        return paragraph(
+            "It keeps near the policy of the log that it was fitted to, since that log did not show the plan to be better.",
+        );
+    }
     let Some(discount) = policy.planning_discount() else {
         return paragraph(
             "It acts at random, because that did better in training than any plan. The model only predicts.",

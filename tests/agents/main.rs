@@ -1,5 +1,6 @@
 //! What the learning agents do with their budget, what they say of it, and how well they then act.
 
+mod assessment;
 mod auto;
 mod exploration;
 mod networks;

@@ -1,5 +1,6 @@
 //! End-to-end tests through the binary.
 
+mod assessing;
 mod gaps;
 mod input;
 mod logs;

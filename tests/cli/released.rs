@@ -92,6 +92,11 @@ fn models_of_0_2_predict_and_act_as_they_did() {
     });
 }
 
+#[test]
+fn models_with_real_actions_or_caution_predict_and_act_as_they_did() {
+    assert_models_are_kept("0.3.0", 4, |data| Some(data));
+}
+
 /// A model's name starts with that of its data. `env_of` gives that data's environment, unless it needs Python.
 fn assert_models_are_kept(release: &str, count: usize, env_of: fn(&str) -> Option<&str>) {
     let desk = desk(release);
@@ -127,6 +132,7 @@ fn released_datasets_open_whole() {
         ("0.2.0", "car", 60, 3),
         ("0.2.0", "lamp", 60, 1),
         ("0.2.0", "pole", 40, 3),
+        ("0.3.0", "pendulum", 40, 1),
     ] {
         let desk = desk(release);
         for format in ["csv", "npz"] {

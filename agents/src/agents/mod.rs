@@ -8,7 +8,7 @@ mod ppo_gru;
 mod psr_q;
 mod random;
 pub mod tpsr;
-mod tpsr_em;
+pub mod tpsr_em;
 
 use psr_gym_core::{NoOptions, Registry};
 

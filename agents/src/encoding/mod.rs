@@ -19,7 +19,7 @@ use crate::choices::{given_or, record};
 use crate::sequences::Sequences;
 use crate::{limits, tensor};
 use classes::Classes;
-use psr_gym_core::{Dataset, ObservationRef, Recorder, Result, Rng, Seed, choice, options};
+use psr_gym_core::{Dataset, ObservationRef, Recorder, Result, Rng, Seed, Silent, choice, options};
 use tch::Device;
 
 /// With up to this many discrete observations, each has a symbol even if the data never shows it.
@@ -90,10 +90,7 @@ pub fn encode(
     seed: Seed,
     recorder: &mut dyn Recorder,
 ) -> Result<(Alphabet, Sequences)> {
-    let mut encoded = match data.problem().observations.names() {
-        Some(_) => with_table(data, options.merge, recorder),
-        None => with_kernels(data, options, &options.shape()?, &mut seed.child("encoder").rng(), recorder),
-    };
+    let mut encoded = with_symbols(data, options, seed, recorder)?;
     encoded.alphabet.actions = Classes::of_actions(&encoded.sequences, options.merge);
     if encoded.alphabet.actions.merges() {
         encoded.sequences = encoded.alphabet.sequences(data, &encoded.symbols);
@@ -104,6 +101,23 @@ pub fn encode(
         record(recorder, name, format!("{} of {}", classes.count(), classes.of_item.len()), classes.reason);
     }
     Ok((alphabet, sequences))
+}
+
+/// The same with every action kept apart.
+pub fn encode_observations(data: &Dataset, options: &EncodingOptions, seed: Seed) -> Result<(Alphabet, Sequences)> {
+    with_symbols(data, options, seed, &mut Silent).map(|encoded| (encoded.alphabet, encoded.sequences))
+}
+
+fn with_symbols<'a>(
+    data: &'a Dataset,
+    options: &EncodingOptions,
+    seed: Seed,
+    recorder: &mut dyn Recorder,
+) -> Result<Encoded<'a>> {
+    Ok(match data.problem().observations.names() {
+        Some(_) => with_table(data, options.merge, recorder),
+        None => with_kernels(data, options, &options.shape()?, &mut seed.child("encoder").rng(), recorder),
+    })
 }
 
 /// A dataset in one alphabet.

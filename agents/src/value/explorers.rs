@@ -3,7 +3,7 @@
 use super::behaviour::{Behaviour, HeadReturns};
 use crate::episodes::{Actor, Choice, Outcome};
 use psr_gym_core::{Action, ObservationRef, Problem, Result, Rng};
-use psr_gym_planning::network::{Memory, ValueNetwork};
+use psr_gym_planning::network::{Memory, Representation, ValueNetwork};
 use std::sync::Arc;
 
 /// The episode of one copy.
@@ -43,9 +43,9 @@ impl<'r> Explorers<'r> {
 
     /// Goes on with this `network`, when this share of the training is done.
     pub fn follow(&mut self, network: &Arc<ValueNetwork>, share_done: f64) {
-        if !Arc::ptr_eq(&network.layout, &self.network.layout) {
+        if !Arc::ptr_eq(&network.representation.layout, &self.network.representation.layout) {
             let begun = self.explorers.iter_mut().filter(|explorer| !explorer.present.is_empty());
-            begun.for_each(|explorer| explorer.memory = explorer.memory.rebuilt(&network.layout));
+            begun.for_each(|explorer| explorer.memory = explorer.memory.rebuilt(&network.representation.layout));
         }
         (self.network, self.share_done) = (network.clone(), share_done);
     }
@@ -55,8 +55,8 @@ impl<'r> Explorers<'r> {
         let (mut histories, mut records) = (Vec::new(), Vec::new());
         for Explorer { present, memory, .. } in choices.iter().map(|choice| &self.explorers[choice.copy]) {
             histories.extend_from_slice(present);
-            memory.append_bank(&self.network.layout, &mut histories);
-            memory.append_records(&self.network.layout, &mut records);
+            memory.append_bank(&self.network.representation.layout, &mut histories);
+            memory.append_records(&self.network.representation.layout, &mut records);
         }
         (histories, records)
     }
@@ -64,7 +64,7 @@ impl<'r> Explorers<'r> {
 
 impl Actor for Explorers<'_> {
     fn begin(&mut self, copy: usize, first: Option<ObservationRef>) {
-        let ValueNetwork { features, layout, .. } = &*self.network;
+        let Representation { features, layout, .. } = &self.network.representation;
         let present = features.encode(&[first.unwrap_or(ObservationRef::Missing)]);
         let memory = Memory::new(layout, &present[features.remembered()]);
         let behaviour = self.returns.draw(self.share_done, &mut self.rng);
@@ -73,7 +73,7 @@ impl Actor for Explorers<'_> {
 
     fn act(&mut self, choices: &[Choice], problem: &Problem) -> Result<Vec<Action>> {
         let (histories, records) = self.histories(choices);
-        let outputs = self.network.outputs(&self.network.state.inputs(histories), &records);
+        let outputs = self.network.outputs(&self.network.representation.state.inputs(histories), &records);
         let heads = self.network.heads.len();
         let act = |(choice, outputs): (&Choice, &[f32])| {
             let behaviour = &mut self.explorers[choice.copy].behaviour;
@@ -86,7 +86,7 @@ impl Actor for Explorers<'_> {
     }
 
     fn observe(&mut self, outcomes: &[Outcome]) {
-        let ValueNetwork { features, layout, .. } = &*self.network;
+        let Representation { features, layout, .. } = &self.network.representation;
         let rows = features.encode(&outcomes.iter().map(|outcome| outcome.step.observation.view()).collect::<Vec<_>>());
         for (outcome, row) in outcomes.iter().zip(rows.chunks_exact(features.width())) {
             let explorer = &mut self.explorers[outcome.copy];
@@ -124,8 +124,8 @@ mod tests {
         let (log, long) = (Experience::of_log(random_episodes(10, 20).into()), random_episodes(1, 70));
         let options = (&StateOptions::default(), &ValueOptions::default());
         let learner = crate::tensor::guarded(|| ValueLearner::new(options, &log, 200, Seed::new(0))).unwrap();
-        let (network, episode) = (learner.leading_policy().network, long.episodes().next().unwrap());
-        assert!(network.layout.span == 20 && network.layout.record_width() > 0);
+        let (network, episode) = (learner.network(), long.episodes().next().unwrap());
+        assert!(network.representation.layout.span == 20 && network.representation.layout.record_width() > 0);
 
         let mut returns = HeadReturns::new(1, false);
         let mut explorers = Explorers::new(1, &network, &mut returns, 0.9, Seed::new(0).rng());
@@ -133,7 +133,7 @@ mod tests {
         for (start, step) in episode.transitions().enumerate() {
             let (rows, records) = explorers.histories(&[Choice { copy: 0, allowed: None }]);
             let piece = Piece { episode, stretch: 0, start, steps: 1 };
-            let replayed = Histories::of(&[piece], &network.features, &network.layout);
+            let replayed = Histories::of(&[piece], &network.representation.features, &network.representation.layout);
             assert!(replayed.rows.starts_with(&rows) && replayed.records.starts_with(&records), "step {start}");
 
             let seen = Observation::Discrete(step.observation.symbol().unwrap());

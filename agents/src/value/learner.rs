@@ -54,9 +54,9 @@ impl ValueLearner {
         })
     }
 
-    /// The policy of the leading head.
-    pub fn leading_policy(&self) -> ValuePolicy {
-        ValuePolicy::new(self.values.network().clone(), self.returns.leader(), None)
+    #[cfg(test)]
+    pub fn network(&self) -> Arc<ValueNetwork> {
+        self.values.network().clone()
     }
 
     fn candidate(&self, name: &str, network: &Arc<ValueNetwork>, head: usize, problem: &Problem) -> Candidate {

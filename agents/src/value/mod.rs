@@ -17,7 +17,7 @@ mod learner;
 mod novelty;
 mod real;
 mod replay;
-mod representation;
+pub mod representation;
 mod state;
 mod sweeps;
 

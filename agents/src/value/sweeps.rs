@@ -1,19 +1,17 @@
 //! Keeping action values up with the experience, in sweeps: replay some steps, work out their targets, and fit the values to them.
 
-use super::approximator::{Approximator, InputChange};
+use super::approximator::{Approximator, InputChange, Inputs, Learned};
 use super::average::Average;
 use super::discrete::QNetwork;
 use super::novelty::Novelty;
 use super::real::ActorCritic;
-use super::representation::Representation;
-use super::{StateOptions, ValueOptions, replay};
+use super::{StateOptions, ValueOptions, replay, representation};
 use crate::choices::given_or;
 use crate::experience::Experience;
 use crate::neural::forecast::Examples;
-use crate::neural::supervised::{self, Labels};
 use crate::{limits, tensor};
 use psr_gym_core::{Log, Result, Rng};
-use psr_gym_planning::network::{Forecaster, ValueNetwork};
+use psr_gym_planning::network::{Forecaster, Perceptron, Representation, ValueNetwork};
 use std::sync::Arc;
 use tch::Device;
 
@@ -73,9 +71,11 @@ impl Sweeps {
         mut rng: Rng,
     ) -> Result<Self> {
         let mut choices = Log::default();
-        let representation = Representation::first(experience, state_options, &mut rng, &mut choices)?;
+        let representation = representation::first(experience, state_options, &mut rng, &mut choices)?;
         let of_heads: Vec<f64> = discounts.of_reward.iter().copied().chain(discounts.of_novelty).collect();
-        let (layout, inputs, hidden) = (&representation.layout, representation.sizes(), options.hidden);
+        let (layout, hidden) = (&representation.layout, options.hidden);
+        let action = layout.actions.real().map_or(0, |space| space.components());
+        let inputs = Inputs { action, favoured: representation.favoured(), bank: layout.bank_width() };
         let learning: Box<dyn Approximator> = match layout.actions.real() {
             Some(_) => Box::new(ActorCritic::new(inputs, hidden, &of_heads, &mut rng)),
             None => Box::new(QNetwork::new(layout, inputs, hidden, &of_heads, &mut rng)),
@@ -83,10 +83,13 @@ impl Sweeps {
 
         let automatic = (usual_replays(experience, planned_steps), "from the amount of data");
         let replays = given_or(options.replays, "replays", automatic, &mut choices);
+        // Actions that a log hardly took are neither valued nor chosen.
+        let clone = || representation::clone_behaviour(&representation, experience, &mut rng);
+        let behaviour = (!experience.is_online()).then(clone).transpose()?;
         let mut values = Self {
             state_options: state_options.clone(),
             first_rate: options.learning_rate,
-            network: representation.network(&*learning, None)?,
+            network: network_of(&representation, &*learning, behaviour)?,
             representation,
             refreshed_at: experience.steps(),
             learning,
@@ -100,9 +103,6 @@ impl Sweeps {
             rng,
         };
         values.novelty = discounts.of_novelty.map(|_| values.fresh_novelty(experience));
-        if !experience.is_online() {
-            values.clone_behaviour(experience)?;
-        }
         Ok(values)
     }
 
@@ -151,7 +151,7 @@ impl Sweeps {
         }
         let rate = self.first_rate * (1.0 - (1.0 - LAST_RATE) * self.share_done());
         let loss = self.learning.fit(leader, rate, &mut self.rng)?;
-        self.network = self.representation.network(&*self.learning, self.network.behaviour.clone())?;
+        self.network = network_of(&self.representation, &*self.learning, self.network.behaviour.clone())?;
         let is_online = self.network.behaviour.is_none();
         if is_online && self.share_done() >= LAST_REFRESH {
             self.average.add(&self.network);
@@ -163,10 +163,11 @@ impl Sweeps {
     pub fn forecaster(&mut self, network: &ValueNetwork, experience: &Experience) -> Result<Option<Forecaster>> {
         const INTERLEAVED_STRETCHES: usize = 8;
         let mut examples = Examples::new(experience.problem());
-        let mut pieces = replay::spread(experience.datasets(), examples.capacity(network.state.input_width()));
+        let mut pieces =
+            replay::spread(experience.datasets(), examples.capacity(network.representation.state.input_width()));
         // The last examples are held out, so they should be from all over the data.
         pieces.sort_by_key(|piece| piece.stretch % INTERLEAVED_STRETCHES);
-        Representation::of(network).visit(&pieces, |row, step| {
+        representation::visit(&network.representation, &pieces, |row, step| {
             if !step.terminated {
                 examples.add(row, step.taken(), step.observation);
             }
@@ -187,49 +188,38 @@ impl Sweeps {
         pieces
     }
 
-    /// Learns the policy behind a log. Actions that it hardly took are then neither valued nor chosen.
-    fn clone_behaviour(&mut self, log: &Experience) -> Result<()> {
-        let width = self.representation.state.input_width();
-        let pieces = replay::spread(log.datasets(), (limits::EXAMPLE_VALUES / width).min(limits::EXAMPLES));
-        let codes = &self.representation.layout.actions;
-        let (mut inputs, mut indices, mut draws) = (Vec::new(), Vec::new(), Vec::new());
-        self.representation.visit(&pieces, |row, step| {
-            inputs.extend_from_slice(row);
-            match codes.real() {
-                Some(_) => codes.append(Some(step.taken()), &mut draws),
-                None => indices.push(step.action),
-            }
-        });
-        let (labels, outputs) = match codes.real() {
-            Some(space) => (Labels::Draws(draws), 2 * space.components()),
-            None => (Labels::Classes(indices), codes.count()),
-        };
-        let behaviour = supervised::fit(inputs, width, &labels, outputs, &mut self.rng)?;
-        self.network = self.representation.network(&*self.learning, Some(behaviour.into()))?;
-        Ok(())
-    }
-
     /// Learns the state anew from all the data, and carries the values over to it.
     fn refresh(&mut self, experience: &Experience) -> Result<()> {
-        let fresh = self.representation.renewed(experience, &self.state_options, &mut self.choices);
+        let fresh = representation::renewed(&self.representation, experience, &self.state_options, &mut self.choices);
         let pieces = replay::spread(experience.datasets(), 2 * SWEEP_STEPS);
-        let old = self.representation.inputs(&pieces);
-        let new = tensor::matrix(&fresh.inputs(&pieces), fresh.state.input_width(), Device::Cpu);
+        let old = representation::inputs(&self.representation, &pieces);
+        let new = tensor::matrix(&representation::inputs(&fresh, &pieces), fresh.state.input_width(), Device::Cpu);
         self.learning.change_inputs(&InputChange { old, new, favoured: fresh.favoured() });
         (self.representation, self.refreshed_at) = (fresh, experience.steps());
-        self.network = self.representation.network(&*self.learning, None)?;
+        self.network = network_of(&self.representation, &*self.learning, None)?;
         self.novelty = self.novelty.is_some().then(|| self.fresh_novelty(experience));
         Ok(())
     }
 
     fn fresh_novelty(&mut self, experience: &Experience) -> Novelty {
         let Representation { state, .. } = &self.representation;
-        let inputs = self.representation.inputs(&replay::spread(experience.datasets(), 4 * SWEEP_STEPS));
+        let inputs =
+            representation::inputs(&self.representation, &replay::spread(experience.datasets(), 4 * SWEEP_STEPS));
         let present = state.rank()..self.representation.favoured();
         let mut novelty = Novelty::new(&inputs, state.input_width(), present, &mut self.rng);
         novelty.visit(&inputs, state.input_width());
         novelty
     }
+}
+
+/// The network that `learning` now is.
+fn network_of(
+    representation: &Representation,
+    learning: &dyn Approximator,
+    behaviour: Option<Arc<Perceptron>>,
+) -> Result<Arc<ValueNetwork>> {
+    let Learned { trunk, shared, critic, heads } = learning.learned()?;
+    Ok(Arc::new(ValueNetwork { representation: representation.clone(), trunk, shared, critic, heads, behaviour }))
 }
 
 /// The times that a step is replayed, if there will be `planned_steps`.

@@ -47,12 +47,14 @@ impl Child {
     }
 
     /// Sends `request` to the Python that started this program with a socket as its standard input.
-    pub(super) fn caller(request: serde_json::Value) -> Result<Self> {
+    pub fn caller(request: serde_json::Value) -> Result<Self> {
         let socket = || {
             let file = File::from(io::stdin().as_fd().try_clone_to_owned().ok()?);
             file.metadata().ok()?.file_type().is_socket().then_some(file)
         };
-        let refusal = || Error::Input("only `psr_gym.train` in Python can serve `gym:-`; give a Gymnasium id".into());
+        let refusal = || {
+            Error::Input("only `psr_gym.train` and `psr_gym.assess` in Python can serve `-`; give a Gymnasium id, or a model file".into())
+        };
         let (requests, replies) = socket().zip(socket()).ok_or_else(refusal)?;
         let mut caller = Self::new(requests, replies, None, Duration::ZERO);
         caller.send_message(request.to_string().as_bytes());

@@ -111,6 +111,10 @@ pub fn append(table: &mut Table, roles: &Roles, (mut next, next_roles): (Table, 
             named.into_iter().unzip::<_, _, Vec<_>, Vec<_>>()
         };
         let ((names, columns), (next_names, next_columns)) = (by_name(table, roles), by_name(&next, &next_roles));
+        // Propensities that some files lack are left unread, and the reader says so.
+        if names != next_names && role == Role::Propensity {
+            continue;
+        }
         if names != next_names {
             let [own, first] = [next.name_of(next_roles.of(role)), table.name_of(roles.of(role))];
             return Err(refuse(format!("its `{}` is `{own:.80}` and not `{first:.80}`", role.name())));

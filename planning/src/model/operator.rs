@@ -4,7 +4,7 @@ use super::Tpsr;
 use psr_gym_core::{Result, TabularModel};
 
 /// A state of a model, stored sparsely. A TPSR's has every coordinate, in order.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Belief {
     pub support: Vec<u32>,
     pub values: Vec<f64>,

@@ -81,7 +81,7 @@ impl Layout {
 }
 
 /// The memory of one episode.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Memory {
     /// The first observation, and then each step's: `[1 + steps, width]`
     observations: Vec<f32>,

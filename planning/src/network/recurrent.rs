@@ -74,8 +74,8 @@ pub struct RecurrentPolicy {
     /// Whether it takes the likeliest action, rather than drawing one.
     pub greedy: bool,
     pub forecaster: Option<Arc<Forecaster>>,
-    actor_state: Vec<f32>,
-    critic_state: Vec<f32>,
+    pub(crate) actor_state: Vec<f32>,
+    pub(crate) critic_state: Vec<f32>,
 }
 
 impl RecurrentPolicy {

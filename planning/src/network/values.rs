@@ -1,7 +1,8 @@
 //! Acting on action values that are a function of a predictive state.
 
 use super::actions::nearest_allowed;
-use super::{Dense, Features, Forecaster, Layout, Memory, Perceptron, joined_rows, softmax};
+use super::imitation::supported_ranges;
+use super::{Forecaster, History, Perceptron, Representation, joined_rows, softmax};
 use crate::model::Belief;
 use crate::policy::loops::{Intent, LoopBreaker};
 use crate::simd::{add_scaled, argmax_among};
@@ -10,38 +11,6 @@ use std::sync::Arc;
 
 /// On a log, an action is supported where its chance, or its density, is at least this share of the likeliest action's (Fujimoto et al. 2019).
 const LEAST_SUPPORT: f64 = 0.1;
-
-/// From a history, which is the present observation's features and then the bank, to a network's inputs.
-#[derive(Clone, Debug, PartialEq)]
-pub struct PredictiveState {
-    /// Each feature of a history is standardised as `(feature − mean) · gain`.
-    pub means: Vec<f32>,
-    pub gains: Vec<f32>,
-    /// From the standardised history to the state, unless its rank is 0.
-    pub projection: Option<Dense>,
-}
-
-impl PredictiveState {
-    pub fn rank(&self) -> usize {
-        self.projection.as_ref().map_or(0, Dense::outputs)
-    }
-
-    pub fn input_width(&self) -> usize {
-        self.rank() + self.means.len()
-    }
-
-    /// The state and then the standardised history, for each of `histories`.
-    pub fn inputs(&self, mut histories: Vec<f32>) -> Vec<f32> {
-        let width = self.means.len();
-        for history in histories.chunks_exact_mut(width) {
-            for ((value, mean), gain) in history.iter_mut().zip(&self.means).zip(&self.gains) {
-                *value = (*value - mean) * gain;
-            }
-        }
-        let Some(projection) = &self.projection else { return histories };
-        joined_rows(&projection.apply(&histories), &histories, histories.len() / width)
-    }
-}
 
 /// One kind of value that a network estimates. Its outputs are standardised, and the value is `mean + spread · output`.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -54,9 +23,7 @@ pub struct Head {
 /// `Q(history, action)` for several heads. Where actions are real, each head has an actor too.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ValueNetwork {
-    pub features: Arc<Features>,
-    pub layout: Arc<Layout>,
-    pub state: Arc<PredictiveState>,
+    pub representation: Representation,
     /// From inputs to the values `[actions, heads]`, or to the scaled real actions `[heads, components]`.
     pub trunk: Perceptron,
     /// From an action's record to `[heads]`, which is added. All actions share it.
@@ -64,8 +31,7 @@ pub struct ValueNetwork {
     /// For real actions: from a scaled action and the inputs to the values `[heads]`.
     pub critic: Option<Perceptron>,
     pub heads: Vec<Head>,
-    /// For a network that learned from a log: from inputs to the logits of the policy that made the log. For real
-    /// actions, to its Gaussian: the scaled mean of each component, and then the logarithm of its spread.
+    /// For a network that learned from a log: the network of that log's [`LogPolicy`](super::LogPolicy), on the same inputs.
     pub behaviour: Option<Arc<Perceptron>>,
 }
 
@@ -88,31 +54,27 @@ impl ValueNetwork {
 
     /// The range of the scaled real actions that are supported at each row of `inputs`: `[rows, components]`
     pub fn limits(&self, inputs: &[f32]) -> Vec<[f32; 2]> {
-        let components = self.layout.actions.width();
+        let components = self.representation.layout.actions.width();
         let Some(behaviour) = &self.behaviour else {
-            return vec![[-1.0, 1.0]; inputs.len() / self.state.input_width() * components];
+            return vec![[-1.0, 1.0]; inputs.len() / self.representation.state.input_width() * components];
         };
-        // So many standard deviations from its mean, a Gaussian's density has fallen to the least support.
-        let reach = (-2.0 * LEAST_SUPPORT.ln()).sqrt() as f32;
-        let mut limits = Vec::new();
-        for gaussian in behaviour.apply(inputs).chunks_exact(2 * components) {
-            let (means, log_spreads) = gaussian.split_at(components);
-            for (mean, log_spread) in means.iter().zip(log_spreads) {
-                limits.push([-reach, reach].map(|side| (mean + side * log_spread.exp()).clamp(-1.0, 1.0)));
-            }
-        }
-        limits
+        let gaussians = behaviour.apply(inputs);
+        gaussians.chunks_exact(2 * components).flat_map(|gaussian| supported_ranges(gaussian, LEAST_SUPPORT)).collect()
     }
 
     /// From the `outputs` of some rows, the scaled real actions of one `head`, within their `limits`.
     pub fn actions_of(&self, head: usize, outputs: &[f32], limits: &[[f32; 2]]) -> Vec<f32> {
-        let own = outputs.chunks_exact(self.layout.actions.width()).skip(head).step_by(self.heads.len()).flatten();
+        let own = outputs
+            .chunks_exact(self.representation.layout.actions.width())
+            .skip(head)
+            .step_by(self.heads.len())
+            .flatten();
         own.zip(limits).map(|(value, &[low, high])| value.max(low).min(high)).collect()
     }
 
     /// The values `[rows, heads]` of a scaled real action at each row of `inputs`. There are none without a critic.
     pub fn values_of(&self, actions: &[f32], inputs: &[f32]) -> Vec<f32> {
-        let rows = joined_rows(actions, inputs, inputs.len() / self.state.input_width());
+        let rows = joined_rows(actions, inputs, inputs.len() / self.representation.state.input_width());
         let outputs = self.critic.iter().flat_map(|critic| critic.apply(&rows));
         outputs.zip(self.heads.iter().cycle()).map(|(output, head)| head.value(output) as f32).collect()
     }
@@ -133,47 +95,29 @@ pub struct ValuePolicy {
     pub forecaster: Option<Arc<Forecaster>>,
     /// Whether to leave loops, once an episode has gone on for longer than the memory's span.
     pub break_loops: bool,
-    loops: LoopBreaker,
-    time: usize,
-    memory: Memory,
-    /// The network's inputs at the present.
-    inputs: Vec<f32>,
+    pub(crate) loops: LoopBreaker,
+    pub(crate) history: History,
 }
 
 impl ValuePolicy {
     pub fn new(network: Arc<ValueNetwork>, head: usize, forecaster: Option<Arc<Forecaster>>) -> Self {
-        let (loops, memory, inputs) = Default::default();
-        let mut policy = Self { network, head, forecaster, break_loops: false, loops, time: 0, memory, inputs };
+        let (loops, history) = Default::default();
+        let mut policy = Self { network, head, forecaster, break_loops: false, loops, history };
         policy.reset(None);
         policy
     }
 
-    /// Takes in an observation, and the action before it unless an episode starts with it.
     fn take_in(&mut self, action: Option<ActionRef>, observation: ObservationRef) {
-        let ValueNetwork { features, layout, state, .. } = &*self.network;
-        let mut history = features.encode(&[observation]);
-        match action {
-            Some(action) => self.memory.push(layout, action, &history[features.remembered()]),
-            None => self.memory = Memory::new(layout, &history[features.remembered()]),
-        }
-        self.time = if action.is_some() { self.time + 1 } else { 0 };
-        self.memory.append_bank(layout, &mut history);
-        self.inputs = state.inputs(history);
-    }
-
-    /// The chance that the policy behind the log takes `action` here. Without a log, that of a random action.
-    pub fn logged_chance(&self, action: usize) -> f64 {
-        let chance = |behaviour: &Arc<Perceptron>| softmax(&behaviour.apply(&self.inputs), None)[action];
-        self.network.behaviour.as_ref().map_or(1.0 / self.network.layout.actions.count() as f64, chance)
+        self.history.take_in(&self.network.representation, action, observation);
     }
 
     /// The real action that it takes, if actions are real.
     pub fn real_action(&self) -> Option<Vec<f32>> {
-        Some(self.network.layout.actions.real()?.unscaled(&self.scaled_action()))
+        Some(self.network.representation.layout.actions.real()?.unscaled(&self.scaled_action()))
     }
 
     fn scaled_action(&self) -> Vec<f32> {
-        self.network.actions_of(self.head, &self.outputs(), &self.network.limits(&self.inputs))
+        self.network.actions_of(self.head, &self.outputs(), &self.network.limits(&self.history.inputs))
     }
 
     /// Each discrete action's value, by the head that acts.
@@ -185,15 +129,17 @@ impl ValuePolicy {
     /// `[actions, heads]`
     fn outputs(&self) -> Vec<f32> {
         let mut records = Vec::new();
-        self.memory.append_records(&self.network.layout, &mut records);
-        self.network.outputs(&self.inputs, &records)
+        self.history.memory.append_records(&self.network.representation.layout, &mut records);
+        self.network.outputs(&self.history.inputs, &records)
     }
 
     /// The best action, and each head's value of it.
     fn best(&self, allowed: Option<&[bool]>) -> (usize, Vec<f64>) {
         let (network, outputs, heads) = (&*self.network, self.outputs(), &self.network.heads);
-        let supported =
-            network.behaviour.as_ref().map(|behaviour| supported_actions(&behaviour.apply(&self.inputs), allowed));
+        let supported = network
+            .behaviour
+            .as_ref()
+            .map(|behaviour| supported_actions(&behaviour.apply(&self.history.inputs), allowed));
         let own = outputs.chunks_exact(heads.len()).map(|of_heads| of_heads[self.head].into());
         let action = argmax_among(own, supported.as_deref().or(allowed));
         let value = |(head, &output): (&Head, &f32)| head.value(output);
@@ -201,18 +147,18 @@ impl ValuePolicy {
     }
 
     fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
-        if let Some(space) = self.network.layout.actions.real() {
+        if let Some(space) = self.network.representation.layout.actions.real() {
             return nearest_allowed(space, &space.unscaled(&self.scaled_action()), allowed);
         }
         let ((action, values), network) = (self.best(allowed), &*self.network);
-        if !self.break_loops || self.time < network.layout.span {
+        if !self.break_loops || self.history.time < network.representation.layout.span {
             return action;
         }
         // The first head then has no horizon, so its value is the reward.
         let belief = &Belief::dense(self.state().unwrap_or_default());
         let discount = network.heads[self.head].discount.into();
         let intent = Intent { belief, action, reward: values[0], value: values[self.head], discount };
-        let chosen = self.loops.choose(intent, || vec![1.0; network.layout.actions.count()], rng);
+        let chosen = self.loops.choose(intent, || vec![1.0; network.representation.layout.actions.count()], rng);
         if allowed.is_none_or(|allowed| allowed[chosen]) { chosen } else { action }
     }
 }
@@ -253,11 +199,17 @@ impl Policy for ValuePolicy {
     }
 
     fn predict_after(&self, action: ActionRef) -> Option<Prediction> {
-        Some(self.forecaster.as_ref()?.predict(&self.inputs, action, &self.network.layout.actions))
+        Some(self.forecaster.as_ref()?.predict(
+            &self.history.inputs,
+            action,
+            &self.network.representation.layout.actions,
+        ))
     }
 
     fn state(&self) -> Option<Vec<f64>> {
-        Some(self.inputs[..self.network.state.rank()].iter().map(|&value| value.into()).collect())
+        Some(
+            self.history.inputs[..self.network.representation.state.rank()].iter().map(|&value| value.into()).collect(),
+        )
     }
 
     fn embedding(&self) -> Option<Vec<f64>> {
@@ -266,7 +218,7 @@ impl Policy for ValuePolicy {
 
     fn value(&self) -> Option<f64> {
         Some(match self.network.critic {
-            Some(_) => self.network.values_of(&self.scaled_action(), &self.inputs)[self.head].into(),
+            Some(_) => self.network.values_of(&self.scaled_action(), &self.history.inputs)[self.head].into(),
             None => self.best(None).1[self.head],
         })
     }

@@ -25,7 +25,7 @@ pub struct Intent<'a> {
     pub discount: f64,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct LoopBreaker {
     /// The beliefs since the last sign of progress, and the best value among them.
     stalled: Vec<Belief>,

@@ -1,19 +1,24 @@
 //! The policy that a learning agent hands back, whichever way it was learned.
 
+mod assessment;
 mod file;
+mod fingerprint;
 mod graph;
 pub(crate) mod loops;
 mod planned;
+mod progress;
 pub mod small_graph;
 mod translation;
 
+pub use assessment::{Assessment, Estimate, Verdict};
 pub use file::Notes;
+pub use fingerprint::Fingerprint;
 pub use graph::{GraphNode, PolicyGraph};
 pub use planned::{Acting, Member};
 
 use crate::encoder::Encoder;
 use crate::model::{Hmm, Model};
-use crate::network::{RecurrentPolicy, ValuePolicy};
+use crate::network::{Caution, LogPolicy, RecurrentPolicy, ValuePolicy, nearest_allowed, softmax};
 use crate::planners::Plan;
 use planned::PlannedPolicy;
 use psr_gym_core::{
@@ -31,6 +36,8 @@ pub struct ModelPolicy {
     learned: Learned,
     /// How it acts, if it uses what it learned only to predict.
     blind: Option<Blind>,
+    /// The policy of the log that it was fitted to, if it keeps near that.
+    cautious: Option<(LogPolicy, Caution)>,
     /// To and from the environment that it has been adapted to.
     translation: Option<Arc<Translation>>,
     /// Whether its states are those of a true model, whose names are worth keeping.
@@ -64,7 +71,7 @@ enum Learned {
 
 impl ModelPolicy {
     fn of(problem: Problem, learned: Learned) -> Self {
-        Self { problem, learned, blind: None, translation: None, names_states: false, notes: None }
+        Self { problem, learned, blind: None, cautious: None, translation: None, names_states: false, notes: None }
     }
 
     #[doc(hidden)]
@@ -85,6 +92,16 @@ impl ModelPolicy {
     #[doc(hidden)]
     pub fn acting_blindly(self, blind: Blind) -> Self {
         Self { blind: Some(blind), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn with_caution(self, log_policy: LogPolicy, caution: Caution) -> Self {
+        Self { cautious: Some((log_policy, caution)), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn caution(&self) -> Option<Caution> {
+        self.cautious.as_ref().map(|(_, caution)| *caution)
     }
 
     #[doc(hidden)]
@@ -177,29 +194,70 @@ impl ModelPolicy {
         }
     }
 
-    /// One of the model's own actions.
+    /// One of the model's own named actions.
     fn choose(&mut self, allowed: Option<&[bool]>, rng: &mut Rng) -> usize {
-        match (self.blind, allowed) {
+        let own = match (self.blind, allowed) {
             (Some(Blind::Constant(action)), _) if allowed.is_none_or(|allowed| allowed[action]) => action,
             (Some(_), _) => random_action(self.problem.actions.len(), allowed, rng),
             (None, Some(allowed)) => self.learned.policy_mut().act_among(allowed, rng),
             (None, None) => self.learned.policy_mut().act(rng),
+        };
+        let Some((log_policy, caution)) = &self.cautious else { return own };
+        match &self.problem.real_actions {
+            Some(space) => {
+                nearest_allowed(space, &log_policy.restrain_real(&space.grid_point(own), *caution, space, rng), allowed)
+            }
+            None => log_policy.restrain(own, *caution, allowed, rng),
         }
+    }
+
+    /// A real action in the model's own space, unless it keeps to the grid.
+    fn choose_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
+        let space = self.problem.real_actions.as_ref()?;
+        let own = match self.blind {
+            Some(Blind::Random) => Some(space.sample(rng)),
+            Some(Blind::Constant(_)) => None,
+            None => self.learned.policy_mut().act_real(rng),
+        };
+        let Some((log_policy, caution)) = &self.cautious else { return own };
+        let own = own.unwrap_or_else(|| space.grid_point(self.learned.policy_mut().act(rng)));
+        Some(log_policy.restrain_real(&own, *caution, space, rng))
     }
 
     fn own_action(&self, action: ActionRef) -> Option<Action> {
         self.translation.as_ref().map_or_else(|| Some(action.into()), |translation| translation.own_action(action))
     }
 
-    /// Calls `take_in` with the observation as the model has it, or `None` if it has no such symbol.
+    /// Takes in an observation of the environment's, and what came before it.
     #[inline]
-    fn show(&mut self, observation: ObservationRef, take_in: impl FnOnce(&mut dyn Policy, Option<ObservationRef>)) {
+    fn take_in(&mut self, before: Before, observation: ObservationRef) {
         let policy = self.learned.policy_mut();
+        // The observation is `None` if the model has no such symbol.
+        let mut take_in_own = |own: Option<ObservationRef>| {
+            let seen = own.unwrap_or(ObservationRef::Missing);
+            match before {
+                Before::Reset => policy.reset(own.and_then(ObservationRef::known)),
+                Before::Gap => policy.observe_gap(seen),
+                Before::Action(action) => own.into_iter().for_each(|own| policy.observe_action(action, own)),
+            }
+            if let Some((log_policy, _)) = &mut self.cautious {
+                log_policy.take_in(if let Before::Action(action) = before { Some(action) } else { None }, seen);
+            }
+        };
         match &self.translation {
-            Some(translation) => translation.show(observation, |own| take_in(policy, own)),
-            None => take_in(policy, Some(observation)),
+            Some(translation) => translation.show(observation, take_in_own),
+            None => take_in_own(Some(observation)),
         }
     }
+}
+
+/// What came before an observation.
+#[derive(Clone, Copy)]
+enum Before<'a> {
+    Reset,
+    /// Steps that were not recorded, or an action that the model does not have.
+    Gap,
+    Action(ActionRef<'a>),
 }
 
 impl Learned {
@@ -222,10 +280,7 @@ impl Learned {
 
 impl Policy for ModelPolicy {
     fn reset(&mut self, observation: Option<ObservationRef>) {
-        match observation {
-            Some(first) => self.show(first, |policy, own| policy.reset(own)),
-            None => self.learned.policy_mut().reset(None),
-        }
+        self.take_in(Before::Reset, observation.unwrap_or(ObservationRef::Missing));
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
@@ -243,11 +298,7 @@ impl Policy for ModelPolicy {
     }
 
     fn act_real(&mut self, rng: &mut Rng) -> Option<Vec<f32>> {
-        let own = match self.blind {
-            Some(Blind::Random) => self.problem.real_actions.as_ref().map(|space| space.sample(rng)),
-            Some(Blind::Constant(_)) => None,
-            None => self.learned.policy_mut().act_real(rng),
-        };
+        let own = self.choose_real(rng);
         match self.translation.clone() {
             Some(translation) => translation.real_action(own, || self.choose(None, rng)),
             None => own,
@@ -259,14 +310,18 @@ impl Policy for ModelPolicy {
     }
 
     fn observe_action(&mut self, action: ActionRef, observation: ObservationRef) {
-        if let Some(action) = self.own_action(action) {
-            let action = action.view();
-            self.show(observation, |policy, own| own.into_iter().for_each(|own| policy.observe_action(action, own)));
-        }
+        let own = self.own_action(action);
+        self.take_in(own.as_ref().map_or(Before::Gap, |own| Before::Action(own.view())), observation);
     }
 
     fn observe_gap(&mut self, observation: ObservationRef) {
-        self.show(observation, |policy, own| policy.observe_gap(own.unwrap_or(ObservationRef::Missing)));
+        self.take_in(Before::Gap, observation);
+    }
+
+    fn chances(&self, allowed: Option<&[bool]>) -> Option<Vec<f64>> {
+        let (log_policy, Caution::Imitation) = self.cautious.as_ref()? else { return None };
+        let is_plain = self.problem.real_actions.is_none() && self.translation.is_none();
+        is_plain.then(|| softmax(&log_policy.outputs(), allowed))
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {

@@ -42,9 +42,9 @@ pub struct PlannedPolicy {
     /// With several, they vote; with lookahead, their action values are averaged.
     pub members: Arc<Vec<Member>>,
     pub acting: Acting,
-    states: Vec<Belief>,
+    pub(super) states: Vec<Belief>,
     backups: Vec<Backup>,
-    loops: LoopBreaker,
+    pub(super) loops: LoopBreaker,
 }
 
 impl Clone for PlannedPolicy {

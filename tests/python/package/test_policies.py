@@ -183,8 +183,10 @@ def test_codes_stay_codes_and_cells_may_hold_arrays_or_nothing():
             policy.observe(10, observation)
     with pytest.raises(ValueError, match="expected one of 10, 20"):
         policy.observe(0, seen[0])
-    with pytest.raises(ValueError, match="NaN"):
-        policy.observe(10, np.full((2, 2), np.nan))
+    with pytest.raises(ValueError, match="inf"):
+        policy.observe(10, np.full((2, 2), np.inf))
+    policy.observe(10, np.full((2, 2), np.nan))
+    assert policy.state.sum() == pytest.approx(1)
 
 
 def test_errors_name_the_row_and_the_fix(frame):

@@ -1,106 +1,87 @@
-//! `auto` on a log, where there can be no trials: learn every way from most of it, and judge on the rest.
+//! `auto` on a log, where there can be no trials. Policies are judged by their assessment, and without rewards by their forecasts.
 
-use super::estimate::Estimate;
-use super::off_policy;
-use crate::agents::tpsr_em::ModelLearner;
+use crate::agents::memoryless::{MemorylessAgent, MemorylessOptions};
+use crate::agents::psr_q::{PsrQAgent, PsrQOptions};
+use crate::agents::tpsr_em::{TpsrEmAgent, TpsrEmOptions};
 use crate::baselines::Simple;
 use crate::choices::record;
-use crate::experience::Experience;
-use crate::race::evidence::{CLEAR, LIKELY};
-use crate::race::{self, Candidate, Learner};
+use crate::race::evidence::CLEAR;
+use crate::race::{is_learners_own, left_out};
+use crate::statistics::Sample;
 use crate::{datasets, diagnosis};
-use psr_gym_core::{Recorder, Result, Training};
-use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::policy::Blind;
+use psr_gym_core::{Agent, Dataset, ObservationRef, Policy, Prediction, Result, Silent, Training};
 use std::sync::Arc;
 
-pub fn learn(training: &mut Training) -> Result<ModelPolicy> {
-    let (data, seed) = (diagnosis::checked_data(training)?, training.seed());
+/// Steps are averaged in runs of this many, which are about independent of each other.
+const RUN_STEPS: usize = 100;
+const LEAST_PROBABILITY: f64 = 1e-6;
+
+/// The ways to learn from `log`, the favourite first: a model where symbols lose nothing, and otherwise the values.
+pub fn ways(log: &Dataset) -> Vec<(&'static str, Box<dyn Agent>)> {
+    let mut ways: Vec<(_, Box<dyn Agent>)> = vec![("values", Box::new(PsrQAgent(PsrQOptions::default())))];
+    // Tables would round real actions to their grid.
+    if log.problem().real_actions.is_none() {
+        let model = TpsrEmAgent::new(TpsrEmOptions::default()).expect("the defaults are sound");
+        let memoryless = MemorylessAgent::new(MemorylessOptions::default()).expect("the defaults are sound");
+        ways.insert(usize::from(log.problem().observations.names().is_none()), ("model", Box::new(model)));
+        ways.push((Simple::MEMORYLESS, Box::new(memoryless)));
+    }
+    ways
+}
+
+/// Learns every way from most of the log. The one that forecasts the rest best then learns from all.
+pub fn best_forecaster(training: &mut Training) -> Result<Box<dyn Policy>> {
+    let (data, seed) = (training.data()?, training.seed());
     let [most, held_out] = datasets::split(&data)?;
     let most = if diagnosis::require_steps(&most).is_ok() { Arc::new(most) } else { data.clone() };
-    let mut experience = Experience::of_log(most);
-    let mut values = super::values(&experience, experience.steps(), training)?;
-    let (mut model, mut simple) = (ModelLearner::among_rivals(0, seed)?, Simple::new(seed));
-    let recorder = training.recorder();
 
-    // An exact model is the favourite, and otherwise the values are.
-    let mut candidates = vec![values.favourite(&experience, recorder)?];
-    if let Some(plan) = unless_it_fails(&mut model, &experience, recorder)? {
-        candidates.insert(usize::from(!model.is_exact()), plan);
+    let ways = ways(&data);
+    let mut scored = Vec::new();
+    for (name, way) in &ways {
+        match way.train(&mut Training::logged(most.clone(), seed, &mut Silent)) {
+            Ok(mut policy) => scored.push((name, way, scores(&mut *policy, &held_out))),
+            Err(error) if is_learners_own(&error) => training.recorder().warning(&left_out(name, &error)),
+            Err(error) => return Err(error),
+        }
     }
-    candidates.extend(unless_it_fails(&mut simple, &experience, recorder)?);
-    let (estimates, random) = if diagnosis::shows_no_reward(&data) {
-        candidates.iter_mut().try_for_each(|candidate| values.complete(&mut candidate.policy, &experience))?;
-        (off_policy::forecast_scores(&mut candidates, &held_out), None)
-    } else {
-        let (gains, random) =
-            off_policy::gains(&mut candidates, &held_out, &mut values.leading_policy(), &mut seed.rng());
-        (gains, Some(random))
+    let beats = |rival: &[f64], holder: &[f64]| {
+        let lead: Sample = rival.iter().zip(holder).map(|(rival, holder)| rival - holder).collect();
+        lead.count > 1.0 && lead.mean > CLEAR * (lead.variance() / lead.count).sqrt()
     };
-    let winner = choose(&candidates, &estimates, recorder);
+    let best = scored.iter().reduce(|holder, rival| if beats(&rival.2, &holder.2) { rival } else { holder });
+    let Some((name, way, _)) = best else { return ways[0].1.train(training) };
 
-    // The winner learns from the whole log, and only then are its choices the ones to report.
-    let whole = match candidates[winner].name.as_str() {
-        name if name == model.name() => {
-            ModelLearner::among_rivals(0, seed)?.favourite(&Experience::of_log(data), recorder)?
+    let mean = |scores: &[f64]| scores.iter().copied().collect::<Sample>().mean;
+    let table: Vec<String> = scored.iter().map(|(name, _, scores)| format!("{name} {:.4}", mean(scores))).collect();
+    record(
+        training.recorder(),
+        "policy",
+        name,
+        format!("none forecast held-out steps clearly better: {}", table.join("; ")),
+    );
+    way.train(training)
+}
+
+/// For each run of steps, the mean log of the chance that `policy` gives to a symbol, or minus its squared error.
+fn scores(policy: &mut dyn Policy, held_out: &Dataset) -> Vec<f64> {
+    let score = |prediction: Prediction, seen: ObservationRef| match prediction {
+        Prediction::Probabilities(chances) => seen.symbol().map(|seen| chances[seen].max(LEAST_PROBABILITY).ln()),
+        Prediction::Mean(means) => {
+            let mut values = Vec::new();
+            seen.known()?.append_to(&mut values);
+            Some(-means.iter().zip(values).map(|(mean, value)| f64::from(mean - value).powi(2)).sum::<f64>())
         }
-        name if name == simple.name() => simple.favourite(&Experience::of_log(data), recorder)?,
-        _ => {
-            experience.add(held_out);
-            let mut whole = values.favourite(&experience, recorder)?;
-            values.complete(&mut whole.policy, &experience)?;
-            whole
-        }
+        _ => None,
     };
-    whole.log.replay(recorder);
-    Ok(match random {
-        Some(random) => unless_random_is_better(whole, &estimates[winner], &random, recorder),
-        None => whole.policy,
-    })
-}
-
-/// One way of learning may fail on a log that another can learn.
-fn unless_it_fails(
-    learner: &mut dyn Learner,
-    experience: &Experience,
-    recorder: &mut dyn Recorder,
-) -> Result<Option<Candidate>> {
-    match learner.favourite(experience, recorder) {
-        Err(error) if race::is_learners_own(&error) => {
-            recorder.warning(&race::left_out(learner.name(), &error));
-            Ok(None)
+    let mut scores = Vec::new();
+    for episode in held_out.episodes() {
+        policy.reset(episode.first_observation());
+        for step in episode.transitions().filter(|step| !step.terminated) {
+            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
+            scores
+                .extend(policy.predict_after(step.taken()).and_then(|prediction| score(prediction, step.observation)));
+            policy.observe_action(step.taken(), step.observation);
         }
-        other => other.map(Some),
     }
-}
-
-/// The place of the first candidate, unless others clearly beat it, and then of the best of those.
-fn choose(candidates: &[Candidate], estimates: &[Estimate], recorder: &mut dyn Recorder) -> usize {
-    let better = (1..estimates.len()).filter(|&place| estimates[place].beats(&estimates[0], CLEAR));
-    let best = better.max_by(|&left, &right| estimates[left].mean().total_cmp(&estimates[right].mean()));
-    let verdict = if best.is_some() { "it did best" } else { "it was the favourite, and none did clearly better" };
-    let entry = |(candidate, estimate): (&Candidate, &Estimate)| format!("{} {estimate}", candidate.name);
-    let table: Vec<String> = candidates.iter().zip(estimates).map(entry).collect();
-
-    let winner = best.unwrap_or(0);
-    record(recorder, "policy", &candidates[winner].name, format!("{verdict}: {}", table.join("; ")));
-    winner
-}
-
-fn unless_random_is_better(
-    winner: Candidate,
-    gain: &Estimate,
-    random: &Estimate,
-    recorder: &mut dyn Recorder,
-) -> ModelPolicy {
-    let figures = format!("{} {gain}; random {random}", winner.name);
-    if !gain.beats(random, LIKELY) {
-        let fix = "use more steps, and check that rewards depend on the actions";
-        recorder.warning(&format!("no policy was shown to be better than random actions ({figures}): {fix}"));
-    }
-    if !random.beats(gain, CLEAR) {
-        return winner.policy;
-    }
-    record(recorder, "policy", "random", format!("it did clearly better than all that was learned: {figures}"));
-    winner.policy.acting_blindly(Blind::Random)
+    scores.chunks_exact(RUN_STEPS).map(|run| run.iter().sum::<f64>() / RUN_STEPS as f64).collect()
 }

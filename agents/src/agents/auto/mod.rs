@@ -1,18 +1,15 @@
 //! One agent for any problem: a race between a model, action values and the simple policies.
 
-mod estimate;
 mod logs;
-mod off_policy;
 
-use super::psr_q::{PsrQAgent, PsrQOptions};
 use super::tpsr_em::ModelLearner;
 use crate::baselines::{Saved, Simple};
 use crate::choices::given_or;
 use crate::experience::Experience;
 use crate::race::{self, Learner, Schedule};
 use crate::value::{StateOptions, ValueLearner, ValueOptions};
-use crate::{diagnosis, grid, tensor};
-use psr_gym_core::{Agent, Policy, Recorder, Result, Training, options};
+use crate::{assessment, diagnosis, grid, tensor};
+use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Training, options};
 use psr_gym_planning::ModelPolicy;
 
 /// The usual shares of the budget. Beyond this many steps, the steps that they take grow only as its square root.
@@ -39,12 +36,18 @@ pub struct AutoAgent(pub AutoOptions);
 
 impl Agent for AutoAgent {
     fn train(&self, training: &mut Training) -> Result<Box<dyn Policy>> {
-        // On a log, policies are compared by how often they choose as it did, which a real action never does.
-        if !training.can_explore() && training.problem().real_actions.is_some() {
-            return PsrQAgent(PsrQOptions::default()).train(training);
+        if training.can_explore() {
+            return Ok(Box::new(tensor::guarded(|| self.online(training))?));
         }
-        let learn = || if training.can_explore() { self.online(training) } else { logs::learn(training) };
-        Ok(Box::new(tensor::guarded(learn)?))
+        let log = training.data()?;
+        if diagnosis::shows_no_reward(&log) {
+            return logs::best_forecaster(training);
+        }
+        Ok(assessment::fit(self, &log, true, training.seed(), training.recorder())?.policy)
+    }
+
+    fn ways_to_learn(&self, log: &Dataset) -> Vec<(&'static str, Box<dyn Agent>)> {
+        if diagnosis::shows_no_reward(log) { Vec::new() } else { logs::ways(log) }
     }
 
     fn can_resume(&self) -> bool {

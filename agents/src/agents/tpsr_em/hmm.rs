@@ -36,7 +36,7 @@ pub struct GrowingHmm {
     pub batches_read: usize,
     /// How much better than this HMM the TPSR that it started from predicted held-out data.
     pub tpsr_lead: Option<f64>,
-    hmm: Candidate,
+    pub hmm: Candidate,
     /// Whether it has been trained on all of `sequences`, with no stress on any.
     is_trained: bool,
     quick_plan: Option<QuickPlan>,

@@ -38,7 +38,6 @@ enum Stage {
     Refining(Box<Refining>),
     Tpsrs {
         reason: String,
-        is_approximate: bool,
         offered_at: usize,
     },
 }
@@ -67,15 +66,6 @@ impl ModelLearner {
         Ok(Self { has_rivals: true, ..alone })
     }
 
-    /// Whether the symbols lose nothing of the observations, so that enough data should make the model right.
-    pub fn is_exact(&self) -> bool {
-        match &self.stage {
-            Stage::Refining(refining) => !refining.hmm.alphabet.is_approximate(),
-            Stage::Tpsrs { is_approximate, .. } => !is_approximate,
-            Stage::Unstarted | Stage::Seeking { .. } => false,
-        }
-    }
-
     /// Goes on with an HMM, unless TPSRs suit the first data better.
     fn start(&mut self, experience: &Experience, recorder: &mut dyn Recorder) -> Result<Stage> {
         let (data, is_log) = (experience.first_data()?, experience.has_log());
@@ -83,9 +73,7 @@ impl ModelLearner {
         let prefers_hmm = self.has_rivals && experience.is_online();
         let mut hmm = match self.agent.first_model(&data, is_log, prefers_hmm, self.seed, &mut self.choices)? {
             Start::Hmm(hmm) => *hmm,
-            Start::Tpsrs { reason, is_approximate } => {
-                return Ok(Stage::Tpsrs { reason, is_approximate, offered_at: 0 });
-            }
+            Start::Tpsrs { reason } => return Ok(Stage::Tpsrs { reason, offered_at: 0 }),
         };
         if seeks {
             let seeker = Seeker::new(hmm.quick_plan(recorder)?.policy).into();

@@ -10,7 +10,7 @@ use crate::baselines::Saved;
 use crate::capacity::has_room_for_memory;
 use crate::choices::{given_or, record};
 use crate::control::ControlOptions;
-use crate::em::EmOptions;
+use crate::em::{EmOptions, Parameters};
 use crate::encoding::{self, Alphabet, EncodingOptions};
 use crate::experience::Experience;
 use crate::exploration::{ExplorationOptions, Rounds, leaves_much_unknown};
@@ -20,7 +20,7 @@ use crate::spectral::behaviour;
 use crate::spectral::proposals::SearchOptions;
 use crate::tensor;
 use hmm::{GrowingHmm, TPSR_MARGIN};
-use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Training, options};
+use psr_gym_core::{Agent, Dataset, Error, Log, Policy, Recorder, Result, Seed, Silent, Training, options};
 use psr_gym_planning::policy::ModelPolicy;
 use tch::Device;
 
@@ -72,7 +72,7 @@ pub struct TpsrEmAgent {
 /// What the first data calls for.
 enum Start {
     Hmm(Box<GrowingHmm>),
-    Tpsrs { reason: String, is_approximate: bool },
+    Tpsrs { reason: String },
 }
 
 impl Agent for TpsrEmAgent {
@@ -140,7 +140,7 @@ impl TpsrEmAgent {
     ) -> Result<Start> {
         let TpsrEmOptions { stages, em, exploration, .. } = &self.options;
         if stages.refine == Some(false) {
-            return Ok(Start::Tpsrs { reason: "`refine` is false".to_owned(), is_approximate: true });
+            return Ok(Start::Tpsrs { reason: "`refine` is false".to_owned() });
         }
         let explores = exploration.rounds > Some(0) || exploration.novelty == Some(true);
         // A series without actions is fitted for the sake of its hidden states, which a TPSR does not have.
@@ -150,7 +150,7 @@ impl TpsrEmAgent {
         let is_approximate = alphabet.is_approximate();
         if is_approximate && !has_room_for_memory(&sequences) && !needs_em {
             let reason = "the data cannot support the two states per cell that an HMM needs to remember".to_owned();
-            return Ok(Start::Tpsrs { reason, is_approximate });
+            return Ok(Start::Tpsrs { reason });
         }
 
         let (options, encoded) = ((&self.options, self.device), (alphabet, sequences));
@@ -159,7 +159,7 @@ impl TpsrEmAgent {
             hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em && (is_approximate || !prefers_hmm))
         {
             let reason = format!("it predicts held-out data better than an HMM, by {lead:.4}");
-            return Ok(Start::Tpsrs { reason, is_approximate });
+            return Ok(Start::Tpsrs { reason });
         }
         let reason = match hmm.tpsr_lead {
             _ if is_series => "with no actions, its hidden states are what is wanted".to_owned(),
@@ -216,6 +216,15 @@ impl TpsrEmAgent {
         let encoded = self.encode(data, is_log, seed, recorder)?;
         GrowingHmm::start((&self.options, self.device), data.problem(), encoded, seed, recorder)
     }
+}
+
+/// The HMM that the agent would learn from a log by default, but with every action kept apart.
+pub fn hmm_of_log(log: &Dataset, seed: Seed) -> Result<(Alphabet, Sequences, Parameters)> {
+    let options = TpsrEmOptions::default();
+    let (alphabet, mut sequences) = encoding::encode_observations(log, &options.encoding, seed)?;
+    behaviour::reweight(&mut sequences, &mut Silent);
+    let grown = GrowingHmm::start((&options, Device::Cpu), log.problem(), (alphabet, sequences), seed, &mut Silent)?;
+    Ok((grown.alphabet, grown.sequences, grown.hmm.model))
 }
 
 /// Does work of which only the time spent planning is reported.

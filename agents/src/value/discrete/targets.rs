@@ -5,7 +5,7 @@ use crate::value::approximator::onward_return;
 use crate::value::novelty::Novelty;
 use crate::value::replay::{Histories, Moment, Piece, batches};
 use psr_gym_core::Result;
-use psr_gym_planning::network::{ValueNetwork, supported_actions};
+use psr_gym_planning::network::{Representation, ValueNetwork, supported_actions};
 
 /// `α`: it widens the gaps between actions by `1 / (1 − α)`, to lift them above the network's errors (Baird 1999).
 const WIDENING: f32 = 0.5;
@@ -35,8 +35,9 @@ struct Valued<'a> {
 
 impl<'a> Valued<'a> {
     fn of(pieces: &[Piece<'a>], network: &ValueNetwork) -> Self {
-        let Histories { moments, rows, records } = Histories::of(pieces, &network.features, &network.layout);
-        let inputs = network.state.inputs(rows);
+        let Representation { features, layout, state } = &network.representation;
+        let Histories { moments, rows, records } = Histories::of(pieces, features, layout);
+        let inputs = state.inputs(rows);
         let logits = network.behaviour.as_ref().map(|behaviour| behaviour.apply(&inputs));
         Self { moments, outputs: network.outputs(&inputs, &records), inputs, records, logits }
     }
@@ -56,8 +57,9 @@ impl Targets {
     /// Works backwards through the returns `G`, where `V` is the best value. The target is `G − α (V − Q)`.
     fn add(&mut self, valued: Valued, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
         let Valued { moments, inputs, records, outputs, logits } = valued;
-        let (actions, heads) = (network.layout.actions.count(), network.heads.len());
-        let (width, record_width) = (network.state.input_width(), network.layout.record_width());
+        let (actions, heads) = (network.representation.layout.actions.count(), network.heads.len());
+        let (width, record_width) =
+            (network.representation.state.input_width(), network.representation.layout.record_width());
         let bonuses = novelty.map(|novelty| novelty.visit(&inputs, width));
 
         // For each head, what γ multiplies.
@@ -111,10 +113,9 @@ mod tests {
         let layout = Layout { width: 1, actions: ActionCodes::new(problem), lags: 0, span: 10, has_records: false };
         let width = 1 + layout.bank_width();
         let layers = vec![Dense { weights: vec![0.0; 2 * width], bias: vec![4.0, 2.0] }];
+        let state = PredictiveState { means: vec![0.0; width], gains: vec![1.0; width], projection: None };
         ValueNetwork {
-            features: features.into(),
-            layout: layout.into(),
-            state: PredictiveState { means: vec![0.0; width], gains: vec![1.0; width], projection: None }.into(),
+            representation: Representation { features: features.into(), layout: layout.into(), state: state.into() },
             trunk: Perceptron { layers, normalised: false },
             shared: None,
             critic: None,

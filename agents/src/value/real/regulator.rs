@@ -7,9 +7,8 @@ use crate::experience::Experience;
 use crate::neural::backprop::LARGEST_WEIGHT;
 use crate::neural::dense;
 use crate::value::replay::{self, Histories, batches};
-use crate::value::representation::Representation;
 use crate::{limits, tensor};
-use psr_gym_planning::network::{Perceptron, ValueNetwork};
+use psr_gym_planning::network::{Perceptron, Representation, ValueNetwork};
 use tch::{Device, Kind, Tensor};
 
 /// Added to each variance before whitening, as a share of the mean one.
@@ -25,8 +24,8 @@ const LEAST_CURVATURE: f64 = 1e-3;
 
 /// `network` with the regulator as the actor of every head, unless the state is too large or no plan stays finite.
 pub fn regulated(network: &ValueNetwork, experience: &Experience, discount: f64) -> Option<ValueNetwork> {
-    let representation = Representation::of(network);
-    let Steps { causes, next_states, costs } = Steps::of(&representation, experience)?;
+    let representation = &network.representation;
+    let Steps { causes, next_states, costs } = Steps::of(representation, experience)?;
 
     // Far from the usual states a linear model is least true, and a quadratic cost is noisiest. Such steps count less.
     let sizes = causes.matmul(&whitening(&causes)).square().mean_dim(1, true, None);
@@ -46,7 +45,7 @@ pub fn regulated(network: &ValueNetwork, experience: &Experience, discount: f64)
     // The last row of the gain multiplies the 1. The bank, which follows the state among the inputs, gets no weight.
     let gain = riccati_gain(&dynamics, &cost, discount)?.repeat([1, network.heads.len() as i64]);
     let states = representation.favoured() as i64;
-    let weights = gain.narrow(0, 0, states).constant_pad_nd([0, 0, 0, network.layout.bank_width() as i64]);
+    let weights = gain.narrow(0, 0, states).constant_pad_nd([0, 0, 0, representation.layout.bank_width() as i64]);
     let trunk = Perceptron { layers: vec![dense(&weights, &gain.get(states))], normalised: false };
     Some(ValueNetwork { trunk, ..network.clone() })
 }

@@ -5,7 +5,7 @@ use crate::value::approximator::onward_return;
 use crate::value::novelty::Novelty;
 use crate::value::replay::{Histories, Moment, Piece, batches};
 use psr_gym_core::Result;
-use psr_gym_planning::network::ValueNetwork;
+use psr_gym_planning::network::{Representation, ValueNetwork};
 
 /// Steps with their targets.
 #[derive(Default)]
@@ -34,8 +34,9 @@ struct Valued<'a> {
 
 impl<'a> Valued<'a> {
     fn of(pieces: &[Piece<'a>], network: &ValueNetwork) -> Self {
-        let Histories { moments, rows, .. } = Histories::of(pieces, &network.features, &network.layout);
-        let inputs = network.state.inputs(rows);
+        let Representation { features, layout, state } = &network.representation;
+        let Histories { moments, rows, .. } = Histories::of(pieces, features, layout);
+        let inputs = state.inputs(rows);
         let limits = network.limits(&inputs);
         let outputs = network.trunk.apply(&inputs);
         let heads = network.heads.len();
@@ -47,7 +48,7 @@ impl<'a> Valued<'a> {
 
         let mut taken = Vec::new();
         for moment in &moments {
-            network.layout.actions.append(moment.step.map(|step| step.taken()), &mut taken);
+            layout.actions.append(moment.step.map(|step| step.taken()), &mut taken);
         }
         let of_taken = network.values_of(&taken, &inputs);
         Self { moments, inputs, limits, values, of_taken }
@@ -68,8 +69,8 @@ impl Targets {
     /// Works backwards through the returns.
     fn add(&mut self, valued: Valued, network: &ValueNetwork, novelty: Option<&mut Novelty>) {
         let Valued { moments, inputs, limits, values, of_taken } = valued;
-        let width = network.state.input_width();
-        let codes = &network.layout.actions;
+        let width = network.representation.state.input_width();
+        let codes = &network.representation.layout.actions;
         let bonuses = novelty.map(|novelty| novelty.visit(&inputs, width));
 
         // For each head, what γ multiplies.

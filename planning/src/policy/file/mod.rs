@@ -37,6 +37,9 @@ struct Description {
     values: Option<networks::Values>,
     #[serde(skip_serializing_if = "Option::is_none")]
     recurrent: Option<networks::Recurrent>,
+    /// The policy of a log, if it keeps near one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    log: Option<networks::Cautious>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     random: bool,
     /// The action that it always takes.
@@ -57,11 +60,13 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         Learned::Values(network) => values = Some(networks::Values::write(network, &mut out)),
         Learned::Recurrent(network) => recurrent = Some(networks::Recurrent::write(network, &mut out)),
     }
+    let log = policy.cautious.as_ref().map(|cautious| networks::Cautious::write(cautious, &mut out));
     let random = policy.blind == Some(Blind::Random);
     let constant = if let Some(Blind::Constant(action)) = policy.blind { Some(action) } else { None };
     let is_plain_plan = policy.member().is_some_and(|member| member.vectors.group_count() == 1)
         && acting.is_some_and(|acting| !acting.pool_forecasts);
     let version = if constant.is_some()
+        || log.is_some()
         || policy.problem.without_reward.is_some()
         || policy.problem.real_actions.is_some()
         || values.as_ref().is_some_and(|values| !values.has_usual_layout())
@@ -78,7 +83,7 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
     let states = true_model.map(TabularModel::states).filter(fits).map(<[_]>::to_vec);
     let problem = policy.problem.clone();
     let description =
-        Description { version, problem, acting, members, values, recurrent, random, constant, states, notes };
+        Description { version, problem, acting, members, values, recurrent, log, random, constant, states, notes };
     out.finish(KEY, serde_json::to_string(&description).ok()?)
 }
 
@@ -99,7 +104,7 @@ impl ModelPolicy {
 
     /// Restores a policy from [`Policy::to_bytes`](psr_gym_core::Policy::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let Description { problem, acting, members, values, recurrent, random, constant, states, notes, .. } =
+        let Description { problem, acting, members, values, recurrent, log, random, constant, states, notes, .. } =
             description(bytes)?;
         problem.validate()?;
         if constant.is_some_and(|action| action >= problem.actions.len()) {
@@ -123,7 +128,9 @@ impl ModelPolicy {
             }
             _ => return Err(damaged("it has no model, or its discount is outside 0…1")),
         };
-        Ok(Self { blind, names_states: states.is_some(), notes: notes.map(Into::into), ..policy })
+        let cautious =
+            log.map(|log| log.read(&reader(networks::Cautious::PREFIX.to_owned()), policy.problem())).transpose()?;
+        Ok(Self { blind, cautious, names_states: states.is_some(), notes: notes.map(Into::into), ..policy })
     }
 }
 

@@ -3,8 +3,9 @@
 use super::tensors::{Reader, Writer, damaged, singles};
 use crate::encoder::Encoder;
 use crate::network::{
-    ActionCodes, Component, Convolution, Dense, Features, Forecaster, Gru, Head, Layout, Perceptron, PredictiveState,
-    RecurrentNetwork, RecurrentPolicy, Tower, ValueNetwork, ValuePolicy, valid_parts,
+    ActionCodes, Caution, Component, Convolution, Dense, Features, Forecaster, Gru, Head, Layout, LogPolicy,
+    Perceptron, PredictiveState, RecurrentNetwork, RecurrentPolicy, Representation, Tower, ValueNetwork, ValuePolicy,
+    valid_parts,
 };
 use psr_gym_core::{Problem, RealActions, Result};
 use serde::{Deserialize, Serialize};
@@ -13,15 +14,12 @@ use std::sync::Arc;
 /// No memory is longer, so sizes that are worked out from it cannot overflow.
 const LONGEST_MEMORY: usize = 1_000_000;
 
-/// What a value network's tensors do not say.
+/// What the tensors of a [`Representation`] do not say.
 #[derive(Serialize, Deserialize)]
-pub struct Values {
+struct Inputs {
     features: Sight,
     lags: usize,
     span: usize,
-    heads: Vec<Head>,
-    head: usize,
-    break_loops: bool,
     /// The parts of an action whose values have an order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     ordered: Vec<usize>,
@@ -31,39 +29,25 @@ pub struct Values {
     no_state: bool,
 }
 
-impl Values {
-    /// Whether it has none of what version 3 added.
-    pub fn has_usual_layout(&self) -> bool {
-        self.ordered.is_empty() && !self.no_records && !self.no_state
-    }
-
-    pub fn write(policy: &ValuePolicy, out: &mut Writer) -> Self {
-        let ValueNetwork { features, layout, state, trunk, shared, critic, heads, behaviour } = &*policy.network;
+impl Inputs {
+    fn write(Representation { features, layout, state }: &Representation, out: &mut Writer) -> Self {
         out.put("history.means", &[], &state.means);
         out.put("history.gains", &[], &state.gains);
         state.projection.iter().for_each(|projection| out.put_dense("state", projection));
-        out.put_perceptron("trunk", trunk);
-        shared.iter().for_each(|shared| out.put_perceptron("shared", shared));
-        critic.iter().for_each(|critic| out.put_perceptron("critic", critic));
-        behaviour.iter().for_each(|behaviour| out.put_perceptron("behaviour", behaviour));
-        out.put_forecaster(policy.forecaster.as_deref());
         Self {
             features: Sight::write(features, out),
             lags: layout.lags,
             span: layout.span,
-            heads: heads.clone(),
-            head: policy.head,
-            break_loops: policy.break_loops,
             ordered: layout.actions.ordered().to_vec(),
             no_records: !layout.has_records,
             no_state: state.projection.is_none(),
         }
     }
 
-    pub fn read(self, file: &Reader, problem: &Problem) -> Result<ValuePolicy> {
-        let Self { features, lags, span, heads, head, break_loops, ordered, no_records, no_state } = self;
-        if head >= heads.len() || lags > LONGEST_MEMORY || !(1..=LONGEST_MEMORY).contains(&span) {
-            return Err(damaged("its `head`, `lags` or `span` is out of range"));
+    fn read(self, file: &Reader, problem: &Problem) -> Result<Representation> {
+        let Self { features, lags, span, ordered, no_records, no_state } = self;
+        if lags > LONGEST_MEMORY || !(1..=LONGEST_MEMORY).contains(&span) {
+            return Err(damaged("its `lags` or `span` is out of range"));
         }
         let features = features.read(file, problem)?;
         let actions = ActionCodes::new(problem);
@@ -78,30 +62,93 @@ impl Values {
             gains: singles(file.get("history.gains", Some(history), &[])?),
             projection: (!no_state).then(|| file.dense("state", history, None)).transpose()?,
         };
+        Ok(Representation { features: features.into(), layout: layout.into(), state: state.into() })
+    }
+}
 
-        let (inputs, components) = (state.input_width(), layout.actions.real().map(RealActions::components));
+/// What a value network's tensors do not say.
+#[derive(Serialize, Deserialize)]
+pub struct Values {
+    #[serde(flatten)]
+    inputs: Inputs,
+    heads: Vec<Head>,
+    head: usize,
+    break_loops: bool,
+}
+
+impl Values {
+    /// Whether it has none of what version 3 added.
+    pub fn has_usual_layout(&self) -> bool {
+        self.inputs.ordered.is_empty() && !self.inputs.no_records && !self.inputs.no_state
+    }
+
+    pub fn write(policy: &ValuePolicy, out: &mut Writer) -> Self {
+        let ValueNetwork { representation, trunk, shared, critic, heads, behaviour } = &*policy.network;
+        let inputs = Inputs::write(representation, out);
+        out.put_perceptron("trunk", trunk);
+        shared.iter().for_each(|shared| out.put_perceptron("shared", shared));
+        critic.iter().for_each(|critic| out.put_perceptron("critic", critic));
+        behaviour.iter().for_each(|behaviour| out.put_perceptron("behaviour", behaviour));
+        out.put_forecaster(policy.forecaster.as_deref());
+        Self { inputs, heads: heads.clone(), head: policy.head, break_loops: policy.break_loops }
+    }
+
+    pub fn read(self, file: &Reader, problem: &Problem) -> Result<ValuePolicy> {
+        let Self { inputs, heads, head, break_loops } = self;
+        if head >= heads.len() {
+            return Err(damaged("its `head` is out of range"));
+        }
+        let representation = inputs.read(file, problem)?;
+        let layout = &representation.layout;
+        let inputs = representation.state.input_width();
+        let components = layout.actions.real().map(RealActions::components);
+
         let normalised = |name: &str, inputs, outputs| {
             file.perceptron(name, inputs, outputs).map(|plain| Perceptron { normalised: true, ..plain })
         };
         let trunk = normalised("trunk", inputs, components.unwrap_or(problem.actions.len()) * heads.len())?;
         let critic = components.map(|components| normalised("critic", components + inputs, heads.len())).transpose()?;
         let shared = (layout.record_width() > 0).then(|| file.perceptron("shared", layout.record_width(), heads.len()));
-        let of_behaviour = components.map_or(problem.actions.len(), |components| 2 * components);
-        let behaviour = file.has("behaviour.0.bias").then(|| file.perceptron("behaviour", inputs, of_behaviour));
+        let behaviour = file.has("behaviour.0.bias").then(|| file.behaviour(&representation));
         let forecaster = file.forecaster(inputs + layout.actions.width(), problem)?;
         let network = ValueNetwork {
-            features: features.into(),
-            layout: layout.into(),
-            state: state.into(),
+            representation,
             trunk,
             shared: shared.transpose()?,
             critic,
             heads,
-            behaviour: behaviour.transpose()?.map(Arc::new),
+            behaviour: behaviour.transpose()?,
         };
         let mut policy = ValuePolicy::new(network.into(), head, forecaster);
         policy.break_loops = break_loops;
         Ok(policy)
+    }
+}
+
+/// What the tensors of a log's policy do not say, and how closely it is followed.
+#[derive(Serialize, Deserialize)]
+pub struct Cautious {
+    #[serde(flatten)]
+    inputs: Inputs,
+    caution: Caution,
+}
+
+impl Cautious {
+    pub const PREFIX: &str = "log.";
+
+    pub fn write((policy, caution): &(LogPolicy, Caution), out: &mut Writer) -> Self {
+        out.prefix = Self::PREFIX.to_owned();
+        out.put_perceptron("behaviour", &policy.network);
+        Self { inputs: Inputs::write(&policy.representation, out), caution: *caution }
+    }
+
+    pub fn read(self, file: &Reader, problem: &Problem) -> Result<(LogPolicy, Caution)> {
+        if matches!(self.caution, Caution::Support(least) if least <= 0.0 || least > 1.0) {
+            return Err(damaged("its `support` is outside 0…1"));
+        }
+        let representation = self.inputs.read(file, problem)?;
+        let network = file.behaviour(&representation)?;
+        Ok((LogPolicy::new(representation, network), self.caution))
     }
 }
 
@@ -236,6 +283,11 @@ impl Reader<'_> {
                 return Ok(Perceptron { layers, normalised: false });
             }
         }
+    }
+
+    fn behaviour(&self, Representation { layout, state, .. }: &Representation) -> Result<Arc<Perceptron>> {
+        let outputs = layout.actions.real().map_or(layout.actions.count(), |space| 2 * space.components());
+        self.perceptron("behaviour", state.input_width(), outputs).map(Arc::new)
     }
 
     fn gru(&self, name: &str, inputs: usize) -> Result<Gru> {

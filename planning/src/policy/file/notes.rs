@@ -1,6 +1,7 @@
 //! What a model file says of how it was learned. Acting never depends on it.
 
 use super::KEY;
+use crate::policy::{Assessment, Fingerprint};
 use psr_gym_core::Log;
 use safetensors::SafeTensors;
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,12 @@ pub struct Notes {
     pub steps: usize,
     /// A digest of the log that it was fitted to, if it was.
     pub log_digest: Option<String>,
+    /// Of the steps of any log that it learned from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprint: Option<Fingerprint>,
+    /// What the log that it was fitted to says of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assessment: Option<Assessment>,
     pub choices: BTreeMap<String, String>,
     pub warnings: Vec<String>,
     /// The leading singular values of the first spectral fit.
@@ -27,7 +34,7 @@ impl Notes {
         let first_fit = points.chunk_by(|a, b| a.0 < b.0).next().unwrap_or_default();
         let spectrum = first_fit.iter().map(|point| point.1).take_while(|value| value.is_finite()).collect();
         let (choices, warnings) = (log.choices.clone(), log.warnings.clone());
-        Self { agent: agent.to_owned(), steps, log_digest: None, choices, warnings, spectrum }
+        Self { agent: agent.to_owned(), steps, choices, warnings, spectrum, ..Self::default() }
     }
 
     /// A model file with these notes, and its tensors untouched. A file of any other kind stays as it is.

@@ -1,0 +1,85 @@
+//! Judging a policy on the log that it learned from. Its like is learned from each half, and judged on both, which
+//! shows how much a policy's own data flatters it (Efron 1983).
+
+use super::caution::only_follows;
+use super::evidence::Evidence;
+use super::findings::Findings;
+use super::judge::{Fold, Judge};
+use crate::datasets;
+use psr_gym_core::{Agent, Dataset, Error, Policy, Recorder, Result, Seed, Silent, Training};
+use psr_gym_planning::ModelPolicy;
+use psr_gym_planning::network::Caution;
+use std::sync::Arc;
+
+pub struct CrossFit<'a> {
+    pub judge: Judge<'a>,
+    folds: [Fold; 2],
+    /// The evidence on the log's own policy.
+    pub log: Evidence,
+    seed: Seed,
+}
+
+/// The policy that was learned from each fold.
+pub type Pair = [ModelPolicy; 2];
+
+impl<'a> CrossFit<'a> {
+    pub fn new(data: &'a Arc<Dataset>, seed: Seed) -> Result<Self> {
+        let judge = Judge::learn(data, seed.child("judge"))?;
+        let folds = judge.moments.halves(&mut seed.child("halves").rng()).map(|blocks| judge.fold(blocks));
+        let log = Evidence::pooled(&folds[0].of_log, &folds[1].of_log);
+        Ok(Self { judge, folds, log, seed })
+    }
+
+    pub fn learn_pair(&self, agent: &dyn Agent) -> Result<Pair> {
+        let from_half = |half: usize| {
+            let data = datasets::part(self.judge.moments.data, &self.folds[half].blocks)?;
+            restored(&*learn(agent, &data.into(), self.seed.index(half as u64), &mut Silent)?)
+        };
+        Ok([from_half(0)?, from_half(1)?])
+    }
+
+    pub fn with_caution(&self, policy: &ModelPolicy, caution: Option<Caution>) -> ModelPolicy {
+        let cautious = |caution| policy.clone().with_caution(self.judge.behaviour.policy.clone(), caution);
+        caution.map_or_else(|| policy.clone(), cautious)
+    }
+
+    /// The findings on a `pair`, each of which is judged on the fold that it has not seen.
+    pub fn held_out(&self, [first, second]: &Pair) -> Result<Option<Findings>> {
+        self.examine([second.clone(), first.clone()])
+    }
+
+    /// The findings on a `policy` that learned from the whole log, as each of the `pair` did from its half.
+    pub fn findings(&self, policy: &ModelPolicy, pair: &Pair) -> Result<Option<Findings>> {
+        let findings = self.examine([policy.clone(), policy.clone()])?;
+        if findings.is_none() || only_follows(policy.caution()) {
+            return Ok(findings);
+        }
+        let pair = pair.each_ref().map(|half| self.with_caution(half, policy.caution()));
+        let gains = self.held_out(&pair)?.zip(self.examine(pair)?);
+        let optimism = gains.map(|(held_out, own)| (own.gain().estimate - held_out.gain().estimate).max(0.0));
+        Ok(findings.zip(optimism).map(|(findings, optimism)| Findings { optimism, ..findings }))
+    }
+
+    /// Judges one policy on each fold.
+    fn examine(&self, [mut first, mut second]: Pair) -> Result<Option<Findings>> {
+        let of_folds =
+            self.judge.examine(&mut first, &self.folds[0])?.zip(self.judge.examine(&mut second, &self.folds[1])?);
+        Ok(of_folds.map(|(first, second)| Findings::new(Evidence::pooled(&first, &second), &self.log)))
+    }
+}
+
+pub fn learn(
+    agent: &dyn Agent,
+    data: &Arc<Dataset>,
+    seed: Seed,
+    recorder: &mut dyn Recorder,
+) -> Result<Box<dyn Policy>> {
+    agent.train(&mut Training::logged(data.clone(), seed, recorder))
+}
+
+/// `policy` as its model file would give it back.
+pub fn restored(policy: &dyn Policy) -> Result<ModelPolicy> {
+    let restored = policy.to_bytes().and_then(|bytes| ModelPolicy::from_bytes(&bytes).ok());
+    restored
+        .ok_or_else(|| Error::Learning("its agent writes no model file of psr-gym's; use a built-in one".to_owned()))
+}

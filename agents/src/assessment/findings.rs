@@ -1,0 +1,38 @@
+//! The evidence on a policy beside that on the log's own, and the intervals that follow from it.
+
+use super::evidence::Evidence;
+use super::interval::Interval;
+
+/// A policy goes beyond the log if it departs at this share of the moments.
+const NOTABLE_SHARE: f64 = 0.005;
+
+pub struct Findings {
+    pub value: Evidence,
+    pub gain: Evidence,
+    /// For a policy that learned from this log: how much better its likes, from one half each, look there than on the other.
+    pub optimism: f64,
+}
+
+impl Findings {
+    pub fn new(value: Evidence, of_log: &Evidence) -> Self {
+        Self { gain: value.minus(of_log), value, optimism: 0.0 }
+    }
+
+    pub fn value(&self) -> Interval {
+        Interval::of_value(&self.value, &self.gain).corrected_for(self.optimism)
+    }
+
+    pub fn gain(&self) -> Interval {
+        Interval::of_gain(&self.gain).corrected_for(self.optimism)
+    }
+
+    pub fn goes_beyond(&self, moments: usize) -> bool {
+        self.value.departures.len() as f64 >= NOTABLE_SHARE * moments as f64
+    }
+
+    /// Whether the model shows a gain which the doubly robust estimate, however vague, allows.
+    pub fn gains_in_the_model(&self) -> bool {
+        let least = Interval::in_the_model(&self.gain).map(|gain| gain.corrected_for(self.optimism).low);
+        least.is_some_and(|least| least > 0.0 && least < Interval::sampled(&self.gain.doubly_robust).high)
+    }
+}
