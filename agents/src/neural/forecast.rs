@@ -48,7 +48,7 @@ impl Examples {
             let table = symbol_table(&self.observations, self.space.size());
             let labels = Labels::Classes(self.observations.iter().map(|&seen| table[seen as usize] as usize).collect());
             let symbols = Encoder::Table(table);
-            let network = supervised::fit(self.inputs, width, &labels, symbols.symbols(), rng)?;
+            let network = supervised::fit(self.inputs, width, &labels, symbols.symbols(), rng)?.model;
             return Ok(Some(Forecaster { network, symbols: Some(symbols) }));
         }
 
@@ -57,7 +57,7 @@ impl Examples {
         let means = values.mean_dim(0, false, Kind::Double).to_kind(Kind::Float);
         let spreads = values.to_kind(Kind::Double).std_dim(0, false, false).to_kind(Kind::Float);
         let labels = Labels::Values(tensor::values(&((values - &means) / spreads.clamp_min(1e-30))));
-        let mut network = supervised::fit(self.inputs, width, &labels, self.space.size(), rng)?;
+        let mut network = supervised::fit(self.inputs, width, &labels, self.space.size(), rng)?.model;
         if let Some(last) = network.layers.last_mut() {
             let weights = tensor::matrix(&last.weights, last.outputs(), Device::Cpu) * &spreads;
             *last = super::dense(&weights, &(Tensor::from_slice(&last.bias) * spreads + means));

@@ -3,6 +3,7 @@
 use super::backprop::Trainable;
 use super::{random_perceptron, select, shuffled_batches};
 use crate::limits;
+use crate::selection::Scored;
 use crate::statistics::Sample;
 use psr_gym_core::{Result, Rng};
 use psr_gym_planning::network::{Perceptron, softmax};
@@ -75,7 +76,14 @@ impl Labels {
 }
 
 /// Learns `outputs` numbers from `inputs` `[examples, width]`. The last examples are held out.
-pub fn fit(mut inputs: Vec<f32>, width: usize, labels: &Labels, outputs: usize, rng: &mut Rng) -> Result<Perceptron> {
+/// A network's score is minus its loss on those.
+pub fn fit(
+    mut inputs: Vec<f32>,
+    width: usize,
+    labels: &Labels,
+    outputs: usize,
+    rng: &mut Rng,
+) -> Result<Scored<Perceptron>> {
     let examples = inputs.len() / width;
     let gains = scale_alike(&mut inputs, width);
 
@@ -114,7 +122,7 @@ pub fn fit(mut inputs: Vec<f32>, width: usize, labels: &Labels, outputs: usize, 
     for (row, gain) in best.layers[0].weights.chunks_exact_mut(HIDDEN).zip(gains) {
         row.iter_mut().for_each(|weight| *weight *= gain);
     }
-    Ok(best)
+    Ok(Scored { model: best, score: -least_loss })
 }
 
 /// Scales the columns of `inputs` to vary alike, and gives the gain of each.

@@ -76,5 +76,18 @@ pub fn clone_behaviour(representation: &Representation, log: &Experience, rng: &
         Some(space) => (Labels::Draws(draws), 2 * space.components()),
         None => (Labels::Classes(indices), codes.count()),
     };
-    supervised::fit(inputs, width, &labels, outputs, rng).map(Arc::new)
+
+    // Many rules look at the present observation alone, and are copied far more exactly without the rest.
+    let present = representation.state.rank()..representation.favoured();
+    let of_present = inputs.chunks_exact(width).flat_map(|row| &row[present.clone()]).copied().collect();
+    let mut reactive = supervised::fit(of_present, present.len(), &labels, outputs, rng)?;
+    let whole = supervised::fit(inputs, width, &labels, outputs, rng)?;
+    if whole.score > reactive.score {
+        return Ok(whole.model.into());
+    }
+    let first = &mut reactive.model.layers[0];
+    let hidden = first.outputs();
+    first.weights.splice(..0, vec![0.0; present.start * hidden]);
+    first.weights.resize(width * hidden, 0.0);
+    Ok(reactive.model.into())
 }
