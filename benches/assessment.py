@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from logged_problems import BEHAVIOURS, NAMES, Problem, as_rule, returns
+from logged_problems import BEHAVIOURS, NAMES, Behaviour, Floats, Problem, as_rule, returns
 from usual_estimators import Followed, fitted_q_evaluation, weighted_importance_sampling
 
 import psr_gym
@@ -27,9 +27,12 @@ SIZES = [3_000, 30_000, 10_000, 3_000, 30_000, 100_000]
 DISCOUNTS = [0.95, 0.99]
 LOGS_PER_PROBLEM = 6
 LARGE = 30_000
-# The truth rests on this many times the log's episodes, within these limits on its steps.
-TRUTH_FACTOR = 3
-TRUTH_STEPS = (40_000, 150_000)
+WORSE = -0.05
+# The truth is measured in batches of about so many steps, until it is so many standard errors from every line that
+# a figure draws, or up to a limit.
+BATCH_STEPS = 30_000
+SETTLED = 2.0
+MOST_BATCHES = 8
 
 
 @dataclass
@@ -64,26 +67,45 @@ def outcome(problem: Problem, number: int, seed: int) -> Outcome | None:
     assert policy.assessment
 
     scale = problem.scale(discount)
-    episodes = int(np.clip(TRUTH_FACTOR * steps, *TRUTH_STEPS) * (log["episode"].max() + 1) / steps)
-    of_log = returns(problem.rewards_of(behaviour, episodes), discount).mean()
-
-    def value(policy: psr_gym.Policy) -> float:
-        return float(returns(problem.rewards(as_rule(policy), episodes), discount).mean())
-
-    truth, bold_truth, errors = value(policy), None, None
-    if steps >= LARGE and behaviour.noise:
-        is_bold = policy.choices["caution"] == "none"
-        bold_truth = truth if is_bold else value(psr_gym.fit(shown, missing=[], caution=False, quiet=True, **how))
-    if "propensity" in log and policy.choices["caution"] != "the log's policy" and problem.needs_memory(discount):
-        followed = Followed.by(policy, log, discount)
-        estimates = [fitted_q_evaluation(followed), weighted_importance_sampling(followed)]
-        errors = [abs(estimate - truth) / scale for estimate in [policy.assessment["policy"]["estimate"], *estimates]]
-
     low, high = (policy.assessment["gain"][end] for end in ("low", "high"))
     interval = (-np.inf, np.inf) if low is None else (low / scale, high / scale)
-    bold_gain = None if bold_truth is None else (bold_truth - of_log) / scale
     verdict = policy.assessment["verdict"]
-    return Outcome(problem.name, name, steps, verdict, interval, (truth - of_log) / scale, bold_gain, errors)
+    episodes = int(BATCH_STEPS * (log["episode"].max() + 1) / steps)
+    truth = Truth(problem, behaviour, discount, episodes)
+    values, gains = truth.of(policy, lines=[*interval, WORSE, *[0.0] * (verdict == "better")])
+
+    bold_gain, errors = None, None
+    if steps >= LARGE and behaviour.noise:
+        is_bold = policy.choices["caution"] == "none"
+        bold = None if is_bold else psr_gym.fit(shown, missing=[], caution=False, quiet=True, **how)
+        bold_gain = float((truth.of(bold, lines=[gains.mean()])[1] if bold else gains).mean())
+    if "propensity" in log and policy.choices["caution"] != "the log's policy" and problem.needs_memory(discount):
+        followed = Followed.by(policy, log, discount)
+        usual = [fitted_q_evaluation(followed), weighted_importance_sampling(followed)]
+        estimates = [policy.assessment["policy"]["estimate"], *usual]
+        errors = [float(abs(estimate - values.mean()) / scale) for estimate in estimates]
+    return Outcome(problem.name, name, steps, verdict, interval, float(gains.mean()), bold_gain, errors)
+
+
+@dataclass
+class Truth:
+    problem: Problem
+    behaviour: Behaviour
+    discount: float
+    batch_episodes: int
+
+    def of(self, policy: psr_gym.Policy, lines: list[float]) -> tuple[Floats, Floats]:
+        """For each episode its return, and its gain over the log's policy from the same seed, as a share of the scale."""
+        values, gains = np.empty(0), np.empty(0)
+        for batch in range(MOST_BATCHES):
+            seeds = range(batch * self.batch_episodes, (batch + 1) * self.batch_episodes)
+            own = returns(self.problem.rewards(as_rule(policy), seeds), self.discount)
+            of_log = returns(self.problem.rewards_of(self.behaviour, seeds), self.discount)
+            values = np.append(values, own)
+            gains = np.append(gains, (own - of_log) / self.problem.scale(self.discount))
+            if all(abs(gains.mean() - line) >= SETTLED * gains.std() / np.sqrt(len(gains)) for line in lines):
+                break
+        return values, gains
 
 
 def share(outcomes: list[Outcome], holds: Callable[[Outcome], bool]) -> str:
@@ -97,13 +119,14 @@ def figures(outcomes: list[Outcome]) -> Iterator[tuple[str, str]]:
 
     strict = [outcome for outcome in outcomes if not BEHAVIOURS[outcome.behaviour].noise]
     promising = [outcome for outcome in outcomes if outcome.steps >= LARGE and outcome.gain > 0.2]
-    costs = [outcome.bold_gain - outcome.gain for outcome in outcomes if outcome.bold_gain is not None]
+    # Where caution gains, it counts as costing nothing.
+    costs = [max(outcome.bold_gain - outcome.gain, 0.0) for outcome in outcomes if outcome.bold_gain is not None]
     errors = np.median([outcome.errors for outcome in outcomes if outcome.errors] or [[np.nan] * 3], axis=0)
 
     yield "The interval of the gain holds the truth", share(outcomes, is_covered)
     yield "The same, on logs of strict rules", share(strict, is_covered)
     yield "The verdict is better, and the policy worse", share(outcomes, lambda o: o.verdict == "better" and o.gain < 0)
-    yield "The policy is worse by over 0.05", share(outcomes, lambda outcome: outcome.gain < -0.05)
+    yield "The policy is worse by over 0.05", share(outcomes, lambda outcome: outcome.gain < WORSE)
     yield "A gain over 0.2 on a large log is called better", share(promising, lambda o: o.verdict == "better")
     yield "The mean cost of caution on large logs that try every action", f"{statistics.mean(costs or [np.nan]):.3f}"
     yield "The median error: ours; fitted Q evaluation; importance sampling", "; ".join(f"{e:.3f}" for e in errors)

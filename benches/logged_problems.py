@@ -133,21 +133,21 @@ class Problem:
         kept = list(islice(rows, steps))
         return {column: np.array([row[column] for row in kept]) for column in kept[0]}
 
-    def rewards(self, rule: Rule, episodes: int, noise: float = 0.0) -> Floats:
-        """`[episodes, steps]`. Every policy meets the same seeds."""
-        rewards = np.zeros((episodes, self.steps))
-        for seed in range(episodes):
+    def rewards(self, rule: Rule, seeds: range, noise: float = 0.0) -> Floats:
+        """`[episodes, steps]`"""
+        rewards = np.zeros((len(seeds), self.steps))
+        for of_episode, seed in zip(rewards, seeds, strict=True):
             earned = [row["reward"] for row in self.episode(rule, noise, seed)]
-            rewards[seed, : len(earned)] = earned
+            of_episode[: len(earned)] = earned
         return rewards
 
-    def _rewards_of(self, behaviour: Behaviour, episodes: int) -> Floats:
-        return self.rewards(getattr(self, behaviour.rule), episodes, behaviour.noise)
+    def _rewards_of(self, behaviour: Behaviour, seeds: range) -> Floats:
+        return self.rewards(getattr(self, behaviour.rule), seeds, behaviour.noise)
 
     def needs_memory(self, discount: float) -> bool:
         """Whether the good policy is well ahead of one that has no memory, but plenty of data."""
         good, memoryless = (
-            returns(self.rewards_of(Behaviour(rule, 0.0), SCALE_EPISODES), discount).mean()
+            returns(self.rewards_of(Behaviour(rule, 0.0), range(SCALE_EPISODES)), discount).mean()
             for rule in ("good", "reactive")
         )
         return bool(good - memoryless > MEMORY_SHARE * self.scale(discount))
@@ -164,7 +164,7 @@ class Problem:
             return play
 
         def value(rule: Rule, episodes: int, noise: float = 0.0) -> float:
-            return float(returns(self.rewards(rule, episodes, noise), discount).mean())
+            return float(returns(self.rewards(rule, range(episodes), noise), discount).mean())
 
         constants = np.linspace(space.low, space.high, CONSTANT_LEVELS) if self.is_real else range(space.n)
         best = max(map(repeating, constants), key=lambda rule: value(rule, SCALE_EPISODES // 10))

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import applied
+import assessment_time
 import growth
 import real_actions
 import solvers
@@ -198,6 +199,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
     "components": lambda _: real_actions.components(),
     "sac": lambda _: real_actions.beside_sac(),
     "real-ppo": lambda _: real_actions.beside_recurrent_ppo(),
+    "assessing": lambda arguments: assessment_time.rows(arguments.earlier),
     "applied": lambda arguments: applied.rows(arguments.earlier, arguments.problems),
 }
 # The others take half an hour or more.
@@ -209,7 +211,7 @@ def main() -> None:
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
     folders = "folders of public .pomdp or .pomdpx files, each with a reference.tsv"
     parser.add_argument("--pomdp", nargs="+", type=lambda path: Path(path).resolve(), help=folders)
-    parser.add_argument("--earlier", type=os.path.abspath, help="an earlier release's program, for the part `applied`")
+    parser.add_argument("--earlier", type=os.path.abspath, help="an earlier release's program, for `applied` and `assessing`")
     parser.add_argument("--problems", nargs="+", choices=applied.PROBLEMS, default=applied.PROBLEMS, metavar="NAME")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=QUICK_PARTS, help="the parts to run")
     arguments = parser.parse_args()

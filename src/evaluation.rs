@@ -2,7 +2,7 @@
 
 use psr_gym_core::{
     ActionRef, Dataset, Environment, Observation, ObservationRef, Policy, Prediction, RandomPolicy, Result, Rollout,
-    Seed, Step, Transition, collect, evaluation_streams,
+    Seed, Step, Transition, collect, evaluation_streams, follow,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
@@ -247,29 +247,6 @@ pub(crate) fn prediction_errors(policy: &mut dyn Policy, data: &Dataset) -> (Opt
         _ => {}
     });
     (mean(logs), mean(squares).map(f64::sqrt))
-}
-
-/// Leads `policy` through the first so many `steps` of `data`, and calls `visit` just before it sees each.
-pub(crate) fn follow<P: Policy + ?Sized>(
-    policy: &mut P,
-    data: &Dataset,
-    mut steps: usize,
-    mut visit: impl FnMut(&mut P, &Transition),
-) {
-    for episode in data.episodes() {
-        if steps == 0 {
-            break;
-        }
-        policy.reset(episode.first_observation());
-        for step in episode.transitions().take(steps) {
-            steps -= 1;
-            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
-            visit(policy, &step);
-            if !step.terminated {
-                policy.observe_action(step.taken(), step.observation);
-            }
-        }
-    }
 }
 
 /// What `policy` expects of `step`, and what came. A step that ends its episode, or whose observation is missing, has neither.

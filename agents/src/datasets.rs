@@ -66,29 +66,30 @@ pub fn part(data: &Dataset, places: &[Range<usize>]) -> Result<Dataset> {
 }
 
 /// The same steps, where episodes that reach a time `limit` are cut there rather than ended.
-pub fn without_ends_at(limit: Option<usize>, data: &Dataset) -> Result<Dataset> {
+pub fn without_ends_at(limit: usize, data: &Dataset) -> Result<Dataset> {
     let mut cut = Dataset::new(data.problem().clone())?;
     for episode in data.episodes() {
-        cut.begin_episode(episode.first_observation())?;
-        cut.allow(episode.allowed_actions(0));
-        for (mut step, steps) in episode.transitions().zip(1..) {
-            step.terminated &= limit != Some(steps);
-            cut.push_transition(step)?;
-            cut.allow(episode.allowed_actions(steps));
-        }
+        let steps = episode.transitions().len();
+        copy_ending(episode, 0..steps, steps != limit, &mut cut)?;
     }
     Ok(cut)
 }
 
 /// Adds some steps of an episode to `data`, as an episode.
 fn copy(episode: Episode, steps: Range<usize>, data: &mut Dataset) -> Result<()> {
+    copy_ending(episode, steps, true, data)
+}
+
+/// The same, but unless it `may_end` it is cut after its last step.
+fn copy_ending(episode: Episode, steps: Range<usize>, may_end: bool, data: &mut Dataset) -> Result<()> {
     if steps.is_empty() {
         return Ok(());
     }
     let seen_before = steps.start.checked_sub(1).and_then(|before| episode.transitions_from(before).next());
     data.begin_episode(seen_before.map(|step| step.observation).or(episode.first_observation()))?;
     data.allow(episode.allowed_actions(steps.start));
-    for (time, step) in steps.clone().zip(episode.transitions_from(steps.start)) {
+    for (time, mut step) in steps.clone().zip(episode.transitions_from(steps.start)) {
+        step.terminated &= may_end;
         data.push_transition(step)?;
         data.allow(episode.allowed_actions(time + 1));
     }

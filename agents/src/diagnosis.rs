@@ -6,7 +6,7 @@ use crate::selection::{Selector, constant_score, replay};
 use crate::sequences::{Sequences, Track};
 use crate::statistics::Sample;
 use crate::{datasets, limits, markov, reward_feedback, tensor};
-use psr_gym_core::{Dataset, Episode, Error, Recorder, Result, Silent, Training};
+use psr_gym_core::{Dataset, Episode, Error, Problem, Recorder, Result, Silent, Training};
 use psr_gym_planning::planners::{PlanOptions, Planner, plan_over};
 use std::sync::Arc;
 
@@ -49,6 +49,11 @@ pub fn shows_no_reward(data: &Dataset) -> bool {
     steps.all(|step| Some(step.reward) == first_reward && (step.reward == 0.0 || !step.terminated))
 }
 
+/// With one action, every policy is the same.
+pub fn has_choices(problem: &Problem) -> bool {
+    problem.actions.len() > 1 || problem.real_actions.is_some()
+}
+
 pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
     let (actions, are_real) = (&data[0].problem().actions, data[0].problem().real_actions.is_some());
     let (mut tries, mut least, mut most, mut ended) = (vec![0; actions.len()], f64::MAX, f64::MIN, false);
@@ -57,7 +62,7 @@ pub fn check_data(data: &[&Dataset], recorder: &mut dyn Recorder) {
         (least, most, ended) = (least.min(step.reward), most.max(step.reward), ended || step.terminated);
     }
     // With one action there is nothing to choose, and a model is wanted only for its forecasts.
-    if least == most && (least == 0.0 || !ended) && (actions.len() > 1 || are_real) {
+    if least == most && (least == 0.0 || !ended) && has_choices(data[0].problem()) {
         let fix = "use more steps or longer episodes, and check that rewards are given";
         recorder.warning(&format!(
             "no reward but {least} was ever seen, so the model can predict but has nothing to plan for: {fix}"

@@ -58,6 +58,8 @@ pub const REWARD_STEPS: usize = 1_000_000;
 /// The states of any HMM, and of one in which every state may follow every other.
 pub const STATES: usize = 512;
 pub const DENSE_STATES: usize = 224;
+/// The states of an edge-emitting HMM, which has such transitions for each symbol.
+pub const EDGE_STATES: usize = 96;
 /// Much data affords more small batches, up to this many times the usual number.
 pub const UPDATE_FACTOR: usize = 3;
 /// Up to this many steps, `tpsr-em` can afford random starts beside the spectral one.
@@ -96,6 +98,8 @@ pub const REPLAYED_STEPS: usize = 1_600_000;
 pub const EXAMPLES: usize = 120_000;
 pub const EXAMPLE_VALUES: usize = 20_000_000;
 pub const SUPERVISED_WORK: usize = 15_000_000_000;
+/// The values in all the examples that a tree is grown on.
+pub const TREE_VALUES: usize = 2_000_000;
 /// The values of observations that are copied from several datasets into one.
 pub const COPIED_VALUES: usize = 100_000_000;
 /// The episodes whose first observations stand for those of all.
@@ -103,7 +107,8 @@ pub const RESETS: usize = 500;
 
 // Assessing
 
-/// The steps of a log that policies are judged on.
+/// The steps of a log that policies are judged on, and that the judge's predictive state is fitted to.
 pub const ASSESSED_STEPS: usize = 400_000;
+pub const JUDGE_STATE_STEPS: usize = 10_000;
 /// A policy is simulated for as many steps as it is judged on, within these limits.
 pub const ASSESSING_STEPS: [usize; 2] = [4_000, 20_000];

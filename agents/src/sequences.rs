@@ -1,6 +1,7 @@
 //! Experience as sequences of symbols: the input of every learner.
 
 use crate::masks;
+use crate::statistics::evenly;
 use psr_gym_core::{Dataset, Error, ObservationRef, Result};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -166,6 +167,29 @@ impl Sequences {
         self.spans.iter().filter(|span| span.from_reset).filter_map(|span| span.first_symbol)
     }
 
+    pub(crate) fn resets(&self) -> usize {
+        self.spans.iter().filter(|span| span.from_reset).count()
+    }
+
+    /// The same tracks, as an edge-emitting HMM sees them. Each pair of an action and a symbol is an action, on which
+    /// transitions then depend. The symbol is also the step's reward class, which depends on the state that is left.
+    /// A first symbol is a step, of an action after the last. `None` if the pairs are too many to number.
+    pub(crate) fn on_edges(&self) -> Option<Self> {
+        u16::try_from((self.actions + 1) * (self.symbols + 2)).ok()?;
+        let mut edges = Self::empty(0, 1);
+        for span in &self.spans {
+            let first = edges.events.len();
+            let at_reset = span.first_symbol.map(|symbol| (self.actions as u16, symbol));
+            let steps = self.events[span.events.clone()].iter().map(|event| (event.action, event.symbol));
+            for (action, class) in at_reset.into_iter().chain(steps) {
+                let outcome = edges.count(Outcome { action, symbol: 0, class });
+                edges.events.push(Event { action: outcome as u16, symbol: 0, reward: 0.0, weight: 1.0, outcome });
+            }
+            edges.spans.push(Span { events: first..edges.events.len(), first_symbol: None, ..span.clone() });
+        }
+        Some(Self { actions: edges.outcomes.len().max(self.actions + 1), reward_range: [0.0; 2], ..edges })
+    }
+
     pub(crate) fn ended(&self, track: &Track) -> bool {
         track.events.last().is_some_and(|event| usize::from(event.symbol) == self.symbols)
     }
@@ -233,13 +257,19 @@ impl Sequences {
         let class =
             psr_gym_planning::simd::argmax(self.classes.iter().map(|typical| -f64::from((typical - reward).abs())))
                 as u16;
-        let outcome = *self.outcome_numbers.entry(Outcome { action, symbol, class }).or_insert_with_key(|&outcome| {
+        let outcome = self.count(Outcome { action, symbol, class });
+        self.events.push(Event { action, symbol, reward, weight: 1.0, outcome });
+    }
+
+    /// Counts one more of `outcome`, and gives its number.
+    fn count(&mut self, outcome: Outcome) -> u32 {
+        let number = *self.outcome_numbers.entry(outcome).or_insert_with(|| {
             self.outcomes.push(outcome);
             self.outcome_counts.push(0.0);
             self.outcomes.len() as u32 - 1
         });
-        self.outcome_counts[outcome as usize] += 1.0;
-        self.events.push(Event { action, symbol, reward, weight: 1.0, outcome });
+        self.outcome_counts[number as usize] += 1.0;
+        number
     }
 
     /// Each distinct reward is a class if there are few. Otherwise the classes are the extremes and quantiles.
@@ -274,8 +304,6 @@ impl Track<'_> {
 
     /// Evenly spaced tracks with about `steps` steps in all.
     pub(crate) fn thinned(tracks: &[Self], steps: usize) -> Vec<Self> {
-        let share = steps as f64 / Self::total_steps(tracks).max(1) as f64;
-        let kept = |at: usize| (at as f64 * share).ceil() < ((at + 1) as f64 * share).ceil();
-        tracks.iter().enumerate().filter(|&(at, _)| kept(at)).map(|(_, track)| *track).collect()
+        evenly(tracks.iter().copied(), steps as f64 / Self::total_steps(tracks).max(1) as f64).collect()
     }
 }

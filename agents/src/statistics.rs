@@ -49,6 +49,12 @@ impl<T: Into<f64>> FromIterator<T> for Sample {
     }
 }
 
+/// A `share` of `items`, evenly spaced from the first on.
+pub fn evenly<T>(items: impl IntoIterator<Item = T>, share: f64) -> impl Iterator<Item = T> {
+    let is_kept = move |at: usize| (at as f64 * share).ceil() < ((at + 1) as f64 * share).ceil();
+    items.into_iter().enumerate().filter(move |&(at, _)| is_kept(at)).map(|(_, item)| item)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

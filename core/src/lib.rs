@@ -59,7 +59,7 @@ pub use error::panic_message;
 #[doc(hidden)]
 pub use options::{assign, put_first, unknown_option};
 #[doc(hidden)]
-pub use policy::{choose, random_policy};
+pub use policy::{choose, follow, random_policy};
 #[doc(hidden)]
 pub use recorder::Log;
 #[doc(hidden)]

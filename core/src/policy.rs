@@ -1,6 +1,6 @@
 //! What training produces.
 
-use crate::{Action, ActionRef, ObservationRef, Problem, RealActions, Result, Rng};
+use crate::{Action, ActionRef, Dataset, ObservationRef, Problem, RealActions, Result, Rng, Transition};
 
 /// Acts from observations alone: rewards would leak the state, so it sees them only under the option `observe_reward`.
 pub trait Policy: Send {
@@ -90,6 +90,29 @@ pub fn choose(policy: &mut dyn Policy, real: Option<&RealActions>, allowed: Opti
     }
     let real_action = real.and_then(|space| Some(space.action(policy.act_real(rng)?)));
     real_action.unwrap_or_else(|| policy.act(rng).into())
+}
+
+/// Leads `policy` through the first so many `steps` of `data`, and calls `visit` just before it sees each.
+pub fn follow<P: Policy + ?Sized>(
+    policy: &mut P,
+    data: &Dataset,
+    mut steps: usize,
+    mut visit: impl FnMut(&mut P, &Transition),
+) {
+    for episode in data.episodes() {
+        if steps == 0 {
+            break;
+        }
+        policy.reset(episode.first_observation());
+        for step in episode.transitions().take(steps) {
+            steps -= 1;
+            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
+            visit(policy, &step);
+            if !step.terminated {
+                policy.observe_action(step.taken(), step.observation);
+            }
+        }
+    }
 }
 
 /// One of so many actions, drawn uniformly from those that are allowed.

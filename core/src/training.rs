@@ -22,6 +22,7 @@ pub struct Training<'a> {
     duplicates: Vec<Box<dyn Environment>>,
     given_log: Option<Arc<Dataset>>,
     given_policy: Option<Vec<u8>>,
+    is_draft: bool,
     curve: LearningCurve,
     budget: usize,
     explored: usize,
@@ -58,6 +59,7 @@ impl<'a> Training<'a> {
             duplicates: Vec::new(),
             given_log: None,
             given_policy: None,
+            is_draft: false,
             budget,
             explored: 0,
             rounds: 0,
@@ -78,6 +80,18 @@ impl<'a> Training<'a> {
     /// Adds a policy to start from, as the content of its model file.
     pub fn with_policy(self, model_file: Vec<u8>) -> Self {
         Self { given_policy: Some(model_file), ..self }
+    }
+
+    /// Says that the policy is wanted only to judge the method by, so that it need not be polished, nor forecast.
+    #[doc(hidden)]
+    pub fn for_draft(self) -> Self {
+        Self { is_draft: true, ..self }
+    }
+
+    /// Whether it is [`for_draft`](Self::for_draft).
+    #[doc(hidden)]
+    pub fn is_draft(&self) -> bool {
+        self.is_draft
     }
 
     /// The steps from [`with_log`](Self::with_log).

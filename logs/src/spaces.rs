@@ -40,17 +40,29 @@ pub fn problem(
 
 /// Adds to the `known` names those of `labels` that are not among them, unless that is all, which is a sign of a wrong column.
 pub fn add_unseen(table: &Table, labels: &Labels, known: &mut Vec<String>, what: &str, reading: &mut Reading) {
-    let (places, counts) = (matching::by_name(&labels.names, known), labels.counts());
-    let unseen: Vec<usize> = (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect();
-    let Some(&first) = unseen.first().filter(|_| places.iter().any(Option::is_some)) else { return };
+    let places = matching::by_name(&labels.names, known);
+    let unseen = unseen(labels, &places);
+    if !unseen.is_empty() && places.iter().any(Option::is_some) {
+        reading.warn(never_seen(table, labels, &unseen, what, "a gap"));
+        known.extend(unseen.into_iter().map(|label| labels.names[label].clone()));
+    }
+}
 
-    let (name, place) = (cells::brief(&labels.names[first]), table.place(labels.first_row(first)));
+/// The labels that occur, and have none of the `places`.
+fn unseen(labels: &Labels, places: &[Option<usize>]) -> Vec<usize> {
+    let counts = labels.counts();
+    (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect()
+}
+
+/// The warning about some `unseen` labels, which a model takes as it does the `stand_in`.
+fn never_seen(table: &Table, labels: &Labels, unseen: &[usize], what: &str, stand_in: &str) -> String {
+    let (name, place) = (cells::brief(&labels.names[unseen[0]]), table.place(labels.first_row(unseen[0])));
     let others = if unseen.len() > 1 { format!(" or {} others", unseen.len() - 1) } else { String::new() };
+    let counts = labels.counts();
     let cells: usize = unseen.iter().map(|&label| counts[label]).sum();
-    reading.warn(format!(
-        "the model has never seen the {what} `{name}`{others} ({cells} in all, first at {place}), and goes on as after a gap; fit it on data that has it"
-    ));
-    known.extend(unseen.into_iter().map(|label| labels.names[label].clone()));
+    format!(
+        "the model has never seen the {what} `{name}`{others} ({cells} in all, first at {place}), and goes on as after {stand_in}; fit it on data that has it"
+    )
 }
 
 /// Where each label is in `known`. One that occurs and is not there is refused if `strict`, and otherwise warned of.
@@ -80,17 +92,15 @@ pub fn match_labels(
         places = matching::by_position(&labels.names, known);
     }
 
-    let counts = labels.counts();
-    let unseen: Vec<usize> = (0..counts.len()).filter(|&label| counts[label] > 0 && places[label].is_none()).collect();
+    let unseen = unseen(labels, &places);
     let Some(&first) = unseen.first() else { return Ok(places) };
-    let (row, name) = (labels.first_row(first), cells::brief(&labels.names[first]));
-    let cause = format!("the model has never seen the {what} `{name}`");
     if strict || places.iter().all(Option::is_none) {
+        let name = cells::brief(&labels.names[first]);
         let hint = text::suggestion(&name, known.iter().map(String::as_str));
-        return Err(table.error(row, format!("{cause}; fit it again on data that has it, or {hint}")));
+        let cause =
+            format!("the model has never seen the {what} `{name}`; fit it again on data that has it, or {hint}");
+        return Err(table.error(labels.first_row(first), cause));
     }
-    let (cells, place) = (unseen.iter().map(|&label| counts[label]).sum::<usize>(), table.place(row));
-    let others = if unseen.len() > 1 { format!(" or {} others", unseen.len() - 1) } else { String::new() };
-    reading.warn(format!("{cause}{others} ({cells} in all, first at {place}), and goes on as after a missing one; fit it on data that has it"));
+    reading.warn(never_seen(table, labels, &unseen, what, "a missing one"));
     Ok(places)
 }

@@ -33,11 +33,11 @@ pub fn assess(arguments: &Assess, registry: &Registry) -> Result<()> {
     Ok(())
 }
 
-fn read(arguments: &Assess, purpose: Purpose) -> Result<Dataset> {
+fn read(arguments: &Assess, purpose: Purpose) -> Result<Arc<Dataset>> {
     let mut log = arguments.log.read(purpose, None)?.data;
     arguments.discount.map_or(Ok(()), |discount| log.set_discount(discount))?;
     require_discounting(log.problem().discount, "--discount 0.95")?;
-    Ok(log)
+    Ok(log.into())
 }
 
 /// A model that learned from any of the log's steps is not judged on them without a correction.
@@ -45,28 +45,24 @@ fn of_model(arguments: &Assess, seed: Seed, registry: &Registry) -> Result<Asses
     let mut policy = ModelPolicy::load(&arguments.model)?;
     let log = read(arguments, Purpose::Assessing(policy.problem()))?;
     let notes = policy.notes().cloned().unwrap_or_default();
-    let is_same_log = notes.log_digest == Some(log_digest(&log));
-    let shares_steps = notes.fingerprint.as_ref().is_some_and(|fingerprint| fingerprint.is_in(&log));
-
-    // The digest leaves out rewards, which the fingerprint holds.
-    let is_as_fitted = is_same_log && shares_steps && log.problem() == policy.problem();
-    if let Some(assessment) = notes.assessment.clone().filter(|_| is_as_fitted) {
-        return Ok(assessment);
-    }
+    let is_own_log = notes.log_digest == Some(log_digest(&log))
+        || notes.fingerprint.as_ref().is_some_and(|fingerprint| fingerprint.is_in(&log));
     if log.problem().actions != policy.problem().actions || log.problem().observations != policy.problem().observations
     {
         (policy, _) = policy.adapted_to(log.problem()).map_err(|error| Error::file(&arguments.model, error))?;
     }
-    if !is_same_log && !shares_steps {
+    if !is_own_log {
         return assessment::assess(&mut policy, &log, seed);
     }
-    let Notes { agent, .. } = &notes;
+    let Notes { agent, choices, .. } = &notes;
     let agent = registry.agent(agent).and_then(|entry| entry.build(&Table::new(), None)).map_err(|_| {
         let cause =
             format!("learned from steps of this log, by an agent `{agent}` that is not here to correct for that");
         Error::file(&arguments.model, format!("{cause}; give a log of other steps"))
     })?;
-    assessment::assess_fitted(&policy, &*agent, &Arc::new(log), seed)
+    let way =
+        agent.ways_to_learn(&log).into_iter().find(|(name, _)| choices.get("policy").is_some_and(|won| won == name));
+    assessment::assess_fitted(&policy, &*way.map_or(agent, |(_, way)| way), &log, seed)
 }
 
 /// The figures and the verdict, and then what they rest on.

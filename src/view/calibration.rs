@@ -1,10 +1,10 @@
 //! Whether what a model forecasts comes true as often as it says.
 
 use super::Sample;
-use crate::evaluation::{LEAST_CHANCE, follow, forecast};
+use crate::evaluation::{LEAST_CHANCE, forecast};
 use crate::figures::chart::{Chart, GREY, Mark, PALETTE};
 use crate::pages::{paragraph, rounded};
-use psr_gym_core::{Dataset, Policy, Prediction, Result};
+use psr_gym_core::{Dataset, Policy, Prediction, Result, follow};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::simd::dot;
 

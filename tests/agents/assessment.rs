@@ -2,6 +2,7 @@
 
 use psr_gym::ObservationRef::{Discrete, Real};
 use psr_gym::*;
+use std::sync::Arc;
 
 const DISCOUNT: f64 = 0.9;
 const EPISODE_STEPS: usize = 40;
@@ -47,7 +48,7 @@ fn guesses(
     steps: usize,
     seed: u64,
     policy: fn(usize, usize, &mut Rng) -> (usize, Option<f32>),
-) -> Dataset {
+) -> Arc<Dataset> {
     let mut log = Dataset::new(Problem::new(["left", "right", "leave"], Space::named(0..2), DISCOUNT)).unwrap();
     let rng = &mut Seed::new(seed).rng();
     for _ in 0..episodes {
@@ -64,7 +65,7 @@ fn guesses(
             log.push_transition(step).unwrap();
         }
     }
-    log
+    log.into()
 }
 
 fn at_random(_: usize, _: usize, rng: &mut Rng) -> (usize, Option<f32>) {
@@ -152,7 +153,7 @@ fn a_log_whose_policy_saw_the_hidden_state_is_suspected() {
 
 #[test]
 fn a_log_without_rewards_or_with_few_steps_is_refused() {
-    let refusal = |log: Dataset| assess(&mut Follower::new(0), &log, Seed::new(0)).unwrap_err().to_string();
+    let refusal = |log: Arc<Dataset>| assess(&mut Follower::new(0), &log, Seed::new(0)).unwrap_err().to_string();
     assert!(refusal(guesses(5, 20, 0, at_random)).contains("100 steps, too few"));
     assert!(refusal(guesses(50, 20, 0, |_, _, _| (2, None))).contains("no rewards"));
 }
@@ -198,7 +199,7 @@ fn a_linear_controller_is_valued_as_its_variances_say() {
             log.push_action(action.view(), Real(&[place as f32]), reward, false).unwrap();
         }
     }
-    let found = assess(&mut Pusher(0.8, 0.0), &log, Seed::new(0)).unwrap();
+    let found = assess(&mut Pusher(0.8, 0.0), &log.into(), Seed::new(0)).unwrap();
     let gain = value(0.8, 0.0) - value(0.4, 0.7);
     assert!(holds(found.gain, gain) && found.verdict == Verdict::Better, "{found:?} against {gain}");
     assert!((found.gain.estimate.unwrap() / gain - 1.0).abs() < 0.15, "{found:?} against {gain}");

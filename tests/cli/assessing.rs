@@ -41,6 +41,7 @@ fn a_random_log_gives_a_better_policy_whose_interval_holds_what_it_earns() {
 
     let [on_old, on_new] = ["old", "new"].map(|log| desk.json(&format!("assess m.safetensors {log}.csv")));
     assert_eq!(on_old, fitted["assessment"]);
+    assert_ne!(desk.json("assess m.safetensors old.csv --seed 1")["gain"], on_old["gain"]);
     for found in [&on_old, &on_new] {
         assert!(found["verdict"] == "better" && holds(&found["policy"], earned), "{found} against {earned}");
     }

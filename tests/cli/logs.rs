@@ -135,3 +135,37 @@ fn mutated_files_give_a_result_or_an_error() {
         assert!(refused > 50, "{name}");
     }
 }
+
+/// A random automaton whose symbols move it. As an HMM that emits from states, it would need one for each of its edges.
+#[test]
+fn a_series_from_an_automaton_is_forecast_almost_as_well_as_by_the_automaton() {
+    const STATES: usize = 8;
+    const SYMBOLS: usize = 8;
+    let mut rng = psr_gym::Seed::new(0).rng();
+    let mut edge = |_| ((1.5 * rng.normal()).exp(), rng.below(STATES));
+    let automaton: Vec<Vec<(f64, usize)>> = (0..STATES).map(|_| (0..SYMBOLS).map(&mut edge).collect()).collect();
+
+    let desk = Desk::new();
+    let mut write = |name: &str, episodes: usize| {
+        let (mut rows, mut likelihood) = (vec!["episode,observation".to_owned()], 0.0);
+        for episode in 0..episodes {
+            let mut edges = &automaton[0];
+            for _ in 0..20 {
+                let symbol = rng.weighted(edges.iter().map(|edge| edge.0));
+                likelihood += (edges[symbol].0 / edges.iter().map(|edge| edge.0).sum::<f64>()).ln();
+                rows.push(format!("{episode},s{symbol}"));
+                edges = &automaton[edges[symbol].1];
+            }
+        }
+        desk.write(name, rows.join("\n"));
+        likelihood / (20 * episodes) as f64
+    };
+    write("old.csv", 500);
+    let truth = write("new.csv", 500);
+
+    let [pooled, single] = ["", " --set ensemble=1"].map(|option| {
+        desk.expect(0, &format!("fit old.csv --out m.safetensors{option}"));
+        truth - desk.json("predict m.safetensors new.csv")["log_likelihood"].as_f64().unwrap()
+    });
+    assert!(pooled < 0.03 && pooled < single / 3.0, "{pooled} and {single} nats a step behind");
+}

@@ -51,7 +51,9 @@ impl PsrQAgent {
         let log = Experience::of_log(diagnosis::checked_data(training)?);
         let mut values = self.learner(&log, log.steps(), training)?;
         let mut only = values.favourite(&log, training.recorder())?;
-        values.complete(&mut only.policy, &log)?;
+        if !training.is_draft() {
+            values.complete(&mut only.policy, &log)?;
+        }
         only.log.replay(training.recorder());
         Ok(only.policy)
     }

@@ -3,7 +3,7 @@
 use super::assumptions;
 use super::evidence::Evidence;
 use super::findings::Findings;
-use super::interval::{Interval, is_model_refuted};
+use super::interval::{Interval, is_model_refuted, is_model_unchecked};
 use super::judge::Judge;
 use super::moments::{Moment, Span};
 use psr_gym_core::{Action, Problem, Space};
@@ -17,6 +17,8 @@ const VALUES_NAMED: usize = 8;
 /// What is said of the policy's past with the log.
 pub const FRESH: &str = "The policy is taken not to have learned from these steps.";
 pub const CORRECTED: &str = "The policy learned from these steps. To correct for that, it was learned again from each half, and judged on the other.";
+
+const UNCHECKED: &str = "the log seldom acts as the policy does, so the doubly robust estimate is too vague to check the model, and the figures rest on the model alone; to check it, log some episodes that mostly follow the policy";
 
 /// There are no `findings` on a policy that takes an action which the log never does.
 pub fn assessment(findings: Option<&Findings>, of_log: &Evidence, judge: &Judge, past: &str) -> Assessment {
@@ -34,6 +36,9 @@ pub fn assessment(findings: Option<&Findings>, of_log: &Evidence, judge: &Judge,
     assessment.gain = findings.gain().into();
     assessment.verdict = Verdict::of(assessment.gain);
     assessment.warnings.extend(disagreement(&findings.gain));
+    if is_model_unchecked(&findings.gain) {
+        assessment.warnings.push(UNCHECKED.to_owned());
+    }
     if findings.goes_beyond(judge.moments.all.len()) {
         assessment.warnings.push(beyond_the_log(&findings.value.departures, judge));
     }

@@ -1,11 +1,12 @@
 //! Features of the filtered state, in which values are taken to be linear.
 
 use super::moments::Moments;
+use crate::encoding::pca::all_components;
 use crate::tensor;
 use tch::{Device, Kind, Tensor};
 
 /// The most principal components, and those that are multiplied in pairs.
-const COMPONENTS: i64 = 64;
+const COMPONENTS: usize = 64;
 const PAIRED_COMPONENTS: usize = 16;
 /// A component with less than this share of the first one's variance is left out.
 const LEAST_VARIANCE: f64 = 1e-3;
@@ -72,11 +73,9 @@ fn with_unit_variance(rows: &Tensor) -> Tensor {
 
 /// Those of centred `rows`, each with a variance of 1, the largest first.
 fn principal_components(rows: &Tensor) -> Tensor {
-    let covariance = rows.tr().matmul(rows).to_kind(Kind::Double) / rows.size()[0] as f64;
-    let (variances, directions) = covariance.linalg_eigh("L");
-    let (variances, directions) = (variances.flip(0), directions.flip(1));
+    let (directions, sizes) = all_components(rows, COMPONENTS);
+    let variances = sizes.square() / rows.size()[0] as f64;
     let least = (LEAST_VARIANCE * variances.double_value(&[0])).max(f32::EPSILON.into());
-    let count = variances.gt(least).sum(Kind::Int64).int64_value(&[]).min(COMPONENTS);
-    let scaled = directions.narrow(1, 0, count) * variances.narrow(0, 0, count).rsqrt();
-    rows.matmul(&scaled.to_kind(Kind::Float)).clamp(-FURTHEST, FURTHEST)
+    let count = variances.gt(least).sum(Kind::Int64).int64_value(&[]);
+    rows.matmul(&(directions * variances.rsqrt()).narrow(1, 0, count)).clamp(-FURTHEST, FURTHEST)
 }

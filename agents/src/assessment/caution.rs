@@ -16,7 +16,7 @@ const STRICT: f64 = 0.9;
 /// A degree of caution, and what the log says of the policy under it. That is nothing if it takes an action that the log never does.
 pub type Judged = (Option<Caution>, Option<Findings>);
 
-/// The boldest that is shown to gain; or else none, if the model shows that within the log's actions; or else the one that risks least.
+/// The boldest that is shown to gain; or else none, if the model shows that within the log's actions; or else the safer way to follow the log.
 pub fn choose(
     mut judge: impl FnMut(Option<Caution>) -> Result<Option<Findings>>,
     moments: usize,
@@ -37,7 +37,7 @@ pub fn choose(
     } else if tried[0].1.as_ref().is_some_and(is_likely) {
         (0, "it gains in the model, by actions that the log has tried")
     } else {
-        (safest(&tried), "none was shown to gain, and it risks least")
+        (safest(&tried), "none was shown to gain, and it is the safer way to follow the log")
     };
     let gains: Vec<String> = tried
         .iter()
@@ -55,9 +55,10 @@ fn safest(tried: &[Judged]) -> usize {
     };
     let is_strict = tried.iter().any(is_strict);
     let least_gain = |(caution, findings): &Judged| match findings.as_ref().map(Findings::gain) {
+        _ if !only_follows(*caution) => f64::NEG_INFINITY,
         Some(gain) if is_strict && *caution == Some(Caution::Imitation) => gain.low - (gain.estimate - gain.low),
         Some(gain) => gain.low,
-        None => f64::NEG_INFINITY,
+        None => f64::MIN,
     };
     argmax(tried.iter().map(least_gain))
 }

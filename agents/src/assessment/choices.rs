@@ -1,8 +1,9 @@
 //! What a policy would have done at the moments of a log, beside what the log's policy did.
 
-use super::moments::Moments;
+use super::moments::{self, Moments};
 use crate::experience::Experience;
-use crate::value::{StateOptions, representation};
+use crate::limits;
+use crate::value::{StateOptions, cloning, representation};
 use psr_gym_core::{Action, Dataset, Policy, Result, Rng, Silent, choose};
 use psr_gym_planning::network::{LogPolicy, means_and_spreads, softmax};
 use std::ops::Range;
@@ -54,10 +55,10 @@ pub struct Behaviour {
 
 impl Behaviour {
     pub fn learn(data: &Arc<Dataset>, moments: &Moments, rng: &mut Rng) -> Result<Self> {
-        let log = Experience::of_log(data.clone());
+        let sample = Experience::of_log(moments::sample(data, limits::JUDGE_STATE_STEPS)?);
         let options = StateOptions { records: false, ordered_actions: false, ..StateOptions::default() };
-        let representation = representation::first(&log, &options, rng, &mut Silent)?;
-        let network = representation::clone_behaviour(&representation, &log, rng)?;
+        let representation = representation::first(&sample, &options, rng, &mut Silent)?;
+        let network = cloning::clone_behaviour(&representation, &Experience::of_log(data.clone()), rng)?;
         let favoured = representation.favoured();
         let policy = LogPolicy::new(representation, network);
 
@@ -98,14 +99,18 @@ impl Behaviour {
 
     /// Whether the log's policy would all but never take `action` at this moment.
     pub fn is_untried(&self, at: usize, action: &Action, moments: &Moments) -> bool {
-        let problem = moments.data.problem();
+        let (problem, step) = (moments.data.problem(), moments.all[at].step);
         match &problem.real_actions {
             Some(space) => {
                 let values = space.values_of(action.view());
                 self.deviations(at, space.scaled(&values)).any(|deviation| deviation.abs() > UNTRIED_DEVIATIONS)
             }
-            None if action.index == moments.all[at].step.action => false,
-            None => self.chances(at, moments)[action.index] * (problem.actions.len() as f64) < UNTRIED_SHARE,
+            None if action.index == step.action => false,
+            None => {
+                // No other action can have had more chance than the propensity leaves.
+                let left = 1.0 - step.propensity.map_or(0.0, f64::from);
+                self.chances(at, moments)[action.index].min(left) * (problem.actions.len() as f64) < UNTRIED_SHARE
+            }
         }
     }
 }

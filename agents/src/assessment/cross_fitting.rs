@@ -4,9 +4,10 @@
 use super::caution::only_follows;
 use super::evidence::Evidence;
 use super::findings::Findings;
+use super::interval::is_model_refuted;
 use super::judge::{Fold, Judge};
 use crate::datasets;
-use psr_gym_core::{Agent, Dataset, Error, Policy, Recorder, Result, Seed, Silent, Training};
+use psr_gym_core::{Agent, Dataset, Error, Policy, Result, Seed, Silent, Training};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::network::Caution;
 use std::sync::Arc;
@@ -33,7 +34,10 @@ impl<'a> CrossFit<'a> {
     pub fn learn_pair(&self, agent: &dyn Agent) -> Result<Pair> {
         let from_half = |half: usize| {
             let data = datasets::part(self.judge.moments.data, &self.folds[half].blocks)?;
-            restored(&*learn(agent, &data.into(), self.seed.index(half as u64), &mut Silent)?)
+            restored(
+                &*agent
+                    .train(&mut Training::logged(data.into(), self.seed.index(half as u64), &mut Silent).for_draft())?,
+            )
         };
         Ok([from_half(0)?, from_half(1)?])
     }
@@ -50,14 +54,21 @@ impl<'a> CrossFit<'a> {
 
     /// The findings on a `policy` that learned from the whole log, as each of the `pair` did from its half.
     pub fn findings(&self, policy: &ModelPolicy, pair: &Pair) -> Result<Option<Findings>> {
-        let findings = self.examine([policy.clone(), policy.clone()])?;
-        if findings.is_none() || only_follows(policy.caution()) {
-            return Ok(findings);
+        let Some(findings) = self.examine([policy.clone(), policy.clone()])? else { return Ok(None) };
+        if only_follows(policy.caution()) {
+            return Ok(Some(findings));
         }
-        let pair = pair.each_ref().map(|half| self.with_caution(half, policy.caution()));
-        let gains = self.held_out(&pair)?.zip(self.examine(pair)?);
-        let optimism = gains.map(|(held_out, own)| (own.gain().estimate - held_out.gain().estimate).max(0.0));
-        Ok(findings.zip(optimism).map(|(findings, optimism)| Findings { optimism, ..findings }))
+
+        // Each fold is the own one of one policy and the other of the other, so its luck cancels.
+        let trusts_model = !is_model_refuted(&findings.gain);
+        let mut optimism = 0.0;
+        for (half, [own, other]) in pair.iter().zip([[0, 1], [1, 0]]) {
+            let mut half = self.with_caution(half, policy.caution());
+            let mut value_on = |fold: usize| self.judge.value(&mut half, &self.folds[fold], trusts_model);
+            let Some((own, other)) = value_on(own)?.zip(value_on(other)?) else { return Ok(None) };
+            optimism += (own - other) / 2.0;
+        }
+        Ok(Some(Findings { optimism: optimism.max(0.0), ..findings }))
     }
 
     /// Judges one policy on each fold.
@@ -66,15 +77,6 @@ impl<'a> CrossFit<'a> {
             self.judge.examine(&mut first, &self.folds[0])?.zip(self.judge.examine(&mut second, &self.folds[1])?);
         Ok(of_folds.map(|(first, second)| Findings::new(Evidence::pooled(&first, &second), &self.log)))
     }
-}
-
-pub fn learn(
-    agent: &dyn Agent,
-    data: &Arc<Dataset>,
-    seed: Seed,
-    recorder: &mut dyn Recorder,
-) -> Result<Box<dyn Policy>> {
-    agent.train(&mut Training::logged(data.clone(), seed, recorder))
 }
 
 /// `policy` as its model file would give it back.

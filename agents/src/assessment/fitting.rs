@@ -1,14 +1,14 @@
 //! Fitting a policy to a log with care: choose a way of learning and a degree of caution, and assess the result.
 
 use super::caution::{self, gain_in_words, only_follows};
-use super::cross_fitting::{self, CrossFit, Pair, restored};
+use super::cross_fitting::{CrossFit, Pair, restored};
 use super::findings::Findings;
 use super::interval::Interval;
-use super::{account, has_choices, obstacle, within_limit};
+use super::{account, obstacle, within_limit};
 use crate::choices::record;
 use crate::race::{is_learners_own, left_out};
 use crate::{diagnosis, tensor};
-use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed};
+use psr_gym_core::{Agent, Dataset, Policy, Recorder, Result, Seed, Training};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::{Assessment, Verdict};
 use std::sync::Arc;
@@ -35,17 +35,18 @@ pub fn fit(
     let rivals = agent.ways_to_learn(log);
     let ways: Vec<Way> = rivals.iter().map(|(name, way)| (*name, way.as_ref())).collect();
     let fitting = Fitting { log, is_cautious, seed };
-    if ways.len() > 1 && obstacle(log).is_none() {
+    let obstacle = obstacle(log);
+    if ways.len() > 1 && obstacle.is_none() {
         return tensor::guarded(|| fitting.best_of(&ways, recorder));
     }
 
     let agent = ways.first().map_or(agent, |way| way.1);
-    let policy = cross_fitting::learn(agent, log, seed, recorder)?;
-    let assessed = obstacle(log).map_or_else(|| tensor::guarded(|| fitting.learned_by(agent, &*policy, recorder)), Err);
+    let policy = fitting.learn(agent, recorder)?;
+    let assessed = obstacle.map_or_else(|| tensor::guarded(|| fitting.learned_by(agent, &*policy, recorder)), Err);
     match assessed {
         Err(error) if is_learners_own(&error) => {
             // A log without rewards or choices is fitted for its forecasts.
-            if !diagnosis::shows_no_reward(log) && has_choices(log) {
+            if !diagnosis::shows_no_reward(log) && diagnosis::has_choices(log.problem()) {
                 recorder.warning(&format!("the policy was not assessed, and may be worse than the log's: {error}"));
             }
             Ok(Fitted { policy, assessment: None })
@@ -61,6 +62,10 @@ struct Fitting<'a> {
 }
 
 impl Fitting<'_> {
+    fn learn(&self, agent: &dyn Agent, recorder: &mut dyn Recorder) -> Result<Box<dyn Policy>> {
+        agent.train(&mut Training::logged(self.log.clone(), self.seed, recorder))
+    }
+
     fn learned_by(&self, agent: &dyn Agent, policy: &dyn Policy, recorder: &mut dyn Recorder) -> Result<Fitted> {
         let policy = restored(policy)?;
         let sample = within_limit(self.log)?;
@@ -72,7 +77,7 @@ impl Fitting<'_> {
         let sample = within_limit(self.log)?;
         let cross_fit = CrossFit::new(&sample, self.seed.child("assessment"))?;
         let (agent, pair) = best_way(ways, &cross_fit, recorder)?;
-        let policy = restored(&*cross_fitting::learn(agent, self.log, self.seed, recorder)?)?;
+        let policy = restored(&*self.learn(agent, recorder)?)?;
         self.conclude(&policy, &pair, &cross_fit, recorder)
     }
 

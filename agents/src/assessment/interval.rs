@@ -10,6 +10,10 @@ use psr_gym_planning::policy::Estimate;
 const REACH: f64 = 2.2;
 /// A gain may be out by this share of the part that lies beyond the longest stretches in which the log acts as the policy.
 const SLOW_EFFECTS: f64 = 0.5;
+/// Where nothing checks the model, it may be out by this many times what it allows for itself.
+const UNCHECKED: f64 = 1.5;
+/// The doubly robust estimate hardly checks the model if it has less than this share of the say.
+const LEAST_SAY: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Interval {
@@ -29,19 +33,14 @@ impl Interval {
         Self::of_value(gain, gain)
     }
 
-    /// That of a policy which has this `gain`. It holds the intervals of both estimates, unless they disagree.
+    /// That of a policy which has this `gain`. It holds the model's interval and the corrected one, unless the model is refuted.
     pub fn of_value(value: &Evidence, gain: &Evidence) -> Self {
-        if is_model_refuted(gain) {
+        let Some(model_based) = value.model_based.as_ref().filter(|_| !is_model_refuted(gain)) else {
             return Self::around(&value.doubly_robust, doubts(value, gain.doubly_robust.estimate));
-        }
-        let doubts = doubts(value, weighted_mean(gain, gain));
-        let intervals =
-            value.model_based.iter().chain([&value.doubly_robust]).map(|measure| Self::around(measure, doubts));
-        Self {
-            estimate: weighted_mean(value, gain),
-            low: intervals.clone().map(|interval| interval.low).fold(f64::INFINITY, f64::min),
-            high: intervals.map(|interval| interval.high).fold(f64::NEG_INFINITY, f64::max),
-        }
+        };
+        let doubts = doubts(value, corrected(gain, gain).estimate);
+        let [own, corrected] = [model_based, &corrected(value, gain)].map(|measure| Self::around(measure, doubts));
+        Self { estimate: corrected.estimate, low: own.low.min(corrected.low), high: own.high.max(corrected.high) }
     }
 
     /// That of a gain by the model alone, if there is one.
@@ -73,16 +72,28 @@ fn doubts(value: &Evidence, gain: f64) -> [f64; 2] {
     [0, 1].map(|side| value.rare[side].hypot(value.untried[side]).hypot(SLOW_EFFECTS * value.unseen_share * gain))
 }
 
-/// Each estimate counts by its precision. The model's is the less for what it may have got wrong.
-fn weighted_mean(value: &Evidence, gain: &Evidence) -> f64 {
-    let doubly_robust = &value.doubly_robust;
-    let Some((model_based, gain)) = value.model_based.as_ref().zip(gain.model_based.as_ref()) else {
-        return doubly_robust.estimate;
-    };
-    let bias = ((value.rare[0] + value.rare[1]) / 2.0).hypot(SLOW_EFFECTS * value.unseen_share * gain.estimate) / REACH;
-    let variance = model_based.standard_error().powi(2) + bias.powi(2);
-    let share = variance / (variance + doubly_robust.standard_error().powi(2)).max(f64::MIN_POSITIVE);
-    model_based.estimate + share * (doubly_robust.estimate - model_based.estimate)
+/// Whether the doubly robust estimate is too vague to check the model's.
+pub fn is_model_unchecked(gain: &Evidence) -> bool {
+    !is_model_refuted(gain) && say_of_doubly_robust(gain, gain) < LEAST_SAY
+}
+
+/// The posterior of a value, with the model's estimate as a normal prior and the doubly robust one as a measurement.
+/// Its weights can make that one arbitrarily vague, and the posterior is then the prior.
+fn corrected(value: &Evidence, gain: &Evidence) -> Measure {
+    let say = say_of_doubly_robust(value, gain);
+    let prior = value.model_based.as_ref().map_or(0.0, |measure| measure.estimate);
+    Measure {
+        estimate: prior + say * (value.doubly_robust.estimate - prior),
+        errors: vec![say.sqrt() * value.doubly_robust.standard_error()],
+    }
+}
+
+/// Its share of the two estimates' precision.
+fn say_of_doubly_robust(value: &Evidence, gain: &Evidence) -> f64 {
+    let Some((model_based, gain)) = value.model_based.as_ref().zip(gain.model_based.as_ref()) else { return 1.0 };
+    let Interval { low, high, .. } = Interval::around(model_based, doubts(value, gain.estimate));
+    let prior_variance = (UNCHECKED * (high - low) / (2.0 * REACH)).powi(2).max(f64::MIN_POSITIVE);
+    prior_variance / (prior_variance + value.doubly_robust.standard_error().powi(2))
 }
 
 impl From<Interval> for Estimate {

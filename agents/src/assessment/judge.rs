@@ -22,6 +22,7 @@ pub struct Judge<'a> {
     pub world: Option<World>,
     /// Whether the log ever takes each named action.
     pub is_tried: Vec<bool>,
+    stakes: [f64; 2],
     basis: Basis,
     seed: Seed,
 }
@@ -49,7 +50,7 @@ impl<'a> Judge<'a> {
 
         let mut is_tried = vec![!is_discrete; data.problem().actions.len()];
         moments.all.iter().for_each(|moment| is_tried[moment.step.action] = true);
-        Ok(Self { moments, behaviour, world, is_tried, basis, seed })
+        Ok(Self { stakes: moments.stakes(), moments, behaviour, world, is_tried, basis, seed })
     }
 
     pub fn fold(&self, blocks: Vec<Range<usize>>) -> Fold {
@@ -85,9 +86,17 @@ impl<'a> Judge<'a> {
             chance == 1.0 && self.behaviour.is_untried(at, action, &self.moments)
         };
         let departures: Vec<_> = chosen.filter(departs).map(|(at, action, _)| (at, action.clone())).collect();
-        let untried = self.moments.stakes().map(|stake| stake * departures.len() as f64 / choices.len() as f64);
+        let untried = self.stakes.map(|stake| stake * departures.len() as f64 / choices.len() as f64);
         let importance = |at, choice: &Choice| self.behaviour.importance(at, choice, &self.moments);
         Ok(Some(Evidence { departures, untried, ..self.weigh(&fold.blocks, &choices, opinion, importance) }))
+    }
+
+    /// One estimate of the value of `policy`: the model's, which is the steadier, if there is one and the caller `trusts_model`.
+    pub fn value(&self, policy: &mut dyn Policy, fold: &Fold, trusts_model: bool) -> Result<Option<f64>> {
+        match fold.models.as_ref().zip(self.world.as_ref()).filter(|_| trusts_model) {
+            Some((models, world)) => models.value_of(policy, world, &self.moments),
+            None => Ok(self.examine(policy, fold)?.map(|evidence| evidence.doubly_robust.estimate)),
+        }
     }
 
     /// Adds the doubly robust estimate to the model's `opinion`.

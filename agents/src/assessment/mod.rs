@@ -29,7 +29,7 @@ mod moments;
 
 pub use fitting::{Fitted, fit};
 
-use crate::{datasets, diagnosis, limits, tensor};
+use crate::{diagnosis, limits, tensor};
 use cross_fitting::CrossFit;
 use findings::Findings;
 use judge::Judge;
@@ -45,9 +45,9 @@ const FEWEST_STEPS: usize = 500;
 ///
 /// The policy must have the log's actions and observations, and must not have learned from these steps. A log that has
 /// no rewards, or too few steps, is refused. `docs/assessment.md` has the method and its limits.
-pub fn assess(policy: &mut dyn Policy, log: &Dataset, seed: Seed) -> Result<Assessment> {
+pub fn assess(policy: &mut dyn Policy, log: &Arc<Dataset>, seed: Seed) -> Result<Assessment> {
     obstacle(log).map_or(Ok(()), Err)?;
-    let sample = within_limit(&Arc::new(log.clone()))?;
+    let sample = within_limit(log)?;
     tensor::guarded(|| {
         let judge = Judge::learn(&sample, seed.child("assessment"))?;
         let fold = judge.fold(judge.moments.blocks.clone());
@@ -72,7 +72,7 @@ fn obstacle(log: &Dataset) -> Option<Error> {
     let cause = if diagnosis::shows_no_reward(log) {
         "the log has no rewards, or the same at every step, so all policies look alike; give one that has them"
             .to_owned()
-    } else if !has_choices(log) {
+    } else if !diagnosis::has_choices(log.problem()) {
         "the log has one action, so there are no policies to compare; give one that has several".to_owned()
     } else if log.steps() < FEWEST_STEPS {
         format!(
@@ -85,14 +85,7 @@ fn obstacle(log: &Dataset) -> Option<Error> {
     Some(Error::Input(cause))
 }
 
-fn has_choices(log: &Dataset) -> bool {
-    log.problem().actions.len() > 1 || log.problem().real_actions.is_some()
-}
-
 /// `log`, or blocks from all over it if it is very large.
 fn within_limit(log: &Arc<Dataset>) -> Result<Arc<Dataset>> {
-    if log.steps() <= limits::ASSESSED_STEPS {
-        return Ok(log.clone());
-    }
-    datasets::part(log, &moments::sample(log, limits::ASSESSED_STEPS)).map(Arc::new)
+    moments::sample(log, limits::ASSESSED_STEPS)
 }

@@ -1,8 +1,10 @@
 //! A log as one list of moments, in blocks that are about independent of each other.
 
 use crate::datasets;
-use psr_gym_core::{Dataset, Episode, ObservationRef, Policy, Rng, Transition};
+use crate::statistics::evenly;
+use psr_gym_core::{Dataset, Episode, ObservationRef, Policy, Result, Rng, Transition};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// With fewer episodes, their starts say too little. Values are then from any moment, and episodes are cut into so many blocks in all.
 const FEWEST_EPISODES: usize = 10;
@@ -145,19 +147,22 @@ fn blocks(data: &Dataset) -> Vec<Range<usize>> {
     blocks
 }
 
-/// About so many `steps` of `data`: evenly spaced episodes, or where they are few the last steps of each.
-pub fn sample(data: &Dataset, steps: usize) -> Vec<Range<usize>> {
+/// `data`, or about so many `steps` of it: evenly spaced episodes, or where they are few the last steps of each.
+pub fn sample(data: &Arc<Dataset>, steps: usize) -> Result<Arc<Dataset>> {
+    if data.steps() <= steps {
+        return Ok(data.clone());
+    }
     let share = steps as f64 / data.steps() as f64;
-    if has_few_episodes(data) {
+    let places: Vec<Range<usize>> = if has_few_episodes(data) {
         let ends = lengths(data).scan(0, |end, length| {
             *end += length;
             Some(*end - (share * length as f64) as usize..*end)
         });
-        return ends.filter(|steps| !steps.is_empty()).collect();
-    }
-    let is_kept = |at: usize| (at as f64 * share).ceil() < ((at + 1) as f64 * share).ceil();
-    let kept = blocks(data).into_iter().enumerate().filter(|&(at, _)| is_kept(at));
-    kept.map(|(_, block)| block).collect()
+        ends.filter(|steps| !steps.is_empty()).collect()
+    } else {
+        evenly(blocks(data), share).collect()
+    };
+    datasets::part(data, &places).map(Arc::new)
 }
 
 /// The length of the longest episodes, if that is where most of those stop which do not end sooner by themselves.

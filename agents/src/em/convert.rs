@@ -8,7 +8,7 @@ use psr_gym_planning::model::{Belief, Hmm};
 /// Probabilities below this are the prior's, not the data's, and are dropped.
 const NEGLIGIBLE: f64 = 2e-4;
 /// With fewer resets, the start is the mean state.
-const FEWEST_RESETS: usize = 10;
+pub const FEWEST_RESETS: usize = 10;
 
 impl Parameters {
     /// The model gains a last state and a last symbol, both for an ended episode. Its states are
@@ -30,9 +30,8 @@ impl Parameters {
                 _ => sparse(row.iter().zip(0..).map(|(&p, next)| f64::from(p) * (1.0 - ending(next))).chain([ends])),
             }
         };
-        let resets = sequences.tracks_with_missing().iter().filter(|track| track.from_reset).count();
         let usage: Vec<f64> = (0..states).map(|state| self.usage(state) + 1e-9).collect();
-        let start: Vec<f64> = match resets {
+        let start: Vec<f64> = match sequences.resets() {
             ..FEWEST_RESETS => usage.clone(),
             _ => self.tables.starts[..states].iter().map(|&p| p.into()).collect(),
         };

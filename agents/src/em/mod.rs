@@ -5,6 +5,7 @@
 
 mod batched;
 mod convert;
+pub mod edges;
 mod forward_backward;
 mod merging;
 mod parameters;

@@ -18,9 +18,10 @@ const BATCH_NOISE: f64 = 1e-3;
 const RESTARTS: usize = 6;
 const LARGE_RESTARTS: usize = 2;
 const LARGE: usize = 64;
-/// The small batches of training for a random start, and for one that already knows something.
+/// The small batches of training for a random start, for one that already knows something, and after a merge.
 const COLD_UPDATES: usize = 100;
 const WARM_UPDATES: usize = 60;
+const SETTLING_UPDATES: usize = 20;
 /// How often the halves of a split state stay on their side. Halves that persist are a bit of
 /// memory, which EM can tie to a cue seen long before. Halves that mix refine what the state means.
 const PERSISTING: f32 = 0.998;
@@ -111,14 +112,46 @@ impl Search<'_> {
         }
 
         let best = self.train(model, 0, rng);
-        let mut parent = splitting::without_unused(&best.model, sequences);
-        while parent.states > half {
-            let pairs = (parent.states - half).min(parent.states.div_ceil(4));
-            parent = merging::merge(&parent, self.fitter, &self.selector.training, pairs);
-        }
+        let parent = self.merged(&best.model, half);
         let child = splitting::split(&parent, sequences, [PERSISTING, LINGERING][rng.below(2)], rng);
         let child = self.train(child, WARM_UPDATES, rng);
         Ok(if child.score > best.score - BATCH_NOISE { child } else { best })
+    }
+
+    /// Starts at random with the `most` states. Merging half and splitting the rest then leaves poor optima, for as
+    /// long as that gains (Ueda et al. 2000). Last, it merges a quarter at a time, until that costs more than noise.
+    pub fn shrink_from(&self, most: usize, rng: &mut Rng) -> Candidate {
+        let sequences = self.selector.sequences;
+        let mut best = self.train(Parameters::random(sequences, most, true, rng), COLD_UPDATES, rng);
+        loop {
+            let parent = self.merged(&best.model, most / 2);
+            let child = self.train(splitting::split(&parent, sequences, MIXING, rng), WARM_UPDATES, rng);
+            if child.score < best.score + WORTHWHILE {
+                break;
+            }
+            best = child;
+        }
+
+        let mut best_score = best.score;
+        while best.model.states > 1 {
+            let smaller = self.train(self.merged(&best.model, 3 * best.model.states / 4), SETTLING_UPDATES, rng);
+            if smaller.score + WORTHWHILE < best_score {
+                break;
+            }
+            best_score = best_score.max(smaller.score);
+            best = smaller;
+        }
+        best
+    }
+
+    /// `model` with at most `kept` states.
+    fn merged(&self, model: &Parameters, kept: usize) -> Parameters {
+        let mut model = splitting::without_unused(model, self.selector.sequences);
+        while model.states > kept {
+            let pairs = (model.states - kept).min(model.states.div_ceil(4));
+            model = merging::merge(&model, self.fitter, &self.selector.training, pairs);
+        }
+        model
     }
 
     /// Trains on small batches, settles on a large one, and scores the result.

@@ -126,3 +126,22 @@ fn a_model_of_any_size_can_be_merged() {
         assert_eq!(merging::merge(&model, fitter, &sequences.tracks(), 3).states, states - 3);
     }
 }
+
+#[test]
+fn an_edge_emitting_model_gives_episodes_the_same_chances_as_its_tpsr() {
+    let sequences = sequences(200, 12, 0);
+    let on_edges = sequences.on_edges().unwrap();
+    let fitter = Fitter { sequences: &on_edges, engine: Engine::Streaming(0.0) };
+    let mut model = Parameters::random(&on_edges, 5, true, &mut Seed::new(0).rng());
+    fitter.converge(&mut model, &on_edges.tracks(), 10, 0.0, &mut psr_gym_core::Silent);
+    let tpsr = edges::to_tpsr(&model, &on_edges, &sequences);
+
+    let pairs = sequences.tracks().into_iter().zip(on_edges.tracks());
+    for (track, relabelled) in pairs.filter(|(track, _)| track.first_symbol.is_some()) {
+        let of_tpsr: f64 =
+            crate::selection::chances(&tpsr, &sequences, &[track]).iter().map(|chance| chance.ln()).sum();
+        let at_reset = Track { events: &relabelled.events[..1], ..relabelled };
+        let of_model = fitter.expect(&model, &[relabelled]).1 - fitter.expect(&model, &[at_reset]).1;
+        assert!((of_tpsr - of_model).abs() < 0.01, "{of_tpsr} against {of_model}");
+    }
+}

@@ -50,7 +50,7 @@ impl Alphabet {
     pub fn member(&self, model: Model, vectors: Vectors) -> Result<Member> {
         let encoder = self.encoder.clone();
         if self.symbols.is_identity() && self.actions.is_identity() {
-            return Ok(Member { encoder, model, vectors, twins: Vec::new() });
+            return Ok(Member::new(encoder, model, vectors));
         }
         let acted = vectors.iter().map(|(class, vector)| (self.actions.representative(class), vector));
         let vectors = Vectors::from_list(model.filter().dimension(), acted);
@@ -60,7 +60,7 @@ impl Alphabet {
         };
         let merged = self.actions.of_item.iter().filter(|_| self.actions.merges());
         let twins = merged.map(|&class| self.actions.members(class).collect()).collect();
-        Ok(Member { encoder, model, vectors, twins })
+        Ok(Member { twins, ..Member::new(encoder, model, vectors) })
     }
 
     fn expand_tpsr(&self, tpsr: Tpsr) -> Tpsr {

@@ -71,7 +71,7 @@ impl Pca {
 }
 
 /// The directions and singular values, largest first, from the smaller of the two Gram matrices.
-fn all_components(centred: &Tensor, most: usize) -> (Tensor, Tensor) {
+pub fn all_components(centred: &Tensor, most: usize) -> (Tensor, Tensor) {
     let (data, wide) = (centred.to_kind(Kind::Double), centred.size()[0] < centred.size()[1]);
     let (squares, vectors) = if wide { data.matmul(&data.tr()) } else { data.tr().matmul(&data) }.linalg_eigh("L");
     let count = if most == 0 { squares.size()[0] } else { squares.size()[0].min(most as i64) };

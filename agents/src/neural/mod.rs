@@ -4,6 +4,7 @@ pub mod backprop;
 pub mod features;
 pub mod forecast;
 pub mod supervised;
+pub mod tree;
 
 use crate::tensor;
 use psr_gym_core::{Error, Rng};

@@ -94,9 +94,8 @@ pub fn fit(
         classes.iter().for_each(|&class| counts[class] += 1.0);
         network.layers[1].bias = counts.into_iter().map(|count| count.ln() as f32).collect();
     }
-    let fitted = examples - examples / HELD_OUT_EVERY;
-    let held_out: Vec<usize> = (fitted.min(examples - 1)..examples).collect();
-    let loss_of = |network: &Perceptron| labels.loss(&network.apply(&inputs[held_out[0] * width..]), &held_out).0;
+    let fitted = fitted_examples(examples);
+    let loss_of = |network: &Perceptron| -score(network, &inputs, labels);
 
     let mut batches_left = (limits::SUPERVISED_WORK / (BATCH * HIDDEN * (width + outputs + HIDDEN))).max(LEAST_BATCHES);
     let (mut least_loss, mut best) = (loss_of(&network), network.clone());
@@ -123,6 +122,18 @@ pub fn fit(
         row.iter_mut().for_each(|weight| *weight *= gain);
     }
     Ok(Scored { model: best, score: -least_loss })
+}
+
+/// How many examples come before those that are held out.
+pub fn fitted_examples(examples: usize) -> usize {
+    examples - examples / HELD_OUT_EVERY
+}
+
+/// Minus the loss of `network` on the examples that are held out.
+pub fn score(network: &Perceptron, inputs: &[f32], labels: &Labels) -> f64 {
+    let examples = inputs.len() / network.inputs();
+    let held_out: Vec<usize> = (fitted_examples(examples).min(examples - 1)..examples).collect();
+    -labels.loss(&network.apply(&inputs[held_out[0] * network.inputs()..]), &held_out).0
 }
 
 /// Scales the columns of `inputs` to vary alike, and gives the gain of each.

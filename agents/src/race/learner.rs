@@ -55,6 +55,13 @@ pub enum Effort {
     Full,
 }
 
+impl Effort {
+    /// That of the policy which `training` ends with.
+    pub fn of(training: &Training) -> Self {
+        if training.is_draft() { Self::Quick } else { Self::Full }
+    }
+}
+
 /// A policy that may be handed back.
 pub struct Candidate {
     pub name: String,

@@ -82,7 +82,7 @@ impl Race {
     /// The learners act in turn. Each then learns from the steps so far, while the next acts.
     /// What it sees is fixed when it starts, so the result does not depend on the number of cores.
     fn take_turns(&mut self, round: usize, training: &mut Training) -> Vec<(usize, Result<Offer>)> {
-        let (order, effort) = (self.order_of_play(round, training), self.effort(round));
+        let (order, effort) = (self.order_of_play(round, training), self.effort(round, training));
         let (end, is_last) =
             (training.spent() + self.schedule.steps_of(round, training), round == self.schedule.rounds);
         let mut weight_left: f64 = order.iter().map(|(_, weight)| weight).sum();
@@ -130,9 +130,9 @@ impl Race {
     }
 
     /// What the candidates of a round deserve, if any are wanted.
-    fn effort(&self, round: usize) -> Option<Effort> {
+    fn effort(&self, round: usize, training: &Training) -> Option<Effort> {
         match (round == self.schedule.rounds, interrupt::has_ended_budget()) {
-            (true, false) => Some(Effort::Full),
+            (true, false) => Some(Effort::of(training)),
             (_, is_interrupted) => (is_interrupted || self.schedule.trial_steps > 0).then_some(Effort::Quick),
         }
     }

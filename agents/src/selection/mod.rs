@@ -3,7 +3,7 @@
 mod score;
 pub mod simulation;
 
-pub use score::{constant_score, replay, sample_states};
+pub use score::{chances, constant_score, replay, sample_states};
 
 use crate::limits;
 use crate::sequences::{Sequences, Track};

@@ -75,7 +75,19 @@ pub fn model_score(model: &dyn Filter, sequences: &Sequences, tracks: &[Track]) 
     sums.score()
 }
 
-/// The same for predictions from the action alone.
+/// The chance that `model` gives to the symbol of each step of `tracks`.
+pub fn chances(model: &dyn Filter, sequences: &Sequences, tracks: &[Track]) -> Vec<f64> {
+    let (mut probabilities, mut chances) = (Vec::new(), Vec::new());
+    for track in tracks {
+        replay(model, sequences, track, |state, event| {
+            model.symbol_probabilities(state, event.action.into(), &mut probabilities);
+            chances.push(probability_of(event, &probabilities));
+        });
+    }
+    chances
+}
+
+/// The score of predictions from the action alone.
 pub fn constant_score(sequences: &Sequences, tracks: &[Track]) -> f64 {
     let events = || tracks.iter().flat_map(|track| track.events);
     let mut actions = vec![(0.0, 0.0, vec![0.0; sequences.symbols() + 1]); sequences.actions()];

@@ -11,6 +11,7 @@
 mod approximator;
 mod average;
 mod behaviour;
+pub mod cloning;
 mod discrete;
 mod explorers;
 mod learner;

@@ -1,15 +1,13 @@
 //! Learning what a network's inputs are made with, and making them from the steps that are stored.
 
 use super::discrete::order::ordered_parts;
-use super::replay::{self, Histories, Piece, batches};
+use super::replay::{Histories, Piece, batches};
 use super::state::{self, StateOptions};
 use crate::choices::record;
 use crate::experience::Experience;
-use crate::limits;
 use crate::neural::features;
-use crate::neural::supervised::{self, Labels};
 use psr_gym_core::{Recorder, Result, Rng, Transition};
-use psr_gym_planning::network::{ActionCodes, Perceptron, Representation};
+use psr_gym_planning::network::{ActionCodes, Representation};
 use std::sync::Arc;
 
 /// Learns the features and the order of actions, which stay, and a first state.
@@ -57,37 +55,4 @@ pub fn inputs(representation: &Representation, pieces: &[Piece]) -> Vec<f32> {
     let mut inputs = Vec::new();
     visit(representation, pieces, |row, _| inputs.extend_from_slice(row));
     inputs
-}
-
-/// Learns the network of the policy behind a log.
-pub fn clone_behaviour(representation: &Representation, log: &Experience, rng: &mut Rng) -> Result<Arc<Perceptron>> {
-    let width = representation.state.input_width();
-    let pieces = replay::spread(log.datasets(), (limits::EXAMPLE_VALUES / width).min(limits::EXAMPLES));
-    let codes = &representation.layout.actions;
-    let (mut inputs, mut indices, mut draws) = (Vec::new(), Vec::new(), Vec::new());
-    visit(representation, &pieces, |row, step| {
-        inputs.extend_from_slice(row);
-        match codes.real() {
-            Some(_) => codes.append(Some(step.taken()), &mut draws),
-            None => indices.push(step.action),
-        }
-    });
-    let (labels, outputs) = match codes.real() {
-        Some(space) => (Labels::Draws(draws), 2 * space.components()),
-        None => (Labels::Classes(indices), codes.count()),
-    };
-
-    // Many rules look at the present observation alone, and are copied far more exactly without the rest.
-    let present = representation.state.rank()..representation.favoured();
-    let of_present = inputs.chunks_exact(width).flat_map(|row| &row[present.clone()]).copied().collect();
-    let mut reactive = supervised::fit(of_present, present.len(), &labels, outputs, rng)?;
-    let whole = supervised::fit(inputs, width, &labels, outputs, rng)?;
-    if whole.score > reactive.score {
-        return Ok(whole.model.into());
-    }
-    let first = &mut reactive.model.layers[0];
-    let hidden = first.outputs();
-    first.weights.splice(..0, vec![0.0; present.start * hidden]);
-    first.weights.resize(width * hidden, 0.0);
-    Ok(reactive.model.into())
 }

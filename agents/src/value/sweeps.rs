@@ -84,7 +84,7 @@ impl Sweeps {
         let automatic = (usual_replays(experience, planned_steps), "from the amount of data");
         let replays = given_or(options.replays, "replays", automatic, &mut choices);
         // Actions that a log hardly took are neither valued nor chosen.
-        let clone = || representation::clone_behaviour(&representation, experience, &mut rng);
+        let clone = || super::cloning::clone_behaviour(&representation, experience, &mut rng);
         let behaviour = (!experience.is_online()).then(clone).transpose()?;
         let mut values = Self {
             state_options: state_options.clone(),

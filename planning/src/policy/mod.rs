@@ -133,8 +133,7 @@ impl ModelPolicy {
             Encoder::identity(problem.observations.size()),
             Acting { discount: problem.discount, ..Acting::default() },
         );
-        let member =
-            Member { encoder, model: Model::Hmm(Hmm::exact(model.clone())), vectors: plan.vectors, twins: Vec::new() };
+        let member = Member::new(encoder, Model::Hmm(Hmm::exact(model.clone())), plan.vectors);
         Ok(Self { names_states: true, ..Self::new(problem, vec![member], acting) })
     }
 

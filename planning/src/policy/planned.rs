@@ -16,9 +16,15 @@ pub struct Member {
     pub vectors: Vectors,
     /// For each action, those that were learned as one with it, each with its share of their steps. Empty if none were.
     pub twins: Vec<Vec<(usize, f64)>>,
+    /// What it counts for beside the others, where forecasts are pooled.
+    pub forecast_weight: f64,
 }
 
 impl Member {
+    pub fn new(encoder: Encoder, model: Model, vectors: Vectors) -> Self {
+        Self { encoder, model, vectors, twins: Vec::new(), forecast_weight: 1.0 }
+    }
+
     /// One of the twins of `action`, drawn as in the data. The model describes that mixture, even if they do differ.
     fn any_twin(&self, action: usize, rng: &mut Rng) -> usize {
         let twins = self.twins.get(action).filter(|twins| twins.len() > 1);
@@ -33,7 +39,7 @@ pub struct Acting {
     pub discount: f64,
     pub lookahead: bool,
     pub break_loops: bool,
-    /// Whether a forecast is the mean of all members', rather than the first's.
+    /// Whether a forecast is the weighted mean of all members', rather than the first's.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub pool_forecasts: bool,
 }
@@ -170,11 +176,9 @@ impl Policy for PlannedPolicy {
         let forecast = |(member, state): (&Member, &Belief)| {
             let mut probabilities = Vec::new();
             member.model.filter().symbol_probabilities(state, action, &mut probabilities);
-            member.encoder.decode(&probabilities)
+            (member.encoder.decode(&probabilities), member.forecast_weight)
         };
-        let mut forecasts = self.members.iter().zip(&self.states).take(count).map(forecast);
-        let first = forecasts.next()?;
-        Some(forecasts.zip(2..).fold(first, |mean, (next, count)| moved_towards(mean, next, count)))
+        self.members.iter().zip(&self.states).take(count).map(forecast).reduce(pooled).map(|(mean, _)| mean)
     }
 
     fn state(&self) -> Option<Vec<f64>> {
@@ -191,16 +195,17 @@ impl Policy for PlannedPolicy {
     }
 }
 
-/// The mean of `count` forecasts, from that of all but the `last`.
-fn moved_towards(mut mean: Prediction, last: Prediction, count: u32) -> Prediction {
-    match (&mut mean, last) {
-        (Prediction::Probabilities(mean), Prediction::Probabilities(last)) => {
-            mean.iter_mut().zip(last).for_each(|(mean, last)| *mean += (last - *mean) / f64::from(count));
+/// The weighted mean of two forecasts, and its weight.
+fn pooled((mut mean, weight): (Prediction, f64), (other, other_weight): (Prediction, f64)) -> (Prediction, f64) {
+    let share = other_weight / (weight + other_weight);
+    match (&mut mean, other) {
+        (Prediction::Probabilities(mean), Prediction::Probabilities(other)) => {
+            mean.iter_mut().zip(other).for_each(|(mean, other)| *mean += share * (other - *mean));
         }
-        (Prediction::Mean(mean), Prediction::Mean(last)) => {
-            mean.iter_mut().zip(last).for_each(|(mean, last)| *mean += (last - *mean) / count as f32);
+        (Prediction::Mean(mean), Prediction::Mean(other)) => {
+            mean.iter_mut().zip(other).for_each(|(mean, other)| *mean += share as f32 * (other - *mean));
         }
         _ => {}
     }
-    mean
+    (mean, weight + other_weight)
 }

@@ -9,7 +9,7 @@ use crate::race::evidence::CLEAR;
 use crate::race::{is_learners_own, left_out};
 use crate::statistics::Sample;
 use crate::{datasets, diagnosis};
-use psr_gym_core::{Agent, Dataset, ObservationRef, Policy, Prediction, Result, Silent, Training};
+use psr_gym_core::{Agent, Dataset, ObservationRef, Policy, Prediction, Result, Silent, Training, follow};
 use std::sync::Arc;
 
 /// Steps are averaged in runs of this many, which are about independent of each other.
@@ -74,14 +74,9 @@ fn scores(policy: &mut dyn Policy, held_out: &Dataset) -> Vec<f64> {
         _ => None,
     };
     let mut scores = Vec::new();
-    for episode in held_out.episodes() {
-        policy.reset(episode.first_observation());
-        for step in episode.transitions().filter(|step| !step.terminated) {
-            step.after_gap.into_iter().for_each(|seen| policy.observe_gap(seen));
-            scores
-                .extend(policy.predict_after(step.taken()).and_then(|prediction| score(prediction, step.observation)));
-            policy.observe_action(step.taken(), step.observation);
-        }
-    }
+    follow(policy, held_out, usize::MAX, |policy, step| {
+        let prediction = policy.predict_after(step.taken()).filter(|_| !step.terminated);
+        scores.extend(prediction.and_then(|prediction| score(prediction, step.observation)));
+    });
     scores.chunks_exact(RUN_STEPS).map(|run| run.iter().sum::<f64>() / RUN_STEPS as f64).collect()
 }

@@ -77,8 +77,7 @@ impl AutoAgent {
             (true, true) => learners.extend([values as Box<dyn Learner>, model()?]),
             (true, false) => learners.push(values),
         }
-        // With one action, every policy is the same.
-        if experience.problem().actions.len() > 1 || is_real {
+        if diagnosis::has_choices(experience.problem()) {
             learners.push(Box::new(Simple::new(seed)));
         }
         race::run(learners, schedule, experience, training)

@@ -1,6 +1,6 @@
 //! An HMM that starts from a TPSR, and grows as steps come in.
 
-use super::{TpsrEmOptions, unlogged};
+use super::{TpsrEmAgent, TpsrEmOptions, unlogged};
 use crate::capacity::has_room_for_memory;
 use crate::control::{Control, Planned};
 use crate::em::search::{Candidate, Search as HmmSearch};
@@ -8,6 +8,7 @@ use crate::em::{EmOptions, Parameters, starts};
 use crate::encoding::Alphabet;
 use crate::experience::Experience;
 use crate::exploration::hope;
+use crate::race::Effort;
 use crate::selection::{self, Patience, Selector};
 use crate::sequences::Sequences;
 use crate::spectral::search::Search as TpsrSearch;
@@ -56,7 +57,7 @@ pub struct QuickPlan {
 impl GrowingHmm {
     /// Learns a TPSR, and grows an HMM from it.
     pub fn start(
-        (options, device): (&TpsrEmOptions, Device),
+        &TpsrEmAgent { ref options, device, effort }: &TpsrEmAgent,
         problem: &Problem,
         (alphabet, sequences): (Alphabet, Sequences),
         seed: Seed,
@@ -78,7 +79,7 @@ impl GrowingHmm {
         if let Some(tpsr) = tpsr {
             first_models.push(search.best_warm_start(starts::from_tpsr(tpsr, &selector, em.states, rng), rng)?);
         }
-        if tpsr.is_none() || sequences.events.len() <= limits::EXTRA_START_STEPS {
+        if tpsr.is_none() || (effort == Effort::Full && sequences.events.len() <= limits::EXTRA_START_STEPS) {
             first_models.push(search.restart_at_random(em.states, Some(RESTARTS), rng)?);
         }
         let grow = |model| if splits { search.grow(model, rng) } else { Ok(model) };

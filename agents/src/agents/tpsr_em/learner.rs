@@ -1,7 +1,7 @@
 //! A model as a learner in a race. An HMM follows its own plans and learns from every step; TPSRs need random ones.
 
 use super::hmm::GrowingHmm;
-use super::{Start, TpsrEmAgent, TpsrEmOptions, unlogged};
+use super::{Start, TpsrEmAgent, TpsrEmOptions, forecasters, unlogged};
 use crate::choices::{given_or, record};
 use crate::experience::Experience;
 use crate::exploration::{Explorer, Seeker, hope};
@@ -14,8 +14,8 @@ use std::sync::Arc;
 const NAME: &str = "model";
 /// The copies of the environment in which a plan is followed.
 const COPIES: usize = 8;
-/// On a log with no reward, this many HMMs forecast together.
-const FORECASTERS: usize = 3;
+/// On a log with no reward, this many HMMs forecast together, or fewer as edge-emitting ones take their weight.
+const FORECASTERS: f64 = 3.0;
 
 pub struct ModelLearner {
     agent: TpsrEmAgent,
@@ -213,17 +213,31 @@ impl Refining {
     fn finish(&self, agent: &TpsrEmAgent, experience: &Experience, seed: Seed, log: &mut Log) -> Result<ModelPolicy> {
         self.warnings.replay(log);
         let only_forecasts = !experience.is_online() && diagnosis::shows_no_reward(&self.first_data);
+        let ensemble = agent.options.stages.ensemble;
+        let mut on_edges = Vec::new();
+        if only_forecasts && ensemble.is_none() {
+            on_edges = forecasters::beside(&self.hmm, seed.child("forecasters"))?;
+            record(log, "edge_emitting_models", on_edges.len(), "so many improve the forecasts of held-out steps");
+        }
+        let weight_left = (1.0 - on_edges.iter().map(|member| member.forecast_weight).sum::<f64>()).max(f64::EPSILON);
+        let hmms = (FORECASTERS * weight_left).ceil() as usize;
         let automatic = match only_forecasts {
-            true => (FORECASTERS, "there is nothing to plan for, and the mean of several forecasts is better than one"),
+            true => (hmms, "there is nothing to plan for, and HMMs get their share of a mean of several forecasts"),
             false => (1, "one HMM is enough to plan in"),
         };
+
         let mut members = vec![self.hmm.finish(log)?];
-        for index in 1..given_or(agent.options.stages.ensemble, "ensemble", automatic, log) {
+        for index in 1..given_or(ensemble, "ensemble", automatic, log) {
             let seed = seed.index(index as u64);
             let mut other = unlogged(log, |log| agent.new_hmm(&self.first_data, self.is_log, seed, log))?;
             (other.control, other.batches_read) = (self.hmm.control.clone(), self.first_batches);
             other.catch_up(experience)?;
             members.push(unlogged(log, |log| other.finish(log))?);
+        }
+        if !on_edges.is_empty() {
+            let each = weight_left / members.len() as f64;
+            members.iter_mut().for_each(|member| member.forecast_weight = each);
+            members.extend(on_edges);
         }
         let acting = Acting { pool_forecasts: only_forecasts && members.len() > 1, ..self.hmm.control.acting };
         Ok(ModelPolicy::new(experience.problem().clone(), members, acting))

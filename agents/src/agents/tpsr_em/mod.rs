@@ -1,5 +1,6 @@
 //! The strongest agent on tables: a spectral start, refined by EM, by splitting states and by rounds of exploration.
 
+mod forecasters;
 mod hmm;
 mod learner;
 
@@ -38,7 +39,7 @@ options! {
         spectral_start: bool = true,
         /// Split states in two while that predicts held-out data better, and merge those that are not needed.
         split_states: bool = true,
-        /// The number of models, each with its own symbols, that act together. "auto" is 1; or 5 for TPSRs whose symbols only approximate the observations; or 3 for HMMs on a log with no reward.
+        /// The number of models, each with its own symbols, that act together. "auto" is 1; or 5 for TPSRs whose symbols only approximate the observations; or on a log with no reward up to 3 HMMs, beside edge-emitting ones.
         ensemble: Option<usize> = None => (1, 32),
     }
 }
@@ -67,6 +68,8 @@ options! {
 pub struct TpsrEmAgent {
     options: TpsrEmOptions,
     device: Device,
+    /// What the first HMM deserves.
+    effort: Effort,
 }
 
 /// What the first data calls for.
@@ -98,7 +101,7 @@ impl TpsrEmAgent {
                 "needs EM to take in its data, and `refine` is false; change one of them",
             ));
         }
-        Ok(Self { device: options.encoding.shape()?.device, options })
+        Ok(Self { device: options.encoding.shape()?.device, options, effort: Effort::Full })
     }
 
     /// A race with one learner, and so with no trials unless there is a saved policy.
@@ -116,7 +119,7 @@ impl TpsrEmAgent {
         let seeks = count > 0 && self.seeks(&*experience.first_data()?, &mut Log::default());
         let seeking_rounds = if seeks { count } else { 0 };
         let schedule = Schedule { rounds: seeking_rounds + count, final_steps, ..Schedule::default() };
-        let model = ModelLearner::new(self.clone(), count, training.seed());
+        let model = ModelLearner::new(Self { effort: Effort::of(training), ..self.clone() }, count, training.seed());
         race::run(saved.into_iter().chain([Box::new(model) as _]).collect(), schedule, experience, training)
     }
 
@@ -153,8 +156,7 @@ impl TpsrEmAgent {
             return Ok(Start::Tpsrs { reason });
         }
 
-        let (options, encoded) = ((&self.options, self.device), (alphabet, sequences));
-        let hmm = GrowingHmm::start(options, data.problem(), encoded, seed.index(0), recorder)?;
+        let hmm = GrowingHmm::start(self, data.problem(), (alphabet, sequences), seed.index(0), recorder)?;
         if let Some(lead) =
             hmm.tpsr_lead.filter(|&lead| lead > TPSR_MARGIN && !needs_em && (is_approximate || !prefers_hmm))
         {
@@ -214,16 +216,16 @@ impl TpsrEmAgent {
 
     fn new_hmm(&self, data: &Dataset, is_log: bool, seed: Seed, recorder: &mut dyn Recorder) -> Result<GrowingHmm> {
         let encoded = self.encode(data, is_log, seed, recorder)?;
-        GrowingHmm::start((&self.options, self.device), data.problem(), encoded, seed, recorder)
+        GrowingHmm::start(self, data.problem(), encoded, seed, recorder)
     }
 }
 
 /// The HMM that the agent would learn from a log by default, but with every action kept apart.
 pub fn hmm_of_log(log: &Dataset, seed: Seed) -> Result<(Alphabet, Sequences, Parameters)> {
-    let options = TpsrEmOptions::default();
-    let (alphabet, mut sequences) = encoding::encode_observations(log, &options.encoding, seed)?;
+    let agent = TpsrEmAgent::new(TpsrEmOptions::default())?;
+    let (alphabet, mut sequences) = encoding::encode_observations(log, &agent.options.encoding, seed)?;
     behaviour::reweight(&mut sequences, &mut Silent);
-    let grown = GrowingHmm::start((&options, Device::Cpu), log.problem(), (alphabet, sequences), seed, &mut Silent)?;
+    let grown = GrowingHmm::start(&agent, log.problem(), (alphabet, sequences), seed, &mut Silent)?;
     Ok((grown.alphabet, grown.sequences, grown.hmm.model))
 }
 

@@ -37,8 +37,8 @@ pub struct World {
 impl World {
     pub fn learn(moments: &Moments, seed: Seed) -> Result<Self> {
         // A time limit is no part of the world, even where the log marks it as an end.
-        let data = datasets::without_ends_at(moments.time_limit(), moments.data)?;
-        let (alphabet, sequences, model) = hmm_of_log(&data, seed)?;
+        let cut = moments.time_limit().map(|limit| datasets::without_ends_at(limit, moments.data)).transpose()?;
+        let (alphabet, sequences, model) = hmm_of_log(cut.as_ref().unwrap_or(moments.data), seed)?;
 
         let symbol_at = |at: usize| match moments.all[at].seen.known()? {
             _ if moments.all[at].continues() => Some(sequences.events[at - 1].symbol),
@@ -188,12 +188,27 @@ impl Models {
         world: &World,
         moments: &Moments,
     ) -> Result<Option<Opinion>> {
-        let simulation = Simulation { world, model: &self.fits[0].0, moments, starts: &self.starts };
-        let steps = choices.len().clamp(limits::ASSESSING_STEPS[0], limits::ASSESSING_STEPS[1]);
-        let Some(runs) = simulation.runs(policy, steps, self.seed.child("simulation"))? else { return Ok(None) };
+        let Some(runs) = self.simulated(policy, world, moments)? else { return Ok(None) };
         let mut opinion = self.opinion(&runs, Rewards::Unseen, choices, world, moments);
         opinion.value.errors.push(0.0);
         Ok(Some(opinion))
+    }
+
+    /// The estimate of that opinion alone.
+    pub fn value_of(&self, policy: &mut dyn Policy, world: &World, moments: &Moments) -> Result<Option<f64>> {
+        let (model, start) = &self.fits[0];
+        let value = |runs: Vec<Run>| {
+            let twin = Twin::new(model, &occupancy(model, &runs, Rewards::Unseen), moments);
+            twin.value(start, 0) + twin.advantages(&runs, Rewards::Unseen).iter().sum::<f64>()
+        };
+        Ok(self.simulated(policy, world, moments)?.map(value))
+    }
+
+    fn simulated(&self, policy: &mut dyn Policy, world: &World, moments: &Moments) -> Result<Option<Vec<Run>>> {
+        let simulation = Simulation { world, model: &self.fits[0].0, moments, starts: &self.starts };
+        let logged_steps: usize = self.runs.iter().map(|run| run.events.len()).sum();
+        let [least, most] = limits::ASSESSING_STEPS;
+        simulation.runs(policy, logged_steps.clamp(least, most), self.seed.child("simulation"))
     }
 
     /// A resample believes otherwise along the same `runs`, so the policy need not be run again.

@@ -17,7 +17,7 @@ pub enum Kind {
 
 pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
     let mut kinds = Vec::new();
-    for (index, Member { encoder, model, vectors, twins }) in members.iter().enumerate() {
+    for (index, Member { encoder, model, vectors, twins, forecast_weight }) in members.iter().enumerate() {
         out.prefix = format!("{index}.");
         match encoder {
             Encoder::Table(table) => out.put("symbols", &[], table),
@@ -76,6 +76,9 @@ pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
         }
         if !twins.is_empty() {
             out.put_rows("plan.twins", twins.iter().cloned());
+        }
+        if *forecast_weight != 1.0 {
+            out.put("forecast_weight", &[], &[*forecast_weight]);
         }
     }
     kinds
@@ -153,7 +156,12 @@ impl Reader<'_> {
         };
         let vectors = self.plan(size, actions, matches!(kind, Kind::Hmm) && self.has("plan.hidden"))?;
         let twins = if self.has("plan.twins") { self.rows("plan.twins", actions, actions)? } else { Vec::new() };
-        Ok(Member { encoder, model, vectors, twins })
+        let forecast_weight =
+            if self.has("forecast_weight") { self.get("forecast_weight", Some(1), &[])?[0] } else { 1.0 };
+        if forecast_weight <= 0.0 {
+            return Err(damaged("`forecast_weight` is not above 0"));
+        }
+        Ok(Member { encoder, model, vectors, twins, forecast_weight })
     }
 
     fn plan(&self, states: usize, actions: usize, is_grouped: bool) -> Result<Vectors> {
