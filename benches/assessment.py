@@ -95,7 +95,7 @@ class Truth:
     batch_episodes: int
 
     def of(self, policy: psr_gym.Policy, lines: list[float]) -> tuple[Floats, Floats]:
-        """For each episode its return, and its gain over the log's policy from the same seed, as a share of the scale."""
+        """Each episode's return, and its gain over the log's policy on the same seed, as a share of the scale."""
         values, gains = np.empty(0), np.empty(0)
         for batch in range(MOST_BATCHES):
             seeds = range(batch * self.batch_episodes, (batch + 1) * self.batch_episodes)

@@ -211,7 +211,9 @@ def main() -> None:
     parser.add_argument("--sarsop", type=os.path.abspath, help="APPL's pomdpsol")
     folders = "folders of public .pomdp or .pomdpx files, each with a reference.tsv"
     parser.add_argument("--pomdp", nargs="+", type=lambda path: Path(path).resolve(), help=folders)
-    parser.add_argument("--earlier", type=os.path.abspath, help="an earlier release's program, for `applied` and `assessing`")
+    parser.add_argument(
+        "--earlier", type=os.path.abspath, help="an earlier release's program, for `applied` and `assessing`"
+    )
     parser.add_argument("--problems", nargs="+", choices=applied.PROBLEMS, default=applied.PROBLEMS, metavar="NAME")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=QUICK_PARTS, help="the parts to run")
     arguments = parser.parse_args()

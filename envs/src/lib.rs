@@ -7,6 +7,7 @@ mod check;
 mod classic;
 mod disguises;
 mod gym;
+mod model_files;
 mod pendulum;
 pub mod pomdp;
 pub mod pomdpx;
@@ -23,7 +24,9 @@ pub use disguises::DisguiseOptions;
 pub use gym::{Child, close_python, minari};
 pub use gym::{GymEnv, GymOptions};
 #[doc(hidden)]
-pub use setup::{EnvSetup, is_model_file, model_digest, table_of};
+pub use model_files::{is_model_file, write_model};
+#[doc(hidden)]
+pub use setup::{EnvSetup, model_digest, table_of};
 pub use simulator::TabularEnv;
 pub use wrappers::{Wrapped, WrapperOptions};
 

@@ -1,7 +1,7 @@
 //! From an id and options to an environment: a built-in, a model file or a Gymnasium id.
 
-use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions, pomdp, pomdpx};
-use psr_gym_core::files::has_extension;
+use crate::model_files::{is_model_file, read_model};
+use crate::{GymEnv, TabularEnv, Wrapped, WrapperOptions};
 use psr_gym_core::{
     EnvEntry, Environment, Error, NoOptions, OptionInfo, Options, Registry, Result, Seed, Spec, Table, TabularModel,
     unknown_option,
@@ -10,16 +10,8 @@ use sha2::{Digest, Sha256};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-/// Whether `id` names a `.pomdp` or a POMDPX file.
-pub fn is_model_file(id: &str) -> bool {
-    [".pomdp", ".pomdpx"].iter().any(|extension| has_extension(id.as_ref(), extension))
-}
-
-/// Reads either format, whatever the file is called.
-fn read_model(path: &Path) -> Result<pomdp::PomdpFile> {
-    pomdp::read_with(path, |text, path| {
-        if text.trim_start().starts_with('<') { pomdpx::parse(text, path) } else { pomdp::parse(text, path) }
-    })
+fn entry_of(id: &str, model: Arc<TabularModel>) -> EnvEntry {
+    EnvEntry::new(id, "A model read from a file", move |_: NoOptions| Ok(TabularEnv::new(model.clone())))
 }
 
 /// A checked recipe for an environment.
@@ -49,14 +41,23 @@ impl EnvSetup {
             let file = read_model(&path)?;
             full_id = std::path::absolute(&path).unwrap_or(path).to_string_lossy().into_owned();
             warnings = file.warnings;
-            let model = file_model.insert(Arc::new(file.model)).clone();
-            EnvEntry::new(id, "A model read from a file", move |_: NoOptions| Ok(TabularEnv::new(model.clone())))
+            entry_of(id, file_model.insert(Arc::new(file.model)).clone())
         } else {
             registry
                 .env(id)
                 .map_err(|error| Error::Input(format!("{error} (or FILE.pomdp, FILE.pomdpx or gym:ID)")))?
                 .clone()
         };
+        Ok(Self { warnings, ..Self::of_entry(full_id, entry, file_model, options)? })
+    }
+
+    /// The same for a model that is in no file.
+    #[doc(hidden)]
+    pub fn of_model(id: &str, model: Arc<TabularModel>, options: &Table) -> Result<Self> {
+        Self::of_entry(id.to_owned(), entry_of(id, model.clone()), Some(model), options)
+    }
+
+    fn of_entry(id: String, entry: EnvEntry, file_model: Option<Arc<TabularModel>>, options: &Table) -> Result<Self> {
         let defaults = entry.options(&Table::new())?;
         let (mut own, mut wrapper) = (Table::new(), WrapperOptions::default());
         for (key, value) in options {
@@ -66,8 +67,8 @@ impl EnvSetup {
                 return Err(unknown_option(key, &[defaults, wrapper.describe()].concat()));
             }
         }
-        let (options, identity) = Default::default();
-        let mut setup = Self { id: full_id, identity, options, warnings, entry, file_model, own, wrapper };
+        let (options, identity, warnings) = Default::default();
+        let mut setup = Self { id, identity, options, warnings, entry, file_model, own, wrapper };
         setup.options = table_of(setup.describe()?);
         Ok(setup)
     }

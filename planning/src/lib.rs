@@ -29,6 +29,6 @@ pub mod simd;
 #[doc(inline)]
 pub use model::Tpsr;
 #[doc(inline)]
-pub use planners::{Plan, PlanOptions, Plannable, Planner, Stop, plan, plan_for};
+pub use planners::{FiniteHorizon, Plan, PlanOptions, Plannable, Planner, Stop, plan, plan_for};
 #[doc(inline)]
 pub use policy::ModelPolicy;

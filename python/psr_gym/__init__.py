@@ -7,10 +7,11 @@ from psr_gym import _native, _registration
 from psr_gym._assessing import assess
 from psr_gym._env import Env
 from psr_gym._errors import Error, InputError, ResultWarning, RunError
-from psr_gym._learning import Interrupted, fit, load, solve, train
+from psr_gym._learning import Interrupted, fit, load, train
 from psr_gym._models import Hmm, Pomdp, Tpsr
 from psr_gym._policy import Policy
 from psr_gym._registration import make, make_vec
+from psr_gym._solving import solve
 from psr_gym._suites import Results, run
 from psr_gym._vector_env import VectorEnv
 from psr_gym_bridge.training import BudgetSpentError, TrainingEnv

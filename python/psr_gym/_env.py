@@ -97,7 +97,7 @@ class Env(gymnasium.Env[Any, Any]):
     def model(self) -> Pomdp | None:
         """The true model, if there is one."""
         tables = self._recipe.native.tables()
-        return None if tables is None else Pomdp(**tables)
+        return None if tables is None else Pomdp(**tables.arrays())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)

@@ -1,7 +1,6 @@
-"""The four ways to get a policy."""
+"""Learning a policy, and loading one."""
 
 import functools
-import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -12,15 +11,14 @@ import gymnasium
 
 from psr_gym import _live, _native, _program
 from psr_gym._env import Env
-from psr_gym._errors import InputError, warn
+from psr_gym._errors import InputError
 from psr_gym._logs import by_role, given_flags, log_files, reading_flags, require_log
+from psr_gym._models import Pomdp
 from psr_gym._options import flags, whole_number
 from psr_gym._policy import Policy
-from psr_gym._recipe import EnvId, Recipe, plain_id
+from psr_gym._recipe import EnvId, plain_id
 
 MOST_STEPS = 100_000_000
-MOST_THREADS = 1024
-MOST_SECONDS = 1e9
 MODEL = "model.safetensors"
 
 
@@ -50,8 +48,8 @@ def train(
 ) -> Policy:
     """Learns in an environment, within a budget of `steps`. `options` are the agent's.
 
-    `env` is an id, any `gymnasium.Env`, or a function that makes one. An object is stepped in this process, and is
-    left open. A function lets agents step several copies at once, which is faster.
+    `env` is an id, a `Pomdp`, any `gymnasium.Env`, or a function that makes one. An object is stepped in this
+    process, and is left open. A function lets agents step several copies at once, which is faster.
 
     `env_options` are those of a config's `[[env]]`. `quiet` hides the progress. `start_from` is a policy or a model
     file, which is kept unless a better one is found. `data` is a log whose steps cost no budget, read as by `fit` with
@@ -73,7 +71,11 @@ def train(
 def train_in(env: EnvId | _live.Source, given: dict[str, Any], arguments: list[str], **how: Any) -> Policy:
     if type(env) is Env:
         given = {**env._recipe.given_options, **given}
-        env = env._recipe.id
+        env = env._recipe.source
+    if isinstance(env, Pomdp):
+        with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
+            env.save(path := Path(folder) / "model.pomdp")
+            return train_in(path, given, arguments, **how)
     if isinstance(env, str | os.PathLike):
         return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), **how)
     if isinstance(env, gymnasium.Env) and isinstance(env.unwrapped, Env):
@@ -132,40 +134,6 @@ def learn(arguments: list[str], *sources: str, **how: Any) -> Policy:
                 raise Interrupted(load(path)) from None
             raise
         return load(path)
-
-
-def solve(
-    env: EnvId | gymnasium.Env[Any, Any],
-    precision: float | None = None,
-    *,
-    time: float | None = None,
-    planner: str = "gap",
-    jobs: int | None = None,
-    **options: Any,
-) -> Policy:
-    """Plans in the true model of a classic problem, or a .pomdp or .pomdpx file. `options` are the environment's.
-
-    The optimal return lies between the policy's `lower` and `upper`. Planning stops when those are within `precision`,
-    or after `time` seconds: by default ten or so, or five times that with a precision. It uses `jobs` threads.
-    """
-    for name, limit, most in [("precision", precision, math.inf), ("time", time, MOST_SECONDS)]:
-        if limit is not None and not (isinstance(limit, int | float) and 0 < limit <= most):
-            raise InputError(f"`{name}` is {limit!r}; expected a number above 0")
-    if jobs is not None and not (isinstance(jobs, int) and 0 < jobs <= MOST_THREADS):
-        raise InputError(f"`jobs` is {jobs!r}; expected a whole number from 1 to {MOST_THREADS}")
-    if not isinstance(env, gymnasium.Env):
-        recipe = Recipe(env, options)
-    elif isinstance(env.unwrapped, Env):
-        recipe = Recipe(env.unwrapped._recipe.id, {**env.unwrapped._recipe.given_options, **options})
-    else:
-        raise InputError(f"{env} has no tabular model; use a classic problem or a model file, or else `train`")
-
-    model, lower, upper = recipe.native.solve(planner, precision, time, jobs or len(os.sched_getaffinity(0)))
-    if precision is not None and upper - lower > precision:
-        warn([f"the gap is {upper - lower:.3g}, short of the precision; give more `time`, or a larger `precision`"])
-    policy = Policy(model)
-    policy.lower, policy.upper = lower, upper
-    return policy
 
 
 def load(path: str | os.PathLike[str]) -> Policy:

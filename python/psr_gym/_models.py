@@ -1,17 +1,24 @@
 """Models as NumPy arrays, for A actions, K symbols and n states or dimensions."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from psr_gym import _native, _tables
+from psr_gym._errors import InputError, warn
+from psr_gym._tables import Array
+
+USUAL_DISCOUNT = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class Pomdp:
-    """The tables of a POMDP."""
+    """The tables of a POMDP, which `solve`, `make` and `train` take. `dataclasses.replace` gives a variant."""
 
     state_names: list[str]
     start: Array
@@ -22,11 +29,89 @@ class Pomdp:
     """`[A, n, K]`: for an action and the state that it led to, the chance of each symbol."""
     rewards: Array
     """`[A, n]`: the expected reward."""
+    discount: float = field(default=USUAL_DISCOUNT, kw_only=True)
+    action_names: list[str] | None = field(default=None, kw_only=True)
+    observation_names: list[str] | None = field(default=None, kw_only=True)
+
+    @staticmethod
+    def from_arrays(
+        transitions: Any,
+        observations: Any,
+        rewards: Any,
+        start: Any = None,
+        discount: float = USUAL_DISCOUNT,
+        *,
+        state_names: Sequence[Any] | None = None,
+        action_names: Sequence[Any] | None = None,
+        observation_names: Sequence[Any] | None = None,
+    ) -> "Pomdp":
+        """Checks and copies arrays that have the shapes of the fields.
+
+        `transitions` and `observations` may be lists of SciPy's sparse matrices, one for each action, and then stay so.
+        One `[n, K]` matrix of `observations` serves all actions. `start` is uniform unless it is given, and may be a
+        dict by name. Names are the numbers from 0 unless they are given.
+        """
+        transitions = _tables.matrices(transitions, "transitions")
+        meaning = "actions, states, next states"
+        actions, _, states = _tables.require_shape(transitions, "transitions", [None] * 3, meaning)
+        _tables.require_shape(transitions, "transitions", [None, states, states], meaning)
+        observations = _tables.matrices(observations, "observations")
+        if getattr(observations, "ndim", None) == 2:
+            observations = _tables.matrices([observations] * actions, "observations")
+        meaning = "actions, next states, observations"
+        *_, symbols = _tables.require_shape(observations, "observations", [actions, states, None], meaning)
+        rewards = _tables.numbers(rewards, "rewards")
+        _tables.require_shape(rewards, "rewards", [actions, states], "actions, states")
+
+        names = _tables.names_of(state_names, "state_names", states)
+        model = Pomdp(
+            names,
+            np.full(states, 1 / states) if start is None else _tables.by_state(start, "start", names),
+            transitions,
+            observations,
+            rewards,
+            discount=discount,
+            action_names=_tables.names_of(action_names, "action_names", actions),
+            observation_names=_tables.names_of(observation_names, "observation_names", symbols),
+        )
+        model._built()
+        return model
+
+    def _checked(self) -> "Pomdp":
+        """A copy in full form. Its fields may have been replaced, or changed in place, since it was made."""
+        names = {name: getattr(self, name) for name in ("state_names", "action_names", "observation_names")}
+        return Pomdp.from_arrays(self.transitions, self.observations, self.rewards, self.start, self.discount, **names)
+
+    def _built(self) -> _native.Tables:
+        """The tables of one that is in full form."""
+        states, actions = self.state_names, self.action_names or []
+        start = _tables.rows_of(self.start[np.newaxis])
+        if fault := _tables.fault_in(start):
+            raise InputError(f"`start` {fault[1]}")
+        for action, state in np.argwhere(~np.isfinite(self.rewards)):
+            place = f"`rewards[{action}][{state}]`, for action `{actions[action]}` and state `{states[state]}`"
+            raise InputError(f"{place}, is {self.rewards[action, state]}; give a finite number")
+        if not isinstance(self.discount, int | float | np.number):
+            raise InputError(f"`discount` is {self.discount!r}; expected a number from 0 to 1")
+        return _native.Tables(
+            [states, actions, self.observation_names or []],
+            float(self.discount),
+            start,
+            _tables.distributions(self.transitions, "transitions", actions, states),
+            _tables.distributions(self.observations, "observations", actions, states),
+            self.rewards.tolist(),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a .pomdp or .pomdpx file, which every command takes."""
+        warn(self._checked()._built().save(os.fspath(path)))
 
     @cached_property
     def operators(self) -> Array:
         """`[A, K, n, n]`: `belief @ operators[action, symbol]` is the next belief, times the symbol's chance."""
-        return np.einsum("ast,atk->akst", self.transitions, self.observations)
+        tables = (self.transitions, self.observations)
+        dense = [[_tables.numbers(matrix, "table") for matrix in table] for table in tables]
+        return np.einsum("ast,atk->akst", *dense)
 
     @property
     def normalizer(self) -> Array:

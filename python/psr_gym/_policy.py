@@ -21,6 +21,7 @@ from psr_gym._forms import FlatForm, GymnasiumForm
 from psr_gym._models import Hmm, Tpsr
 from psr_gym._options import whole_number
 from psr_gym._recipe import RESET_RECIPES, Recipe
+from psr_gym._tables import by_state
 from psr_gym._vector_env import VectorEnv
 from psr_gym_bridge.structure import rebuild_space
 
@@ -181,8 +182,49 @@ class Policy:
 
     @property
     def state(self) -> NDArray[np.float64] | None:
-        """The present belief, predictive state or memory."""
+        """The present belief, predictive state or memory. A belief can be set: to a list, or to a dict by name."""
         return self._actor.state()
+
+    @state.setter
+    def state(self, belief: Any) -> None:
+        names = self.state_names
+        self._actor.set_state([] if names is None else by_state(belief, "state", names).tolist())
+
+    @property
+    def state_names(self) -> list[str] | None:
+        """What each state of a belief is called."""
+        return self._model.state_names()
+
+    @property
+    def horizon(self) -> int | None:
+        """The steps that it was planned for. After the last, it goes on from the first with the belief that it has."""
+        return self._model.horizon()
+
+    @property
+    def step(self) -> int:
+        """The step of its horizon that it stands at, from 0. It can be set."""
+        return self._actor.step()
+
+    @step.setter
+    def step(self, step: int) -> None:
+        self._actor.set_step(whole_number(step, "step", 0))
+
+    @property
+    def action_values(self) -> NDArray[np.float64] | None:
+        """For each of `action_names`, the discounted return that it expects from taking that now."""
+        return self._actor.action_values()
+
+    @property
+    def vectors(self) -> NDArray[np.float64] | None:
+        """A plan's α-vectors at this step: `[vectors, states]`. It acts by the best for its `state`."""
+        found = self._actor.vectors()
+        return None if found is None else found[1]
+
+    @property
+    def vector_actions(self) -> list[str] | None:
+        """The name of the action of each of `vectors`."""
+        found, names = self._actor.vectors(), self.action_names
+        return None if found is None else [names[action] for action in found[0]]
 
     @property
     def value(self) -> float | None:

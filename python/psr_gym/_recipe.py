@@ -11,10 +11,13 @@ import gymnasium
 
 from psr_gym import _native
 from psr_gym._errors import InputError, warn
+from psr_gym._models import Pomdp
 from psr_gym._options import to_json
 from psr_gym_bridge import problems
 
-EnvId = str | os.PathLike[str]
+EnvId = str | os.PathLike[str] | Pomdp
+# The id of a model that is in no file.
+MODEL_ID = "pomdp"
 NAMESPACE = "psr_gym"
 VERSION_SUFFIX = "-v0"
 RENDER_MODES = ["rgb_array", "ansi"]
@@ -25,8 +28,12 @@ RESET_RECIPES: "weakref.WeakValueDictionary[int, Recipe]" = weakref.WeakValueDic
 
 def plain_id(env_id: EnvId) -> str:
     """The id as a config has it. `psr_gym/tiger-v0` is `tiger`."""
+    if isinstance(env_id, Pomdp):
+        return MODEL_ID
     if not isinstance(env_id, str | os.PathLike):
-        raise InputError(f"the environment is {env_id!r}; expected an id such as 'tiger', a model file or 'gym:ID'")
+        raise InputError(
+            f"the environment is {env_id!r}; expected an id such as 'tiger', a model file, a `Pomdp` or 'gym:ID'"
+        )
     text = os.fspath(env_id)
     if text.startswith(f"{NAMESPACE}/") and text.endswith(VERSION_SUFFIX):
         return text.removeprefix(f"{NAMESPACE}/").removesuffix(VERSION_SUFFIX)
@@ -40,18 +47,20 @@ def check_render_mode(mode: str | None) -> None:
 
 class Recipe:
     def __init__(self, env_id: EnvId, options: Mapping[str, Any]) -> None:
+        model = env_id._checked() if isinstance(env_id, Pomdp) else None
         env_id = plain_id(env_id)
         interpreter = {"python": sys.executable} if env_id.startswith("gym:") else {}
         options = dict(options)
         native_spaces = options.pop("native_spaces", None)
         if (limit := options.pop("max_episode_steps", None)) is not None:
             options.setdefault("max_steps", limit)
-        self.native = _native.Recipe(env_id, to_json({**interpreter, **options}))
+        self.native = _native.Recipe(env_id, to_json({**interpreter, **options}), model and model._built())
         self.process = os.getpid()
 
         facts = json.loads(self.native.facts())
         # A file's id is now its absolute path.
         self.id: str = facts["id"]
+        self.source: str | Pomdp = model or self.id
         self.given_options = dict(options)
         self.native_spaces = native_spaces
         self.options: dict[str, Any] = facts["options"]
@@ -66,7 +75,7 @@ class Recipe:
         warn(facts["notes"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe, (self.id, {**self.given_options, "native_spaces": self.native_spaces})
+        return Recipe, (self.source, {**self.given_options, "native_spaces": self.native_spaces})
 
     def is_foreign(self) -> bool:
         """Whether its environments run in a process that belongs to the one which this was forked from."""

@@ -6,6 +6,7 @@ mod boundary;
 mod environments;
 mod models;
 mod policies;
+mod solving;
 mod values;
 
 use boundary::guarded;
@@ -48,9 +49,11 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<environments::Recipe>()?;
     module.add_class::<environments::Simulator>()?;
     module.add_class::<environments::Batch>()?;
+    module.add_class::<models::Tables>()?;
     module.add_class::<policies::Model>()?;
     module.add_class::<policies::Actor>()?;
     module.add_function(wrap_pyfunction!(environment_ids, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::solve, module)?)?;
     module.add_function(wrap_pyfunction!(settings, module)?)?;
     module.add_function(wrap_pyfunction!(to_toml, module)?)
 }

@@ -1,15 +1,75 @@
-//! Models as NumPy arrays, under the names of the fields in `_models.py`.
+//! Models from NumPy arrays and back, under the names of the fields in `_models.py`.
 
 use crate::boundary::guarded;
 use crate::values::array;
-use psr_gym_core::{Distribution, TabularModel, limits};
+use numpy::PyReadonlyArray1;
+use psr_gym_core::{Distribution, Problem, Space, TabularModel, limits};
+use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::encoder::Encoder;
 use psr_gym_planning::model::Model;
-use psr_gym_planning::policy::Member;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-pub fn tables<'py>(py: Python<'py>, model: &TabularModel) -> PyResult<Bound<'py, PyDict>> {
+/// A tabular model.
+#[pyclass(frozen, module = "psr_gym._native")]
+pub struct Tables(pub Arc<TabularModel>);
+
+/// A sparse matrix, as `Rows` in `_tables.py`.
+#[derive(FromPyObject)]
+struct Rows<'py> {
+    offsets: PyReadonlyArray1<'py, i64>,
+    columns: PyReadonlyArray1<'py, i64>,
+    values: PyReadonlyArray1<'py, f64>,
+}
+
+impl Rows<'_> {
+    fn row(&self, row: usize) -> Vec<(usize, f64)> {
+        let (offsets, columns, values) = (self.offsets.as_array(), self.columns.as_array(), self.values.as_array());
+        (offsets[row] as usize..offsets[row + 1] as usize).map(|at| (columns[at] as usize, values[at])).collect()
+    }
+}
+
+#[pymethods]
+impl Tables {
+    /// `names` are those of the states, actions and observations. Python has checked the shapes.
+    #[new]
+    fn new(
+        names: [Vec<String>; 3],
+        discount: f64,
+        start: Rows,
+        transitions: Vec<Rows>,
+        observations: Vec<Rows>,
+        rewards: Vec<Vec<f64>>,
+    ) -> PyResult<Self> {
+        let [states, actions, symbols] = names;
+        let problem = Problem::new(actions, Space::Discrete(symbols), discount);
+        guarded(|| {
+            let model = TabularModel::builder(states, problem).start(start.row(0)).build(
+                |action, state| transitions[action].row(state),
+                |action, next| observations[action].row(next),
+                |action, state, _| rewards[action][state],
+            );
+            model.map(|model| Self(model.into()))
+        })
+    }
+
+    fn state_names(&self) -> &[String] {
+        self.0.states()
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        tables(py, &self.0)
+    }
+
+    /// Gives the warnings.
+    fn save(&self, path: PathBuf) -> PyResult<Vec<String>> {
+        guarded(|| psr_gym_envs::write_model(&self.0, &path))
+    }
+}
+
+fn tables<'py>(py: Python<'py>, model: &TabularModel) -> PyResult<Bound<'py, PyDict>> {
     let (states, actions) = (model.states().len(), model.problem().actions.len());
     let symbols = model.problem().observations.size();
     let bytes = (actions * states).saturating_mul(states + symbols).saturating_mul(size_of::<f64>());
@@ -21,6 +81,9 @@ pub fn tables<'py>(py: Python<'py>, model: &TabularModel) -> PyResult<Bound<'py,
 
     let fields = PyDict::new(py);
     fields.set_item("state_names", model.states())?;
+    fields.set_item("action_names", &model.problem().actions)?;
+    fields.set_item("observation_names", model.problem().observations.names())?;
+    fields.set_item("discount", model.problem().discount)?;
     fields.set_item("start", array(py, &[states], dense(model.start(), states)))?;
     fields.set_item("transitions", array(py, &[actions, states, states], transitions.collect()))?;
     fields.set_item("observations", array(py, &[actions, states, symbols], observations.collect()))?;
@@ -34,9 +97,11 @@ fn dense(row: &Distribution, size: usize) -> Vec<f64> {
     values
 }
 
-pub fn learned<'py>(py: Python<'py>, member: &Member) -> PyResult<Bound<'py, PyDict>> {
+/// The first model that `policy` plans in, unless it is a network.
+pub fn learned<'py>(py: Python<'py>, policy: &ModelPolicy) -> PyResult<Option<Bound<'py, PyDict>>> {
+    let Some(member) = policy.member() else { return Ok(None) };
     let fields = match &member.model {
-        Model::Hmm(hmm) => tables(py, &hmm.model)?,
+        Model::Hmm(_) => tables(py, &guarded(|| policy.to_tabular())?)?,
         Model::Tpsr(tpsr) => {
             let (fields, rank) = (PyDict::new(py), tpsr.rank);
             fields.set_item("start", array(py, &[rank], tpsr.start.clone()))?;
@@ -51,5 +116,5 @@ pub fn learned<'py>(py: Python<'py>, member: &Member) -> PyResult<Bound<'py, PyD
         fields
             .set_item("symbols", array(py, &[table.len()], table.iter().map(|&symbol| i64::from(symbol)).collect()))?;
     }
-    Ok(fields)
+    Ok(Some(fields))
 }

@@ -5,7 +5,7 @@ use crate::values::PyAction;
 use crate::{models, values};
 use psr_gym_core::{
     Error, Observation, ObservationRef, Policy, Prediction, Problem, Rng, Seed, Space, choose, evaluation_streams,
-    files,
+    files, limits,
 };
 use psr_gym_planning::ModelPolicy;
 use pyo3::prelude::*;
@@ -75,7 +75,15 @@ impl Model {
     }
 
     fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.0.member().map(|member| models::learned(py, member)).transpose()
+        models::learned(py, &self.0)
+    }
+
+    fn state_names(&self) -> Option<&[String]> {
+        Some(self.0.member()?.model.filter().tabular()?.states())
+    }
+
+    fn horizon(&self) -> Option<usize> {
+        self.0.horizon()
     }
 
     /// The policy in `problem`, matched by name as `psr-gym eval` does, and the warnings about that.
@@ -194,6 +202,37 @@ impl Actor {
 
     fn state(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
         guarded(|| Ok(self.policy.state().map(|state| values::array(py, &[state.len()], state))))
+    }
+
+    fn set_state(&mut self, chances: Vec<f64>) -> PyResult<()> {
+        guarded(|| self.policy.set_belief(&chances))
+    }
+
+    fn step(&self) -> usize {
+        self.policy.step()
+    }
+
+    fn set_step(&mut self, step: usize) -> PyResult<()> {
+        guarded(|| self.policy.set_step(step))
+    }
+
+    fn action_values(&mut self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        guarded(|| Ok(self.policy.action_values().map(|values| values::array(py, &[values.len()], values))))
+    }
+
+    /// The actions of the vectors that serve the present, and those vectors over all states.
+    fn vectors(&self, py: Python) -> PyResult<Option<(Vec<usize>, Py<PyAny>)>> {
+        guarded(|| {
+            let Some((first, vectors)) = self.policy.present_vectors() else { return Ok(None) };
+            let states = self.policy.state().map_or(0, |state| state.len());
+            limits::check("bytes in the vectors", vectors.len() * states * size_of::<f64>(), limits::BYTES)?;
+            let mut rows = vec![0.0; vectors.len() * states];
+            for (row, (_, vector)) in rows.chunks_mut(states).zip(&vectors) {
+                row[first..][..vector.len()].copy_from_slice(vector);
+            }
+            let actions = vectors.iter().map(|(action, _)| *action).collect();
+            Ok(Some((actions, values::array(py, &[vectors.len(), states], rows))))
+        })
     }
 
     fn value(&self) -> PyResult<Option<f64>> {

@@ -162,7 +162,7 @@ pub struct Check {
 pub struct Solve {
     #[command(flatten)]
     pub env: EnvChoice,
-    /// gap, perseus, pbvi, exact or qmdp [default: gap; with a horizon or a target, perseus]
+    /// gap, perseus, pbvi, exact or qmdp [default: gap; with a target or a very long horizon, perseus]
     #[arg(long, value_name = "P")]
     pub planner: Option<String>,
     /// Go on until the bounds on the optimum are this close. Ctrl-C stops sooner, and keeps the plan

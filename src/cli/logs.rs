@@ -7,7 +7,7 @@ use super::{forecasts, refuse_overwriting};
 use crate::evaluation::{Trials, prediction_errors};
 use crate::runner::ReferenceCache;
 use crate::{figures, plan_files};
-use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Training, files, random_policy};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Spec, Training, files, random_policy};
 use psr_gym_envs::Wrapped;
 use psr_gym_logs::{self as data, Purpose};
 use psr_gym_planning::ModelPolicy;
@@ -54,7 +54,7 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
         (Instant::now(), &vec![OnceLock::new(); if env.spec().goal { arguments.episodes } else { 0 }]);
     let trials = Trials {
         episodes: arguments.episodes,
-        max_steps: env.spec().max_steps,
+        max_steps: episode_steps(&policy, env.spec()),
         seed: Seed::new(arguments.seed as u64),
         shortest_paths,
     };
@@ -72,6 +72,19 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
     report(&columns, arguments.json);
     // The results are out before the animation can fail.
     arguments.gif.iter().try_for_each(|path| files::write(path, &figures::animate(&mut env, &mut policy, trials)?))
+}
+
+/// Episodes last as long as a plan's horizon, unless they have a limit of their own.
+fn episode_steps(policy: &ModelPolicy, spec: &Spec) -> usize {
+    match policy.horizon() {
+        Some(horizon) if spec.max_steps == Spec::horizon(spec.problem.discount) => return horizon,
+        Some(horizon) if horizon != spec.max_steps => warn(&[format!(
+            "the plan is for {horizon} steps, after which it starts over, and episodes last {}; to match it, add `--set max_steps={horizon}`",
+            spec.max_steps
+        )]),
+        _ => {}
+    }
+    spec.max_steps
 }
 
 /// An environment without a discount takes that of the model file.

@@ -2,11 +2,10 @@
 
 use super::Status;
 use super::arguments::{Check, Export};
-use super::terminal::{note, report, tell};
-use psr_gym_core::{Environment, RandomPolicy, Registry, Result, Seed, TabularModel, collect, files};
-use psr_gym_envs::{is_model_file, pomdp, pomdpx};
+use super::terminal::{note, report, tell, warn};
+use psr_gym_core::{Environment, RandomPolicy, Registry, Result, Seed, collect};
+use psr_gym_envs::{is_model_file, write_model};
 use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::model::OperatorModel;
 use serde_json::json;
 use std::path::Path;
 use std::sync::Arc;
@@ -57,34 +56,12 @@ pub fn export(arguments: &Export, registry: &Registry) -> Result<()> {
     let is_learned = !is_model_file(source)
         && registry.env(source).is_err()
         && (Path::new(source).is_file() || source.ends_with(".safetensors"));
-    if files::promises_a_format(out) {
-        files::require_extension(out, &[".pomdp", ".pomdpx"])?;
-    }
-    files::check_writable(out)?;
     let model = match is_learned {
         true => Arc::new(ModelPolicy::load(source.as_ref())?.to_tabular()?),
         false => arguments.env.tabular(None, registry)?.1,
     };
 
-    let text = if files::has_extension(out, ".pomdpx") { pomdpx::write(&model) } else { as_pomdp(&model) };
-    files::write(out, text.as_bytes())?;
+    warn(&write_model(&model, out)?);
     tell(format!("wrote {} states to {}", model.states().len(), out.display()));
     Ok(())
-}
-
-/// The text of a `.pomdp` file. It tells the user what that format cannot hold.
-fn as_pomdp(model: &TabularModel) -> String {
-    let text = pomdp::write(model);
-    let renamed = text.lines().take_while(|line| line.starts_with('#')).count();
-    if renamed > 0 {
-        tell(format!(
-            "note: {renamed} names are not legal in a .pomdp file, and were changed; its first lines say how"
-        ));
-    }
-    if model.start_beliefs().len() > 1 {
-        let cause =
-            "a .pomdp file shows nothing before the first action, so its optimum may be lower than this model's";
-        tell(format!("warning: {cause}; write .pomdpx to keep it"));
-    }
-    text
 }

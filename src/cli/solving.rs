@@ -5,11 +5,11 @@ use super::refuse_overwriting;
 use super::signals::StopSignals;
 use super::suites::allotted_cores;
 use super::terminal::{BoundsLine, report, tell};
-use crate::evaluation::evaluate;
-use crate::plan_files::PlanFormat;
-use psr_gym_core::{Error, Registry, Result, Seed, assign};
+use crate::evaluation::Trials;
+use crate::plan_files::{ONLY_FIRST_STEP, PlanFormat};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, TabularModel, assign};
 use psr_gym_planning::planners::{bounds_of, default_precision};
-use psr_gym_planning::{ModelPolicy, PlanOptions, Planner, Stop, plan};
+use psr_gym_planning::{FiniteHorizon, ModelPolicy, PlanOptions, Planner, Stop, plan};
 use serde_json::json;
 use std::time::{Duration, Instant};
 
@@ -17,10 +17,10 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
     let clock = Instant::now();
     let (mut env, model) = arguments.env.tabular(arguments.discount, registry)?;
     let read_seconds = clock.elapsed().as_secs_f64();
-    let options = options(arguments, model.problem().discount)?;
+    let options = options(arguments, &model)?;
     let mut outputs = Vec::new();
     for path in &arguments.out {
-        outputs.push((path, PlanFormat::for_writing(path, &model, options.horizon)?));
+        outputs.push((path, PlanFormat::for_writing(path, &model, &options)?));
         refuse_overwriting(path, &[arguments.env.env.as_ref()])?;
     }
 
@@ -60,14 +60,17 @@ pub fn solve(arguments: &Solve, registry: &Registry) -> Result<()> {
     }
     drop(signals);
     if let Some(episodes) = arguments.simulate {
-        let metrics = evaluate(&mut env, &mut ModelPolicy::from_plan(&model, found)?, episodes, Seed::new(0))?;
+        let max_steps = options.horizon.unwrap_or(env.spec().max_steps);
+        let trials = Trials { episodes, max_steps, seed: Seed::new(0), shortest_paths: &[] };
+        let metrics = trials.measure(&mut env, &mut ModelPolicy::from_plan(&model, found)?)?;
         (facts["return"], facts["return_se"]) = (metrics.discounted_return.into(), metrics.return_se.into());
     }
     report(&facts, arguments.json);
     Ok(())
 }
 
-fn options(arguments: &Solve, discount: f64) -> Result<PlanOptions> {
+fn options(arguments: &Solve, model: &TabularModel) -> Result<PlanOptions> {
+    let discount = model.problem().discount;
     let refuse = |message: &str| Err(Error::Input(message.to_owned()));
     let mut options = PlanOptions::new(discount);
     (options.horizon, options.target, options.precision) = (arguments.horizon, arguments.target, arguments.precision);
@@ -77,24 +80,26 @@ fn options(arguments: &Solve, discount: f64) -> Result<PlanOptions> {
         options.effort = f64::INFINITY;
     }
     // A target is for the lower bound alone, and Perseus spends all its work on that.
-    let wants_bounds = options.precision.is_some() || (options.horizon.is_none() && options.target.is_none());
+    let suits_gap = options.horizon.map_or(options.target.is_none(), |steps| FiniteHorizon::suits(model, steps));
     match &arguments.planner {
         Some(name) => assign(&mut options.planner, "planner", &name.as_str().into(), None)?,
-        None if wants_bounds => options.planner = Planner::Gap,
+        None if suits_gap || options.precision.is_some() => options.planner = Planner::Gap,
+        None if options.horizon.is_some() => {
+            tell(
+                "note: so long a horizon is planned by `perseus`, for its first step alone; for all, add `--planner gap`",
+            );
+        }
         None => {}
     }
 
     if discount >= 1.0 && options.horizon.is_none() {
         return refuse("the discount is 1 or missing, so values are unbounded; add `--discount 0.95` or `--horizon H`");
     }
-    if options.precision.is_some() && options.horizon.is_some() {
-        return refuse("`--precision` is for plans without a horizon; drop one flag, or use `--planner exact`");
-    }
     if options.precision.is_some() && !matches!(options.planner, Planner::Gap | Planner::Exact) {
         return refuse("only the planners `gap` and `exact` tighten an upper bound; drop `--planner` or `--precision`");
     }
-    if arguments.simulate.is_some() && options.horizon.is_some() {
-        return refuse("a plan with a horizon holds only its first step, so it cannot be simulated; drop one flag");
+    if arguments.simulate.is_some() && options.horizon.is_some() && options.planner != Planner::Gap {
+        return refuse(&format!("{ONLY_FIRST_STEP}, so it cannot be simulated; use `--planner gap`"));
     }
     Ok(options)
 }

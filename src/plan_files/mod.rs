@@ -7,7 +7,7 @@ mod sarsop;
 use psr_gym_core::files::{self, has_extension};
 use psr_gym_core::{Error, Policy, Result, TabularModel, text};
 use psr_gym_planning::policy::PolicyGraph;
-use psr_gym_planning::{ModelPolicy, Plan, Stop};
+use psr_gym_planning::{ModelPolicy, Plan, PlanOptions, Planner, Stop};
 use std::path::Path;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,6 +18,8 @@ pub enum PlanFormat {
     Graph,
     Drawing,
 }
+
+pub const ONLY_FIRST_STEP: &str = "with a horizon, this planner's plan holds only its first step";
 
 const EXTENSIONS: [(&str, PlanFormat); 5] = [
     (".safetensors", PlanFormat::Model),
@@ -33,14 +35,22 @@ impl PlanFormat {
     }
 
     /// The format to write to `path`, once it is known to suit a plan for `model`. A name that promises none gets `.alpha`.
-    pub fn for_writing(path: &Path, model: &TabularModel, horizon: Option<usize>) -> Result<Self> {
+    pub fn for_writing(path: &Path, model: &TabularModel, options: &PlanOptions) -> Result<Self> {
         if files::promises_a_format(path) {
             files::require_extension(path, &EXTENSIONS.map(|(extension, _)| extension))?;
         }
         let format = Self::named_by(path).unwrap_or(Self::Alpha);
-        if horizon.is_some() && !matches!(format, Self::Alpha | Self::Sarsop) {
-            let cause = "a plan with a horizon holds only its first step, so it cannot be run";
-            return Err(Error::file(path, format!("{cause}; drop `--horizon`, or write .alpha or .policy")));
+        let refusal = match format {
+            Self::Graph | Self::Drawing => {
+                Some("a graph has no clock; drop `--horizon`, or write .safetensors".to_owned())
+            }
+            Self::Model if options.planner != Planner::Gap => {
+                Some(format!("{ONLY_FIRST_STEP}, so it cannot be run; use `--planner gap`, or write .alpha or .policy"))
+            }
+            _ => None,
+        };
+        if let Some(refusal) = refusal.filter(|_| options.horizon.is_some()) {
+            return Err(Error::file(path, refusal));
         }
         if format == Self::Alpha {
             alpha::check_size(model).map_err(|error| Error::file(path, error))?;

@@ -21,6 +21,12 @@ pub fn section(policy: &ModelPolicy, member: &Member, episodes: &Dataset, sights
             "It keeps near the policy of the log that it was fitted to, since that log did not show the plan to be better.",
         );
     }
+    if let Some(steps) = policy.horizon() {
+        return paragraph(&format!(
+            "It is planned for {steps} steps, and its action depends on how many are left. After the last it starts over, with the belief that it has. \
+            The actions in the table of states are for the first step, and the episode below shows the rest."
+        ));
+    }
     let Some(discount) = policy.planning_discount() else {
         return paragraph(
             "It acts at random, because that did better in training than any plan. The model only predicts.",

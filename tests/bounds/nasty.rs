@@ -80,7 +80,6 @@ fn check_nasty_models(seeds: std::ops::Range<u64>) -> usize {
             (floor, ceiling) = (floor.max(lower), ceiling.min(upper));
             if planner == Planner::Gap {
                 unfinished += usize::from(![Stop::Precision, Stop::Rounding].contains(&stop));
-                continue;
             }
             let (lower, upper, _) = bounds(&model, planner, Some(horizon), 10.0);
             assert!(lower <= optimum && optimum <= upper, "{seed} {planner:?}: {lower:e} {optimum:e} {upper:e}");

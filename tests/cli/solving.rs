@@ -27,9 +27,28 @@ fn every_planner_brackets_the_optimum_and_a_precision_is_kept() {
 
     desk.refuses("solve tiger --precision 0", &["above 0"]);
     desk.refuses("solve tiger --precision 1 --planner pbvi", &["`gap`"]);
-    desk.refuses("solve tiger --precision 1 --horizon 3", &["horizon"]);
     desk.refuses("solve tiger --out plan.csv", &[".policy", ".dot"]);
-    desk.refuses("solve tiger --horizon 3 --out plan.pg", &["first step"]);
+    desk.refuses("solve tiger --horizon 3 --out plan.pg", &["no clock"]);
+    desk.refuses("solve tiger --horizon 3 --planner pbvi --simulate 9", &["first step", "--planner gap"]);
+}
+
+#[test]
+fn a_plan_for_a_horizon_is_simulated_saved_run_and_shown() {
+    let desk = Desk::new();
+    let exact = number(&desk.json("solve tiger --discount 1 --horizon 12 --planner exact"), "value");
+    let facts =
+        desk.json("solve tiger --discount 1 --horizon 12 --precision 1e-4 --simulate 20000 --out p.safetensors");
+    assert!(number(&facts, "lower") <= exact + 1e-6 && exact <= number(&facts, "upper"), "{facts}");
+    assert!(number(&facts, "upper") - number(&facts, "lower") <= 1e-4, "{facts}");
+
+    let run = desk.json("eval p.safetensors tiger --set discount=1 --episodes 20000");
+    for found in [&facts, &run] {
+        assert!((number(found, "return") - exact).abs() < 4.0 * number(found, "return_se"), "{found}");
+    }
+    assert!(run["episode_steps"] == 12.0 && number(&run, "ceiling_gap") < 0.002, "{run}");
+    assert!(desk.expect(0, "eval p.safetensors tiger --set max_steps=30 --episodes 9").1.contains("starts over"));
+    desk.expect(0, "show p.safetensors --out p.html");
+    assert!(std::fs::read_to_string(desk.path("p.html")).unwrap().contains("planned for 12 steps"));
 }
 
 #[test]

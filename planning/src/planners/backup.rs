@@ -6,6 +6,7 @@ use super::dense::DenseSearch;
 use super::points::Point;
 use crate::model::{Belief, OperatorModel, Operators, Successors};
 use psr_gym_core::TabularModel;
+use rustc_hash::FxHashMap;
 
 /// The error of a backup in single precision, as a share of the values.
 const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
@@ -106,15 +107,15 @@ impl Backup {
 
     /// The same over the states of one group. Few of all the observations can follow from there.
     fn vector_in_group(&mut self, tables: &TabularModel, vectors: &Vectors, action: usize, group: usize) -> Vec<f64> {
-        let (size, mut following) = (vectors.dimension(), vec![None; self.anchors.len()]);
+        let (size, mut following) = (vectors.dimension(), FxHashMap::default());
         let piece = |index: usize| (vectors.vector(index), vectors.group(index) * size);
-        self.chosen.iter().for_each(|&(observation, index)| following[observation] = Some(piece(index)));
+        following.extend(self.chosen.iter().map(|&(observation, index)| (observation, piece(index))));
 
         let mut value = |state: usize| {
             let mut future = 0.0;
             for &(next, moved) in tables.transitions(action, state) {
                 for &(observation, shown) in tables.observations(action, next) {
-                    let (vector, first) = *following[observation].get_or_insert_with(|| {
+                    let (vector, first) = *following.entry(observation).or_insert_with(|| {
                         self.work += self.anchors[observation].refresh(vectors);
                         piece(self.anchors[observation].best)
                     });

@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::informed::InformedBound;
 use super::rounding::Rounding;
-use super::{Plan, PlanOptions, Planner, Stop, Vectors, plan};
+use super::{FiniteHorizon, Plan, PlanOptions, Planner, Stop, Vectors, plan};
 use crate::model::OperatorModel;
 use psr_gym_core::{Result, Silent, TabularModel};
 
@@ -19,19 +19,21 @@ pub fn bounds_of(found: &Plan, model: &TabularModel, options: &PlanOptions) -> R
 }
 
 /// A lower and an upper bound on the optimum over the horizon of `options`, if it has one, from a search with its effort.
-/// That search is for ever, so with a horizon there is no lower bound.
+/// Where the horizon is too long to plan for in full, that search is for ever, and there is no lower bound.
 pub fn search_for_bounds(model: &TabularModel, options: &PlanOptions) -> Result<(Option<f64>, f64)> {
     let discount = model.problem().discount;
-    let search = || plan(model, &PlanOptions { planner: Planner::Gap, horizon: None, ..options.clone() }, &mut Silent);
-    let bounds = || search().map(|found| (found.value, found.upper.unwrap_or(f64::INFINITY)));
-    let Some(horizon) = options.horizon else { return bounds().map(|(lower, upper)| (Some(lower), upper)) };
+    let search = |horizon| plan(model, &PlanOptions { planner: Planner::Gap, horizon, ..options.clone() }, &mut Silent);
+    let bounds = |horizon| search(horizon).map(|found| (found.value, found.upper.unwrap_or(f64::INFINITY)));
+    let Some(horizon) = options.horizon.filter(|&steps| !FiniteHorizon::suits(model, steps)) else {
+        return bounds(options.horizon).map(|(lower, upper)| (Some(lower), upper));
+    };
 
     let mut upper = without_search(model, options.horizon)?;
     if discount < 1.0 {
         // The best plan for the horizon could go on by repeating one action, and would still not beat the optimum for ever.
         let floors = model.floor_vectors(discount)?.into_iter();
         let afterwards = floors.map(|(_, values)| values.into_iter().fold(f64::MAX, f64::min)).fold(f64::MIN, f64::max);
-        let left = bounds()?.1 - discount.powf(horizon as f64) * afterwards;
+        let left = bounds(None)?.1 - discount.powf(horizon as f64) * afterwards;
         upper = upper.min(Rounding::new(model, None).up(left));
     }
     Ok((None, upper))

@@ -30,10 +30,10 @@ pub struct LowerBound<'a> {
 
 impl<'a> LowerBound<'a> {
     pub fn new(model: &'a dyn OperatorModel, options: &'a PlanOptions, backups: Vec<Backup>) -> Result<Self> {
-        let vectors = match options.horizon {
-            Some(_) => Vectors::from_list(model.dimension(), [(0, vec![0.0; model.dimension()])]),
-            None => Vectors::from_list(model.dimension(), model.floor_vectors(options.discount)?)
-                .split(model.hidden_count()),
+        let vectors = match (options.horizon, &options.clock) {
+            (Some(_), _) => Vectors::from_list(model.dimension(), [(0, vec![0.0; model.dimension()])]),
+            (None, Some(clock)) => clock.first_vectors.clone(),
+            (None, None) => floors(model, options.discount)?,
         };
         let (used, best_reward) = (FxHashSet::default(), model.best_reward());
         Ok(Self { model, options, vectors, shorter: None, backups, used, best_reward, largest_gain: 0.0, work: 0 })
@@ -123,4 +123,9 @@ impl<'a> LowerBound<'a> {
         let highest = (best.max(0.0) + 0.5 * best.abs()) / (1.0 - self.options.discount) + 1e-9;
         self.model.tabular().is_some() || self.options.horizon.is_some() || value <= highest
     }
+}
+
+/// Vectors that no optimal value is below.
+pub fn floors(model: &dyn OperatorModel, discount: f64) -> Result<Vectors> {
+    Ok(Vectors::from_list(model.dimension(), model.floor_vectors(discount)?).split(model.hidden_count()))
 }

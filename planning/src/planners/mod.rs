@@ -2,9 +2,11 @@
 
 mod backup;
 mod bounds;
+mod broadening;
 mod budget;
 mod dense;
 mod exact;
+mod finite;
 mod gap;
 mod informed;
 mod lower;
@@ -20,14 +22,17 @@ mod workers;
 
 pub(crate) use backup::Backup;
 pub use bounds::{bounds_of, search_for_bounds};
+pub use finite::FiniteHorizon;
 pub use precision::default_precision;
 pub use vectors::Vectors;
 
 use crate::model::{Belief, OperatorModel, Tpsr};
+use broadening::Broadening;
 use budget::Budget;
 use precision::Precision;
 use psr_gym_core::{Error, Recorder, Result, Seed, TabularModel, choice};
 use rounding::Rounding;
+use std::sync::Arc;
 use std::time::Duration;
 
 choice! {
@@ -59,7 +64,7 @@ pub struct PlanOptions {
     pub planner: Planner,
     /// γ. It overrides a tabular model's own.
     pub discount: f64,
-    /// Plan for exactly this many steps, rather than for ever.
+    /// Plan for exactly this many steps, rather than for ever. The plan of [`Planner::Gap`] holds every step, and any other only the first.
     pub horizon: Option<usize>,
     /// The most work to do, in billions of multiplications, each a few tenths of a second. Unlike a time limit, it gives the same plan everywhere.
     pub effort: f64,
@@ -76,6 +81,8 @@ pub struct PlanOptions {
     pub jobs: usize,
     /// The planner's randomness.
     pub seed: Seed,
+    /// What the search starts from, if the model's state holds a clock.
+    clock: Option<Arc<finite::Clock>>,
 }
 
 impl PlanOptions {
@@ -92,6 +99,7 @@ impl PlanOptions {
             precision: None,
             jobs: 1,
             seed: Seed::new(0),
+            clock: None,
         }
     }
 }
@@ -128,6 +136,8 @@ struct Solution {
 pub struct Plan {
     #[doc(hidden)]
     pub vectors: Vectors,
+    /// If it holds every step of a horizon: the vectors of those after the first, and then the terminal values.
+    pub(crate) later: Vec<Vectors>,
     value: f64,
     upper: Option<f64>,
     stop: Stop,
@@ -149,7 +159,7 @@ impl Plan {
         self.stop
     }
 
-    /// Each α-vector, after its action. If the model has fully observed variables, one may cover only the states of one visible value.
+    /// Each α-vector of the first step, after its action. If the model has fully observed variables, one may cover only the states of one visible value.
     pub fn vectors(&self) -> impl ExactSizeIterator<Item = (usize, &[f64])> {
         self.vectors.iter()
     }
@@ -164,7 +174,14 @@ impl Plan {
     #[doc(hidden)]
     pub fn of(vectors: Vectors, model: &dyn OperatorModel, stop: Stop) -> Self {
         let value = vectors.start_value(model);
-        Self { vectors, value, upper: None, stop }
+        Self { vectors, later: Vec::new(), value, upper: None, stop }
+    }
+
+    /// The same lower bound for ever, but raised at beliefs that the start of `model` does not lead to.
+    #[doc(hidden)]
+    pub fn broadened(mut self, model: &TabularModel, options: &PlanOptions) -> Self {
+        Broadening::new(model, options).for_ever(model, &mut self.vectors);
+        self
     }
 }
 
@@ -193,16 +210,9 @@ pub fn plan_over(
     options: &PlanOptions,
     recorder: &mut dyn Recorder,
 ) -> Result<Plan> {
-    if !(0.0..=1.0).contains(&options.discount) {
-        return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", options.discount)));
-    }
-    if options.discount == 1.0 && options.horizon.is_none() {
-        return Err(Error::Input(
-            "the discount is 1 or missing, so values are unbounded; give a discount below 1, or a horizon".into(),
-        ));
-    }
-    if options.horizon.is_some_and(|steps| !(1..=100_000).contains(&steps)) {
-        return Err(Error::Input("the horizon must be from 1 to 100000 steps".to_owned()));
+    check_options(options)?;
+    if let (Planner::Gap, Some(steps), Some(tables)) = (options.planner, options.horizon, model.tabular()) {
+        return FiniteHorizon::new(tables.clone(), steps).plan(options, recorder);
     }
     if let Some(tables) = model.tabular().filter(|tables| tables.problem().discount != options.discount) {
         return plan_over(&tables.clone().with_discount(options.discount)?, seeds, options, recorder);
@@ -228,6 +238,21 @@ pub fn plan_over(
     // Where the bounds meet, rounding may have crossed them.
     let upper = upper.map(|upper| rounding.up(upper.max(plan.value)));
     Ok(Plan { value: rounding.down(plan.value), upper, ..plan })
+}
+
+fn check_options(options: &PlanOptions) -> Result<()> {
+    if !(0.0..=1.0).contains(&options.discount) {
+        return Err(Error::Input(format!("the discount is {}; it must be from 0 to 1", options.discount)));
+    }
+    if options.discount == 1.0 && options.horizon.is_none() {
+        return Err(Error::Input(
+            "the discount is 1 or missing, so values are unbounded; give a discount below 1, or a horizon".into(),
+        ));
+    }
+    if options.horizon.is_some_and(|steps| !(1..=100_000).contains(&steps)) {
+        return Err(Error::Input("the horizon must be from 1 to 100000 steps".to_owned()));
+    }
+    Ok(())
 }
 
 fn diverged() -> Error {

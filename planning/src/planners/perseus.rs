@@ -209,7 +209,9 @@ impl<'a> Perseus<'a> {
             _ => Guide::Optimism,
         };
         let straying = [0.02, 0.1, 0.3][self.rng.below(3)];
-        let depth = NEGLIGIBLE_WEIGHT.log(self.options.discount).clamp(2.0, LONGEST_TRIAL) as usize;
+        // Under a clock, what is learned at one step serves no later one, so a trajectory must reach them all.
+        let until_faded = NEGLIGIBLE_WEIGHT.log(self.options.discount).clamp(2.0, LONGEST_TRIAL) as usize;
+        let depth = self.options.clock.as_ref().map_or(until_faded, |clock| clock.steps);
         let mut path = vec![self.points.draw_beginning(&mut self.rng)];
         let mut belief = self.points.all[path[0]].belief.clone();
         self.walker.begin(&belief, guide, straying, &mut self.rng);

@@ -7,6 +7,7 @@ mod graph;
 pub(crate) mod loops;
 mod planned;
 mod progress;
+mod questions;
 pub mod small_graph;
 mod translation;
 
@@ -19,8 +20,8 @@ pub use planned::{Acting, Member};
 use crate::encoder::Encoder;
 use crate::model::{Hmm, Model};
 use crate::network::{Caution, LogPolicy, RecurrentPolicy, ValuePolicy, nearest_allowed, softmax};
-use crate::planners::Plan;
-use planned::PlannedPolicy;
+use crate::planners::{FiniteHorizon, Plan};
+use planned::{PlannedPolicy, Stage};
 use psr_gym_core::{
     Action, ActionRef, Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action,
 };
@@ -124,6 +125,19 @@ impl ModelPolicy {
     /// The greedy policy of a plan that was made in `model`, with exact filtering. After an
     /// observation of probability 0, its belief is the one that this observation alone suggests.
     pub fn from_plan(model: &TabularModel, plan: Plan) -> Result<Self> {
+        Self::with_later_models(model, plan, |_| None)
+    }
+
+    /// The same for a plan that was made for `problem`.
+    pub fn from_finite_plan(problem: &FiniteHorizon, plan: Plan) -> Result<Self> {
+        Self::with_later_models(problem.model(0), plan, |step| problem.changes().then(|| problem.model(step)))
+    }
+
+    fn with_later_models<'m>(
+        model: &TabularModel,
+        plan: Plan,
+        own_model: impl Fn(usize) -> Option<&'m TabularModel>,
+    ) -> Result<Self> {
         let problem = model.problem().clone();
         let states = plan.vectors.dimension() * plan.vectors.group_count();
         if states != model.states().len() || plan.vectors().any(|(action, _)| action >= problem.actions.len()) {
@@ -133,7 +147,12 @@ impl ModelPolicy {
             Encoder::identity(problem.observations.size()),
             Acting { discount: problem.discount, ..Acting::default() },
         );
-        let member = Member::new(encoder, Model::Hmm(Hmm::exact(model.clone())), plan.vectors);
+        let filtered = |model: &TabularModel| Model::Hmm(Hmm::exact(model.clone()));
+        let horizon = plan.later.len();
+        let stage =
+            |(vectors, step)| Stage { model: own_model(step).filter(|_| step < horizon).map(filtered), vectors };
+        let later = plan.later.into_iter().zip(1..).map(stage).collect();
+        let member = Member { later, ..Member::new(encoder, filtered(model), plan.vectors) };
         Ok(Self { names_states: true, ..Self::new(problem, vec![member], acting) })
     }
 

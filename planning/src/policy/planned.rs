@@ -2,7 +2,7 @@
 
 use super::loops::{Intent, LoopBreaker, by_change};
 use crate::encoder::Encoder;
-use crate::model::{Belief, Model, update_unobserved};
+use crate::model::{Belief, Filter, Model, update_unobserved};
 use crate::planners::{Backup, Vectors};
 use crate::simd::{add_scaled, argmax, argmax_among};
 use psr_gym_core::{Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, Space, TabularModel};
@@ -18,11 +18,33 @@ pub struct Member {
     pub twins: Vec<Vec<(usize, f64)>>,
     /// What it counts for beside the others, where forecasts are pooled.
     pub forecast_weight: f64,
+    /// With a finite horizon: the steps after the first, and then one whose vectors are the terminal values.
+    pub later: Vec<Stage>,
+}
+
+/// One step of a finite horizon.
+#[derive(Clone, Debug)]
+pub struct Stage {
+    /// Its own, if the tables change with the step.
+    pub model: Option<Model>,
+    pub vectors: Vectors,
 }
 
 impl Member {
     pub fn new(encoder: Encoder, model: Model, vectors: Vectors) -> Self {
-        Self { encoder, model, vectors, twins: Vec::new(), forecast_weight: 1.0 }
+        Self { encoder, model, vectors, twins: Vec::new(), forecast_weight: 1.0, later: Vec::new() }
+    }
+
+    fn stage(&self, step: usize) -> Option<&Stage> {
+        self.later.get(step.checked_sub(1)?)
+    }
+
+    fn filter_at(&self, step: usize) -> &dyn Filter {
+        self.stage(step).and_then(|stage| stage.model.as_ref()).unwrap_or(&self.model).filter()
+    }
+
+    pub(super) fn vectors_at(&self, step: usize) -> &Vectors {
+        self.stage(step).map_or(&self.vectors, |stage| &stage.vectors)
     }
 
     /// One of the twins of `action`, drawn as in the data. The model describes that mixture, even if they do differ.
@@ -49,6 +71,8 @@ pub struct PlannedPolicy {
     pub members: Arc<Vec<Member>>,
     pub acting: Acting,
     pub(super) states: Vec<Belief>,
+    /// Of a finite horizon; otherwise always 0.
+    pub(super) step: usize,
     backups: Vec<Backup>,
     pub(super) loops: LoopBreaker,
 }
@@ -56,7 +80,7 @@ pub struct PlannedPolicy {
 impl Clone for PlannedPolicy {
     fn clone(&self) -> Self {
         let (members, states, loops) = (self.members.clone(), self.states.clone(), self.loops.clone());
-        Self { backups: backups(&members, self.acting), members, acting: self.acting, states, loops }
+        Self { backups: backups(&members, self.acting), members, acting: self.acting, states, step: self.step, loops }
     }
 }
 
@@ -69,7 +93,12 @@ impl PlannedPolicy {
     pub fn new(members: Vec<Member>, acting: Acting) -> Self {
         let states = members.iter().map(|member| member.model.filter().start_belief()).collect();
         let backups = backups(&members, acting);
-        Self { members: members.into(), acting, states, backups, loops: LoopBreaker::default() }
+        Self { members: members.into(), acting, states, step: 0, backups, loops: LoopBreaker::default() }
+    }
+
+    /// After the last step of a horizon comes the first again.
+    fn advance(&mut self) {
+        self.step = (self.step + 1) % self.members[0].later.len().max(1);
     }
 
     pub fn to_tabular(&self, problem: &Problem) -> Result<TabularModel> {
@@ -97,8 +126,9 @@ impl PlannedPolicy {
     /// The action of most members' best vectors, earlier members settling ties, and the mean value.
     fn vote(&self) -> (usize, f64) {
         let best = |(member, state): (&Member, &Belief)| {
-            let (index, value) = member.vectors.best_at(state, 0);
-            (member.vectors.action(index), value)
+            let vectors = member.vectors_at(self.step);
+            let (index, value) = vectors.best_at(state, 0);
+            (vectors.action(index), value)
         };
         let votes: Vec<(usize, f64)> = self.members.iter().zip(&self.states).map(best).collect();
         let winner = argmax(votes.iter().map(|vote| votes.iter().filter(|other| other.0 == vote.0).count() as f64));
@@ -109,13 +139,12 @@ impl PlannedPolicy {
     pub fn action_values(&mut self) -> Vec<f64> {
         let mut values = vec![0.0; self.members[0].model.filter().action_count()];
         for ((member, state), backup) in self.members.iter().zip(&self.states).zip(&mut self.backups) {
-            let own = backup.action_values(
-                member.model.filter(),
-                &member.vectors,
-                state,
-                &|_| f64::INFINITY,
-                f64::NEG_INFINITY,
-            );
+            let (model, following) = (member.filter_at(self.step), member.vectors_at(self.step + 1));
+            // A backup remembers the vectors that it has searched.
+            if !member.later.is_empty() {
+                *backup = Backup::new(model, self.acting.discount);
+            }
+            let own = backup.action_values(model, following, state, &|_| f64::INFINITY, f64::NEG_INFINITY);
             add_scaled(&mut values, 1.0 / self.members.len() as f64, &own);
         }
         values
@@ -128,7 +157,7 @@ impl Policy for PlannedPolicy {
             let weights = observation.and_then(ObservationRef::known).map(|seen| member.encoder.encode(seen));
             *state = member.model.filter().first_state(weights.as_deref());
         }
-        self.loops = LoopBreaker::default();
+        (self.step, self.loops) = (0, LoopBreaker::default());
     }
 
     fn act(&mut self, rng: &mut Rng) -> usize {
@@ -156,26 +185,29 @@ impl Policy for PlannedPolicy {
 
     fn observe(&mut self, action: usize, observation: ObservationRef) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
+            let model = member.filter_at(self.step);
             match observation.known() {
-                Some(seen) => member.model.filter().update(state, action, &member.encoder.encode(seen)),
-                None => update_unobserved(member.model.filter(), state, Some(action), 0..member.encoder.symbols()),
+                Some(seen) => model.update(state, action, &member.encoder.encode(seen)),
+                None => update_unobserved(model, state, Some(action), 0..member.encoder.symbols()),
             }
         }
+        self.advance();
     }
 
     fn observe_gap(&mut self, observation: ObservationRef) {
         for (member, state) in self.members.iter().zip(&mut self.states) {
             let nearest = observation.known().map(|seen| member.encoder.nearest(seen));
             let symbols = nearest.map_or(0..member.encoder.symbols(), |symbol| symbol..symbol + 1);
-            update_unobserved(member.model.filter(), state, None, symbols);
+            update_unobserved(member.filter_at(self.step), state, None, symbols);
         }
+        self.advance();
     }
 
     fn predict(&self, action: usize) -> Option<Prediction> {
         let count = if self.acting.pool_forecasts { self.members.len() } else { 1 };
         let forecast = |(member, state): (&Member, &Belief)| {
             let mut probabilities = Vec::new();
-            member.model.filter().symbol_probabilities(state, action, &mut probabilities);
+            member.filter_at(self.step).symbol_probabilities(state, action, &mut probabilities);
             (member.encoder.decode(&probabilities), member.forecast_weight)
         };
         self.members.iter().zip(&self.states).take(count).map(forecast).reduce(pooled).map(|(mean, _)| mean)
@@ -190,8 +222,7 @@ impl Policy for PlannedPolicy {
     }
 
     fn value(&self) -> Option<f64> {
-        let values = self.members.iter().zip(&self.states).map(|(member, state)| member.vectors.best_at(state, 0).1);
-        Some(values.sum::<f64>() / self.members.len() as f64)
+        Some(self.vote().1)
     }
 }
 

@@ -12,6 +12,9 @@ pub struct Progress {
     own: Memory,
     /// That of the log's policy, if it keeps near one.
     log: Option<History>,
+    /// Of a finite horizon.
+    #[serde(default)]
+    step: usize,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -31,7 +34,11 @@ impl ModelPolicy {
             Learned::Values(policy) => Memory::Values(policy.history.clone(), policy.loops.clone()),
             Learned::Recurrent(policy) => Memory::Recurrent(policy.actor_state.clone(), policy.critic_state.clone()),
         };
-        Progress { own, log: self.cautious.as_ref().map(|(log_policy, _)| log_policy.history.clone()) }
+        Progress {
+            own,
+            log: self.cautious.as_ref().map(|(log_policy, _)| log_policy.history.clone()),
+            step: self.step(),
+        }
     }
 
     /// Goes on from the `progress` of a policy with the same model file.
@@ -50,6 +57,6 @@ impl ModelPolicy {
         if let Some(((log_policy, _), history)) = self.cautious.as_mut().zip(progress.log) {
             log_policy.history = history;
         }
-        Ok(())
+        if progress.step > 0 { self.set_step(progress.step) } else { Ok(()) }
     }
 }

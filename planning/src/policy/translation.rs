@@ -41,6 +41,11 @@ impl Translation {
         Ok((Self { actions, symbols, own: own.clone(), other: other.clone() }, warnings))
     }
 
+    /// The number of the environment's named actions.
+    pub fn other_actions(&self) -> usize {
+        self.other.actions.len()
+    }
+
     /// One of the environment's actions as the model has it, unless it has no such action.
     pub fn own_action(&self, action: ActionRef) -> Option<Action> {
         match (&self.own.real_actions, &self.other.real_actions) {

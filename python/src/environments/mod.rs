@@ -6,23 +6,16 @@ mod simulator;
 pub use batch::Batch;
 pub use simulator::Simulator;
 
-use crate::boundary::{guarded, in_background};
-use crate::policies::Model;
-use crate::{models, registry, table};
-use psr_gym_core::{Environment, Error, Result, Seed, Silent, Spec, TabularModel, assign, checked_reset};
+use crate::boundary::in_background;
+use crate::models::Tables;
+use crate::{registry, table};
+use psr_gym_core::{Environment, Result, Seed, Spec, TabularModel, checked_reset};
 use psr_gym_envs::EnvSetup;
-use psr_gym_planning::planners::bounds_of;
-use psr_gym_planning::{ModelPolicy, PlanOptions, Planner, plan};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use serde_json::json;
 use simulator::Episodes;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
-
-/// About a minute. Ctrl-C in Python keeps nothing, so a precision that is out of reach must not be waited for.
-const EFFORT_FOR_A_PRECISION: f64 = 500.0;
 
 /// An id with its options, checked.
 #[pyclass(frozen, module = "psr_gym._native")]
@@ -39,10 +32,15 @@ pub struct Recipe {
 
 #[pymethods]
 impl Recipe {
+    /// With `tables`, the id is only a name.
     #[new]
-    fn new(py: Python, id: String, options: String) -> PyResult<Self> {
+    fn new(py: Python, id: String, options: String, tables: Option<PyRef<Tables>>) -> PyResult<Self> {
+        let model = tables.map(|tables| tables.0.clone());
         in_background(py, move || {
-            let setup = EnvSetup::new(&id, &table(&options)?, Path::new(""), &registry())?;
+            let setup = match model {
+                Some(model) => EnvSetup::of_model(&id, model, &table(&options)?)?,
+                None => EnvSetup::new(&id, &table(&options)?, Path::new(""), &registry())?,
+            };
             let mut env = setup.build(0)?;
             Ok(Self {
                 spec: env.spec().clone(),
@@ -76,41 +74,8 @@ impl Recipe {
         Ok(Batch::new(self.build(py, count)?, self.spec.problem.clone()))
     }
 
-    fn tables<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.model.as_deref().map(|model| models::tables(py, model)).transpose()
-    }
-
-    /// The plan, and a lower and an upper bound on the optimum.
-    fn solve(
-        &self,
-        py: Python,
-        planner: String,
-        precision: Option<f64>,
-        seconds: Option<f64>,
-        jobs: usize,
-    ) -> PyResult<(Model, f64, f64)> {
-        let fix = "use a classic problem or a model file, without noise, flicker or sticky actions";
-        let refusal = || Error::Input(format!("`{}` has no tabular model; {fix}", self.setup.id));
-        let model = guarded(|| self.model.clone().ok_or_else(refusal))?;
-        in_background(py, move || {
-            if model.problem().discount >= 1.0 {
-                return Err(Error::Input(
-                    "the discount is 1 or missing, so values are unbounded; add `discount=0.95`".into(),
-                ));
-            }
-            let mut options = PlanOptions::new(model.problem().discount);
-            assign(&mut options.planner, "planner", &planner.as_str().into(), None)?;
-            if precision.is_some() && !matches!(options.planner, Planner::Gap | Planner::Exact) {
-                return Err(Error::option("precision", "is only for \"gap\" and \"exact\"; drop it, or `planner`"));
-            }
-            (options.precision, options.time, options.jobs) = (precision, seconds.map(Duration::from_secs_f64), jobs);
-            if precision.is_some() {
-                options.effort = EFFORT_FOR_A_PRECISION;
-            }
-            let found = plan(&*model, &options, &mut Silent)?;
-            let (lower, upper) = bounds_of(&found, &model, &options)?;
-            Ok((Model::new(ModelPolicy::from_plan(&model, found)?), lower, upper))
-        })
+    fn tables(&self) -> Option<Tables> {
+        self.model.clone().map(Tables)
     }
 }
 

@@ -34,9 +34,8 @@ pub fn solve(
     precision: Precision,
     recorder: &mut dyn Recorder,
 ) -> Result<Solution> {
-    let refusal =
-        || Error::option("planner", "is \"gap\", which needs a tabular model and no horizon; use \"perseus\"");
-    let model = model.tabular().filter(|_| options.horizon.is_none()).ok_or_else(refusal)?;
+    let refusal = || Error::option("planner", "is \"gap\", which needs a tabular model; use \"perseus\"");
+    let model = model.tabular().ok_or_else(refusal)?;
     let workers = Workers::new(options.jobs)?;
     let mut search = Search::new(model, seeds, options, budget, precision, &workers)?;
     let mut turns = Turns::default();

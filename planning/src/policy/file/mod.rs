@@ -65,9 +65,10 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
     let constant = if let Some(Blind::Constant(action)) = policy.blind { Some(action) } else { None };
     let is_plain_plan = policy.member().is_some_and(|member| member.vectors.group_count() == 1)
         && acting.is_some_and(|acting| !acting.pool_forecasts);
-    let has_weights = matches!(&policy.learned, Learned::Plan(plan) if plan.members.iter().any(|member| member.forecast_weight != 1.0));
+    let has_weights = policy.members().iter().any(|member| member.forecast_weight != 1.0);
     let version = if constant.is_some()
         || has_weights
+        || policy.horizon().is_some()
         || log.is_some()
         || policy.problem.without_reward.is_some()
         || policy.problem.real_actions.is_some()

@@ -4,7 +4,7 @@ use super::tensors::{Reader, Writer, damaged, index, singles};
 use crate::encoder::{Codebook, Encoder};
 use crate::model::{Belief, Hmm, Model, OperatorModel, Tpsr};
 use crate::planners::Vectors;
-use crate::policy::Member;
+use crate::policy::planned::{Member, Stage};
 use psr_gym_core::{Problem, Result, Space, TabularModel, limits};
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ pub enum Kind {
 
 pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
     let mut kinds = Vec::new();
-    for (index, Member { encoder, model, vectors, twins, forecast_weight }) in members.iter().enumerate() {
+    for (index, Member { encoder, model, vectors, twins, forecast_weight, later }) in members.iter().enumerate() {
         out.prefix = format!("{index}.");
         match encoder {
             Encoder::Table(table) => out.put("symbols", &[], table),
@@ -30,58 +30,67 @@ pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
                 out.put("kernels.bandwidth", &[], &[book.bandwidth]);
             }
         }
-        kinds.push(match model {
-            Model::Tpsr(tpsr) => {
-                let Tpsr { rank, symbols, .. } = *tpsr;
-                out.put("start", &[], &tpsr.start);
-                out.put("normalizer", &[], &tpsr.normalizer);
-                out.put("operators", &[symbols, rank, rank], &tpsr.operators);
-                out.put("emissions", &[rank, symbols + 1], &tpsr.emissions);
-                out.put("rewards", &[rank], &tpsr.rewards);
-                out.put("reward_range", &[], &tpsr.reward_range);
-                out.put("first_states", &[rank], &tpsr.first_states);
-                out.put("anchors", &[rank], &tpsr.anchors);
-                out.put("radii", &[], &tpsr.radii);
-                Kind::Tpsr
-            }
-            Model::Hmm(Hmm { model, first_beliefs, anchors }) => {
-                let (states, actions) = (model.dimension(), 0..model.action_count());
-                let pairs = || actions.clone().flat_map(|action| (0..states).map(move |state| (action, state)));
-                out.put("start", &[], &model.start_belief().to_dense(states));
-                out.put_rows("transitions", pairs().map(|(action, state)| model.transitions(action, state).to_vec()));
-                out.put_rows("observations", pairs().map(|(action, next)| model.observations(action, next).to_vec()));
-                out.put(
-                    "rewards",
-                    &[states],
-                    &actions.clone().flat_map(|action| model.expected_rewards(action).to_vec()).collect::<Vec<_>>(),
-                );
-                out.put_rows("first_states", first_beliefs.iter().map(|belief| belief.entries().collect()));
-                out.put_rows("anchors", anchors.iter().map(|belief| belief.entries().collect()));
-                Kind::Hmm
-            }
-        });
-        out.put(
-            "plan.vectors",
-            &[vectors.dimension()],
-            &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>(),
-        );
-        out.put("plan.actions", &[], &vectors.iter().map(|(action, _)| action as f64).collect::<Vec<_>>());
-        if vectors.group_count() > 1 {
-            out.put("plan.hidden", &[], &[vectors.dimension() as f64]);
-            out.put(
-                "plan.visible",
-                &[],
-                &(0..vectors.len()).map(|index| vectors.group(index) as f64).collect::<Vec<_>>(),
-            );
-        }
+        kinds.push(write_model(model, out));
+        write_plan(vectors, out);
         if !twins.is_empty() {
             out.put_rows("plan.twins", twins.iter().cloned());
         }
         if *forecast_weight != 1.0 {
             out.put("forecast_weight", &[], &[*forecast_weight]);
         }
+        for (Stage { model, vectors }, step) in later.iter().zip(1..) {
+            out.prefix = format!("{index}.step{step}.");
+            model.iter().for_each(|model| _ = write_model(model, out));
+            write_plan(vectors, out);
+        }
     }
     kinds
+}
+
+fn write_model(model: &Model, out: &mut Writer) -> Kind {
+    match model {
+        Model::Tpsr(tpsr) => {
+            let Tpsr { rank, symbols, .. } = *tpsr;
+            out.put("start", &[], &tpsr.start);
+            out.put("normalizer", &[], &tpsr.normalizer);
+            out.put("operators", &[symbols, rank, rank], &tpsr.operators);
+            out.put("emissions", &[rank, symbols + 1], &tpsr.emissions);
+            out.put("rewards", &[rank], &tpsr.rewards);
+            out.put("reward_range", &[], &tpsr.reward_range);
+            out.put("first_states", &[rank], &tpsr.first_states);
+            out.put("anchors", &[rank], &tpsr.anchors);
+            out.put("radii", &[], &tpsr.radii);
+            Kind::Tpsr
+        }
+        Model::Hmm(Hmm { model, first_beliefs, anchors }) => {
+            let (states, actions) = (model.dimension(), 0..model.action_count());
+            let pairs = || actions.clone().flat_map(|action| (0..states).map(move |state| (action, state)));
+            out.put("start", &[], &model.start_belief().to_dense(states));
+            out.put_rows("transitions", pairs().map(|(action, state)| model.transitions(action, state).to_vec()));
+            out.put_rows("observations", pairs().map(|(action, next)| model.observations(action, next).to_vec()));
+            out.put(
+                "rewards",
+                &[states],
+                &actions.clone().flat_map(|action| model.expected_rewards(action).to_vec()).collect::<Vec<_>>(),
+            );
+            out.put_rows("first_states", first_beliefs.iter().map(|belief| belief.entries().collect()));
+            out.put_rows("anchors", anchors.iter().map(|belief| belief.entries().collect()));
+            Kind::Hmm
+        }
+    }
+}
+
+fn write_plan(vectors: &Vectors, out: &mut Writer) {
+    out.put(
+        "plan.vectors",
+        &[vectors.dimension()],
+        &vectors.iter().flat_map(|(_, vector)| vector.to_vec()).collect::<Vec<_>>(),
+    );
+    out.put("plan.actions", &[], &vectors.iter().map(|(action, _)| action as f64).collect::<Vec<_>>());
+    if vectors.group_count() > 1 {
+        out.put("plan.hidden", &[], &[vectors.dimension() as f64]);
+        out.put("plan.visible", &[], &(0..vectors.len()).map(|index| vectors.group(index) as f64).collect::<Vec<_>>());
+    }
 }
 
 impl Reader<'_> {
@@ -109,10 +118,37 @@ impl Reader<'_> {
 
     pub fn member(&self, kind: Kind, problem: &Problem, state_names: Option<&[String]>) -> Result<Member> {
         let encoder = self.encoder(&problem.observations)?;
-        let (actions, symbols, start) = (problem.actions.len(), encoder.symbols(), self.filled("start", &[])?);
+        let model = self.model(kind, problem, encoder.symbols(), state_names)?;
+        let (size, actions) = (model.filter().dimension(), problem.actions.len());
+        let vectors = self.plan(size, actions, matches!(kind, Kind::Hmm) && self.has("plan.hidden"))?;
+        let twins = if self.has("plan.twins") { self.rows("plan.twins", actions, actions)? } else { Vec::new() };
+        let forecast_weight =
+            if self.has("forecast_weight") { self.get("forecast_weight", Some(1), &[])?[0] } else { 1.0 };
+        if forecast_weight <= 0.0 {
+            return Err(damaged("`forecast_weight` is not above 0"));
+        }
+
+        let mut later = Vec::new();
+        let of_step = |step: usize| Reader { prefix: format!("{}step{step}.", self.prefix), tensors: self.tensors };
+        for step in (1..).map(of_step).take_while(|step| step.has("plan.vectors")) {
+            let model =
+                step.has("start").then(|| step.model(kind, problem, encoder.symbols(), state_names)).transpose()?;
+            let own = step.plan(size, actions, vectors.group_count() > 1)?;
+            if own.dimension() != vectors.dimension()
+                || model.as_ref().is_some_and(|model| model.filter().dimension() != size)
+            {
+                return Err(damaged("its steps have different states"));
+            }
+            later.push(Stage { model, vectors: own });
+        }
+        Ok(Member { encoder, model, vectors, twins, forecast_weight, later })
+    }
+
+    fn model(&self, kind: Kind, problem: &Problem, symbols: usize, state_names: Option<&[String]>) -> Result<Model> {
+        let (actions, start) = (problem.actions.len(), self.filled("start", &[])?);
         let size = start.len();
         let rewards = self.get("rewards", Some(actions), &[size])?;
-        let model = match kind {
+        Ok(match kind {
             Kind::Tpsr => Model::Tpsr(Tpsr {
                 rank: size,
                 actions,
@@ -153,15 +189,7 @@ impl Reader<'_> {
                     anchors: beliefs("anchors")?,
                 })
             }
-        };
-        let vectors = self.plan(size, actions, matches!(kind, Kind::Hmm) && self.has("plan.hidden"))?;
-        let twins = if self.has("plan.twins") { self.rows("plan.twins", actions, actions)? } else { Vec::new() };
-        let forecast_weight =
-            if self.has("forecast_weight") { self.get("forecast_weight", Some(1), &[])?[0] } else { 1.0 };
-        if forecast_weight <= 0.0 {
-            return Err(damaged("`forecast_weight` is not above 0"));
-        }
-        Ok(Member { encoder, model, vectors, twins, forecast_weight })
+        })
     }
 
     fn plan(&self, states: usize, actions: usize, is_grouped: bool) -> Result<Vectors> {

@@ -1,0 +1,91 @@
+//! Asking a policy about situations of one's own choosing.
+
+use super::{Learned, ModelPolicy, Preferences};
+use crate::model::{Belief, Model};
+use psr_gym_core::{Error, Result};
+
+/// The chances of a belief may miss 1 by this much.
+const ROUNDING: f64 = 1e-6;
+
+impl ModelPolicy {
+    /// The steps that it was planned for, if it was for a finite horizon. After the last, it goes on from the first with the belief that it has.
+    pub fn horizon(&self) -> Option<usize> {
+        self.member().map(|member| member.later.len()).filter(|&steps| steps > 0)
+    }
+
+    /// The step of its horizon that it stands at, from 0.
+    #[doc(hidden)]
+    pub fn step(&self) -> usize {
+        if let Learned::Plan(planned) = &self.learned { planned.step } else { 0 }
+    }
+
+    /// Moves a plan with a horizon to one of its steps, counted from 0.
+    pub fn set_step(&mut self, step: usize) -> Result<()> {
+        match (self.horizon(), &mut self.learned) {
+            (Some(steps), Learned::Plan(planned)) if step < steps => planned.step = step,
+            (Some(steps), _) => {
+                return Err(Error::Input(format!("the step is {step}; give one from 0 to {}", steps - 1)));
+            }
+            (None, _) => return Err(Error::Input("this policy is the same at every step; plan with a horizon".into())),
+        }
+        Ok(())
+    }
+
+    /// Replaces the belief of a plan in one tabular model, with a chance for each state.
+    pub fn set_belief(&mut self, chances: &[f64]) -> Result<()> {
+        let refuse = |cause: String| Err(Error::Input(cause));
+        let planned = match &mut self.learned {
+            Learned::Plan(planned)
+                if planned.members.len() == 1 && matches!(planned.members[0].model, Model::Hmm(_)) =>
+            {
+                planned
+            }
+            _ => {
+                return refuse(
+                    "this policy's state is not one belief; use a plan from `solve`, or the agent `em-hmm`".into(),
+                );
+            }
+        };
+        let member = &planned.members[0];
+        let (states, total) = (member.model.filter().dimension(), chances.iter().sum::<f64>());
+        if chances.len() != states {
+            return refuse(format!(
+                "the belief has {} chances; give one for each of the {states} states",
+                chances.len()
+            ));
+        }
+        if !(chances.iter().all(|&chance| chance >= 0.0) && (total - 1.0).abs() <= ROUNDING) {
+            return refuse(format!("the belief sums to {total}; give chances of 0 or more that sum to 1"));
+        }
+
+        let belief =
+            Belief::sparse(chances.iter().map(|chance| chance / total).enumerate().filter(|entry| entry.1 > 0.0));
+        let group = member.vectors.group_of(&belief);
+        if belief.entries().any(|(state, _)| state / member.vectors.dimension() != group) {
+            return refuse("the belief spans several values of the fully observed variables; keep to one".into());
+        }
+        planned.states[0] = belief;
+        Ok(())
+    }
+
+    /// The discounted return that it expects from each named action, if it has such values. It is NaN for one that it does not know.
+    pub fn action_values(&mut self) -> Option<Vec<f64>> {
+        let Preferences::Values(own) = self.preferences() else { return None };
+        let Some(translation) = &self.translation else { return Some(own) };
+        let mut values = vec![f64::NAN; translation.other_actions()];
+        translation.actions.iter().zip(own).for_each(|(&action, value)| values[action] = value);
+        Some(values)
+    }
+
+    /// The vectors of the first model that serve the present, each after its action. They cover the states from the
+    /// first number on, which is 0 unless part of the state is visible.
+    #[doc(hidden)]
+    pub fn present_vectors(&self) -> Option<(usize, Vec<(usize, &[f64])>)> {
+        let Learned::Plan(planned) = &self.learned else { return None };
+        let (vectors, belief) = (planned.members[0].vectors_at(planned.step), &planned.states[0]);
+        let shown = |own: usize| self.translation.as_ref().map_or(own, |translation| translation.actions[own]);
+        let serving =
+            vectors.serving(belief).iter().map(|&index| (shown(vectors.action(index)), vectors.vector(index)));
+        Some((vectors.group_of(belief) * vectors.dimension(), serving.collect()))
+    }
+}
