@@ -52,7 +52,7 @@ class Outcome:
 
 
 def outcome(problem: Problem, number: int, seed: int) -> Outcome | None:
-    """None if the log has only one action. Behaviours, sizes and discounts take turns."""
+    """None if the log has only one action, or no rewards. Behaviours, sizes and discounts take turns."""
     turn = NAMES.index(problem.name) + number
     name, steps = list(BEHAVIOURS)[(number + turn // len(SIZES)) % len(BEHAVIOURS)], SIZES[turn % len(SIZES)]
     behaviour = BEHAVIOURS[name]
@@ -63,8 +63,11 @@ def outcome(problem: Problem, number: int, seed: int) -> Outcome | None:
 
     shown = {column: cells for column, cells in log.items() if column != "propensity" or number % 2}
     how: dict[str, Any] = {"layout": "before", "discount": discount, "observe_reward": problem.observes_reward}
+    # A rule that keeps to a grid would be read as one of named actions.
+    how["actions"] = "real" if problem.is_real else None
     policy = psr_gym.fit(shown, missing=[], quiet=True, **how)
-    assert policy.assessment
+    if not policy.assessment:
+        return None
 
     scale = problem.scale(discount)
     low, high = (policy.assessment["gain"][end] for end in ("low", "high"))

@@ -153,7 +153,7 @@ class Problem:
         return bool(good - memoryless > MEMORY_SHARE * self.scale(discount))
 
     def _scale(self, discount: float) -> float:
-        """The lead of the good policy over the better of random actions and one repeated action."""
+        """How far the good policy is from the better of random actions and one repeated action."""
         space = self.env.action_space
 
         def repeating(action: Any) -> Rule:
@@ -169,7 +169,7 @@ class Problem:
         constants = np.linspace(space.low, space.high, CONSTANT_LEVELS) if self.is_real else range(space.n)
         best = max(map(repeating, constants), key=lambda rule: value(rule, SCALE_EPISODES // 10))
         floor = max(value(best, SCALE_EPISODES), value(best, SCALE_EPISODES, noise=1.0))
-        return value(self.good, SCALE_EPISODES) - floor
+        return abs(value(self.good, SCALE_EPISODES) - floor)
 
 
 def returns(rewards: Floats, discount: float) -> Floats:

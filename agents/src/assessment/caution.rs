@@ -54,12 +54,13 @@ fn safest(tried: &[Judged]) -> usize {
             && findings.as_ref().is_some_and(|findings| findings.value.agreement > STRICT)
     };
     let is_strict = tried.iter().any(is_strict);
-    let least_gain = |(caution, findings): &Judged| match findings.as_ref().map(Findings::gain) {
-        _ if !only_follows(*caution) => f64::NEG_INFINITY,
-        Some(gain) if is_strict && *caution == Some(Caution::Imitation) => gain.low - (gain.estimate - gain.low),
-        Some(gain) => gain.low,
-        None => f64::MIN,
-    };
+    let least_gain =
+        |(caution, findings): &Judged| match findings.as_ref().map(|findings| Interval::of_gain(&findings.gain)) {
+            _ if !only_follows(*caution) => f64::NEG_INFINITY,
+            Some(gain) if is_strict && *caution == Some(Caution::Imitation) => gain.low - (gain.estimate - gain.low),
+            Some(gain) => gain.low,
+            None => f64::MIN,
+        };
     argmax(tried.iter().map(least_gain))
 }
 

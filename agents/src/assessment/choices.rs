@@ -3,6 +3,8 @@
 use super::moments::{self, Moments};
 use crate::experience::Experience;
 use crate::limits;
+use crate::neural::supervised::fitted_examples;
+use crate::statistics::Sample;
 use crate::value::{StateOptions, cloning, representation};
 use psr_gym_core::{Action, Dataset, Policy, Result, Rng, Silent, choose};
 use psr_gym_planning::network::{LogPolicy, means_and_spreads, softmax};
@@ -95,6 +97,40 @@ impl Behaviour {
         let Some((_, chance)) = choice.iter().find(|(action, _)| action.index == step.action) else { return 0.0 };
         let logged = step.propensity.map_or_else(|| self.chances(at, moments)[step.action], f64::from);
         chance / logged.max(f64::MIN_POSITIVE)
+    }
+
+    /// The share of the log's policy that its copy may have missed, on the steps that were held out.
+    ///
+    /// Unless propensities say so, what looks like noise may be a rule that was not learned. But that is unlikely to
+    /// be more than what was learned, so a random log has none.
+    pub fn share_missed(&self, moments: &Moments) -> f64 {
+        let problem = moments.data.problem();
+        let held_out = fitted_examples(moments.all.len())..moments.all.len();
+        let (mut of_copy, mut of_constant) = (0.0, 0.0);
+        let Some(space) = &problem.real_actions else {
+            let mut frequencies = vec![0.0; problem.actions.len()];
+            moments.all.iter().for_each(|moment| frequencies[moment.step.action] += (moments.all.len() as f64).recip());
+            for at in held_out.clone() {
+                // The mean of this is the total variation from the log's policy.
+                let step = moments.all[at].step;
+                let missed = |chance: f64| (1.0 - chance / step.propensity.map_or(1.0, f64::from)).max(0.0);
+                of_copy += missed(self.chances(at, moments)[step.action]);
+                of_constant += missed(frequencies[step.action]);
+            }
+            return of_copy.min(of_constant - of_copy).max(0.0) / held_out.len() as f64;
+        };
+
+        let mut components = vec![Sample::default(); space.components()];
+        for at in held_out {
+            let values = space.values_of(moments.all[at].step.taken());
+            let pairs = space.scaled(&values).zip(means_and_spreads(&self.outputs[at]));
+            for (component, (value, (mean, _))) in components.iter_mut().zip(pairs) {
+                component.add(&Sample::of(value.into()), 1.0);
+                of_copy += f64::from(value - mean).powi(2);
+            }
+        }
+        of_constant = components.iter().map(|component| component.squares).sum();
+        of_copy.min(of_constant - of_copy).max(0.0) / of_constant.max(f64::MIN_POSITIVE)
     }
 
     /// Whether the log's policy would all but never take `action` at this moment.

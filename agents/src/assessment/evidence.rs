@@ -17,6 +17,8 @@ pub struct Evidence {
     pub agreement: f64,
     /// The share of the value that comes later than the log ever keeps acting as it does.
     pub unseen_share: f64,
+    /// The share of episodes in which it would depart at least once.
+    pub departing_share: f64,
 }
 
 impl Evidence {
@@ -32,6 +34,7 @@ impl Evidence {
             departures: [&first.departures[..], &second.departures].concat(),
             agreement: mean(&|fold| fold.agreement),
             unseen_share: mean(&|fold| fold.unseen_share),
+            departing_share: mean(&|fold| fold.departing_share),
         }
     }
 
@@ -45,6 +48,7 @@ impl Evidence {
             rare: combined(self.rare, other.rare),
             untried: combined(self.untried, other.untried),
             unseen_share: self.unseen_share.max(other.unseen_share),
+            departing_share: self.departing_share.max(other.departing_share),
             ..self.clone()
         }
     }

@@ -11,19 +11,21 @@ pub struct Findings {
     pub gain: Evidence,
     /// For a policy that learned from this log: how much better its likes, from one half each, look there than on the other.
     pub optimism: f64,
+    /// For a mere copy of the log's policy: how far below and above it may be by what it has failed to learn.
+    pub doubts_of_copy: [f64; 2],
 }
 
 impl Findings {
     pub fn new(value: Evidence, of_log: &Evidence) -> Self {
-        Self { gain: value.minus(of_log), value, optimism: 0.0 }
+        Self { gain: value.minus(of_log), value, optimism: 0.0, doubts_of_copy: [0.0; 2] }
     }
 
     pub fn value(&self) -> Interval {
-        Interval::of_value(&self.value, &self.gain).corrected_for(self.optimism)
+        Interval::of_value(&self.value, &self.gain).corrected_for(self.optimism).widened_by(self.doubts_of_copy)
     }
 
     pub fn gain(&self) -> Interval {
-        Interval::of_gain(&self.gain).corrected_for(self.optimism)
+        Interval::of_gain(&self.gain).corrected_for(self.optimism).widened_by(self.doubts_of_copy)
     }
 
     pub fn goes_beyond(&self, moments: usize) -> bool {

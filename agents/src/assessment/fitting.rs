@@ -99,10 +99,10 @@ impl Fitting<'_> {
         assessment.warnings.iter().for_each(|warning| recorder.warning(warning));
         let doubt = match assessment.verdict {
             Verdict::Better => None,
+            _ if only_follows(caution) => Some(
+                "no policy was shown to be better than the log's own, so this one follows that; it is only a copy, so keep the original if you can",
+            ),
             Verdict::Worse => Some("the policy is worse than the log's own"),
-            _ if only_follows(caution) => {
-                Some("no policy was shown to be better than the log's own, so this one follows that")
-            }
             _ => Some("the policy was not shown to be better than the log's own"),
         };
         doubt

@@ -10,7 +10,7 @@ use psr_gym_planning::policy::Estimate;
 const REACH: f64 = 2.2;
 /// A gain may be out by this share of the part that lies beyond the longest stretches in which the log acts as the policy.
 const SLOW_EFFECTS: f64 = 0.5;
-/// Where nothing checks the model, it may be out by this many times what it allows for itself.
+/// Where nothing checks an estimate, it may be out by this many times what it allows for itself.
 const UNCHECKED: f64 = 1.5;
 /// The doubly robust estimate hardly checks the model if it has less than this share of the say.
 const LEAST_SAY: f64 = 0.1;
@@ -36,7 +36,8 @@ impl Interval {
     /// That of a policy which has this `gain`. It holds the model's interval and the corrected one, unless the model is refuted.
     pub fn of_value(value: &Evidence, gain: &Evidence) -> Self {
         let Some(model_based) = value.model_based.as_ref().filter(|_| !is_model_refuted(gain)) else {
-            return Self::around(&value.doubly_robust, doubts(value, gain.doubly_robust.estimate));
+            let doubts = doubts(value, gain.doubly_robust.estimate).map(|doubt| UNCHECKED * doubt);
+            return Self::around(&value.doubly_robust, doubts);
         };
         let doubts = doubts(value, corrected(gain, gain).estimate);
         let [own, corrected] = [model_based, &corrected(value, gain)].map(|measure| Self::around(measure, doubts));
@@ -51,6 +52,12 @@ impl Interval {
     fn around(measure: &Measure, doubts: [f64; 2]) -> Self {
         let [down, up] = doubts.map(|doubt| (REACH * measure.standard_error()).hypot(doubt));
         Self { estimate: measure.estimate, low: measure.estimate - down, high: measure.estimate + up }
+    }
+
+    /// The same with further `doubts`, below and above.
+    pub fn widened_by(self, [down, up]: [f64; 2]) -> Self {
+        let Self { estimate, low, high } = self;
+        Self { estimate, low: estimate - (estimate - low).hypot(down), high: estimate + (high - estimate).hypot(up) }
     }
 
     /// The same for a policy that its data flatters by anything from nothing to `optimism`.
@@ -69,7 +76,10 @@ pub fn is_model_refuted(Evidence { model_based, doubly_robust, .. }: &Evidence) 
 
 /// How far the value may be below its estimate, and above, for what the log does not show.
 fn doubts(value: &Evidence, gain: f64) -> [f64; 2] {
-    [0, 1].map(|side| value.rare[side].hypot(value.untried[side]).hypot(SLOW_EFFECTS * value.unseen_share * gain))
+    // After a step that the log never tried, any gain may be extrapolation, on top of what that step may cost.
+    let extrapolated = [gain.max(0.0), -gain.min(0.0)].map(|at_stake| value.departing_share * at_stake);
+    let slow_effects = SLOW_EFFECTS * value.unseen_share * gain;
+    [0, 1].map(|side| value.rare[side].hypot(value.untried[side] + extrapolated[side]).hypot(slow_effects))
 }
 
 /// Whether the doubly robust estimate is too vague to check the model's.

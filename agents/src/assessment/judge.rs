@@ -23,6 +23,7 @@ pub struct Judge<'a> {
     /// Whether the log ever takes each named action.
     pub is_tried: Vec<bool>,
     stakes: [f64; 2],
+    counted_steps: f64,
     basis: Basis,
     seed: Seed,
 }
@@ -50,7 +51,16 @@ impl<'a> Judge<'a> {
 
         let mut is_tried = vec![!is_discrete; data.problem().actions.len()];
         moments.all.iter().for_each(|moment| is_tried[moment.step.action] = true);
-        Ok(Self { stakes: moments.stakes(), moments, behaviour, world, is_tried, basis, seed })
+        Ok(Self {
+            stakes: moments.stakes(),
+            counted_steps: moments.counted_steps(),
+            moments,
+            behaviour,
+            world,
+            is_tried,
+            basis,
+            seed,
+        })
     }
 
     pub fn fold(&self, blocks: Vec<Range<usize>>) -> Fold {
@@ -86,9 +96,20 @@ impl<'a> Judge<'a> {
             chance == 1.0 && self.behaviour.is_untried(at, action, &self.moments)
         };
         let departures: Vec<_> = chosen.filter(departs).map(|(at, action, _)| (at, action.clone())).collect();
-        let untried = self.stakes.map(|stake| stake * departures.len() as f64 / choices.len() as f64);
+        let rate = departures.len() as f64 / choices.len() as f64;
+        let untried = self.stakes.map(|stake| stake * rate);
+        let departing_share = 1.0 - (1.0 - rate).powf(self.counted_steps);
         let importance = |at, choice: &Choice| self.behaviour.importance(at, choice, &self.moments);
-        Ok(Some(Evidence { departures, untried, ..self.weigh(&fold.blocks, &choices, opinion, importance) }))
+        let weighed = self.weigh(&fold.blocks, &choices, opinion, importance);
+        // A real action never matches the log's, so no stretch of the log ever follows the policy.
+        let unseen_share = if self.moments.data.problem().real_actions.is_some() { 1.0 } else { weighed.unseen_share };
+        Ok(Some(Evidence { departures, untried, departing_share, unseen_share, ..weighed }))
+    }
+
+    /// How far a copy of the log's policy may fall short of it, and beat it, by what it has failed to learn.
+    pub fn doubts_of_copy(&self) -> [f64; 2] {
+        let missed = self.behaviour.share_missed(&self.moments);
+        self.stakes.map(|stake| stake * missed)
     }
 
     /// One estimate of the value of `policy`: the model's, which is the steadier, if there is one and the caller `trusts_model`.

@@ -82,9 +82,14 @@ impl<'a> Moments<'a> {
     pub fn stakes(&self) -> [f64; 2] {
         let rewards = || self.all.iter().map(|moment| moment.step.reward);
         let mean = rewards().sum::<f64>() / self.all.len() as f64;
-        let starts = self.all.iter().filter(|moment| self.is_start(moment)).count() as f64;
-        let steps = self.all.iter().map(|moment| self.weight(moment.time)).sum::<f64>() / starts;
+        let steps = self.counted_steps();
         [mean - rewards().fold(mean, f64::min), rewards().fold(mean, f64::max) - mean].map(|gap| gap * steps)
+    }
+
+    /// The discounted number of steps in a value.
+    pub fn counted_steps(&self) -> f64 {
+        let starts = self.all.iter().filter(|moment| self.is_start(moment)).count() as f64;
+        self.all.iter().map(|moment| self.weight(moment.time)).sum::<f64>() / starts
     }
 
     /// What a step at this `time` counts for, in the values of all starts together.

@@ -70,9 +70,11 @@ class Tutor(Problem):
 
     def yardstick(self, seen: Any) -> Player:
         belief = np.full(4, 0.25)
-        while True:
-            topic = self.exam if belief[3] > 0.93 else int(belief[:3].argmax())
+        while belief[3] <= 0.93:
+            topic = int(belief[:3].argmax())
             is_right, _ = yield topic
             belief[topic : topic + 2] += self.learning * belief[topic] * np.array([-1, 1])
             chance = self.right[(np.arange(4) > topic).astype(int)]
             belief = normalised(belief * (chance if is_right else 1 - chance))
+        while True:
+            yield self.exam
