@@ -2,13 +2,13 @@
 
 use super::arguments::Assess;
 use super::learning::{log_digest, require_discounting};
-use super::terminal::{report, say, warn};
+use super::terminal::{report, report_assessment, warn};
 use crate::python_agents;
 use psr_gym_agents::assessment;
 use psr_gym_core::{Dataset, Error, Registry, Result, Seed, Table};
 use psr_gym_logs::Purpose;
 use psr_gym_planning::ModelPolicy;
-use psr_gym_planning::policy::{Assessment, Estimate, Notes};
+use psr_gym_planning::policy::{Assessment, Notes};
 use serde_json::json;
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub fn assess(arguments: &Assess, registry: &Registry) -> Result<()> {
     if arguments.json {
         report(&json!(assessment), true);
     } else {
-        print(&assessment);
+        report_assessment(&assessment);
     }
     Ok(())
 }
@@ -63,24 +63,4 @@ fn of_model(arguments: &Assess, seed: Seed, registry: &Registry) -> Result<Asses
     let way =
         agent.ways_to_learn(&log).into_iter().find(|(name, _)| choices.get("policy").is_some_and(|won| won == name));
     assessment::assess_fitted(&policy, &*way.map_or(agent, |(_, way)| way), &log, seed)
-}
-
-/// The figures and the verdict, and then what they rest on.
-pub fn print(assessment: &Assessment) {
-    let Assessment { log, policy, gain, verdict, basis, .. } = assessment;
-    report(
-        &json!({ "log": in_words(log), "policy": in_words(policy), "gain": in_words(gain), "verdict": verdict }),
-        false,
-    );
-    basis.iter().for_each(say);
-}
-
-/// It has two digits of the interval's width.
-fn in_words(estimate: &Estimate) -> String {
-    const MOST_DECIMALS: f64 = 6.0;
-    let Estimate { estimate: Some(estimate), low: Some(low), high: Some(high), .. } = *estimate else {
-        return "unknown".to_owned();
-    };
-    let decimals = (1.0 - (high - low).log10().floor()).clamp(0.0, MOST_DECIMALS) as usize;
-    format!("{estimate:.decimals$} (95% interval {low:.decimals$} to {high:.decimals$})")
 }

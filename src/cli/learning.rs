@@ -2,8 +2,8 @@
 
 use super::arguments::{Fit, LogChoice, Train};
 use super::signals::{end_as_signalled, end_budget_on_signal};
-use super::terminal::{TrainingBar, report, say, tell, warn};
-use super::{assessing, refuse_overwriting, settings};
+use super::terminal::{TrainingBar, report, report_assessment, say, tell, warn};
+use super::{refuse_overwriting, settings};
 use psr_gym_agents::assessment::{self, Fitted};
 use psr_gym_core::{
     Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files, interrupt,
@@ -142,7 +142,7 @@ fn conclude(notes: &Notes, discount: f64, path: &Path, json: bool) {
     report(&json!(choices), false);
     if let Some(assessment) = assessment {
         say("");
-        assessing::print(assessment);
+        report_assessment(assessment);
     }
     tell(format!("learned from {steps} steps with discount {discount}; wrote {}", path.display()));
 }

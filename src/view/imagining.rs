@@ -18,7 +18,7 @@ pub fn episodes(policy: &ModelPolicy) -> Result<Option<Dataset>> {
         let first = visible_start(member, rng).map(|symbol| observation(symbol, &member.encoder, space, rng));
         player.reset(first.as_ref().map(Observation::view));
         data.begin_episode(first.as_ref().map(Observation::view))?;
-        for _ in 0..STEPS {
+        for _ in 0..STEPS.min(policy.horizon().unwrap_or(STEPS)) {
             let (belief, action) = (Belief::dense(player.state().unwrap_or_default()), player.act(rng));
             model.symbol_probabilities(&belief, action, &mut chances);
             let symbol = rng.weighted(chances.iter().copied());

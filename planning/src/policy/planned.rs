@@ -98,7 +98,8 @@ impl PlannedPolicy {
 
     /// After the last step of a horizon comes the first again.
     fn advance(&mut self) {
-        self.step = (self.step + 1) % self.members[0].later.len().max(1);
+        let horizon = self.members.first().map_or(0, |member| member.later.len());
+        self.step = (self.step + 1) % horizon.max(1);
     }
 
     pub fn to_tabular(&self, problem: &Problem) -> Result<TabularModel> {
@@ -222,7 +223,7 @@ impl Policy for PlannedPolicy {
     }
 
     fn value(&self) -> Option<f64> {
-        Some(self.vote().1)
+        (!self.members.is_empty()).then(|| self.vote().1)
     }
 }
 

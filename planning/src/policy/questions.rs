@@ -82,7 +82,7 @@ impl ModelPolicy {
     #[doc(hidden)]
     pub fn present_vectors(&self) -> Option<(usize, Vec<(usize, &[f64])>)> {
         let Learned::Plan(planned) = &self.learned else { return None };
-        let (vectors, belief) = (planned.members[0].vectors_at(planned.step), &planned.states[0]);
+        let (vectors, belief) = (planned.members.first()?.vectors_at(planned.step), &planned.states[0]);
         let shown = |own: usize| self.translation.as_ref().map_or(own, |translation| translation.actions[own]);
         let serving =
             vectors.serving(belief).iter().map(|&index| (shown(vectors.action(index)), vectors.vector(index)));
