@@ -22,17 +22,17 @@ model = psr_gym.Pomdp.from_arrays(
 
 
 def threshold(plan: psr_gym.Policy) -> float:
-    """The least chance of wear at which the plan would rather repair, or NaN if it never would."""
+    """The least chance of wear at which the plan repairs, or NaN if it never would."""
     for worn in np.linspace(0, 1, 101):
         plan.state = {"sound": 1 - worn, "worn": worn}
-        if plan.action_values[REPAIR] > plan.action_values[RUN]:
+        if plan.act() == REPAIR:
             return float(worn)
     return np.nan
 
 
 print("price  profit  repair from a chance of wear of, with 24 weeks left / with 4")
 for price in (0, 5, 10, 20, 40):
-    priced = dataclasses.replace(model, rewards=[model.rewards[RUN], [-price, -price]])
+    priced = dataclasses.replace(model, rewards=np.array([model.rewards[RUN], [-price, -price]]))
     plan = psr_gym.solve(priced, horizon=WEEKS, precision=0.01)
     early = threshold(plan)
     plan.step = WEEKS - 4

@@ -60,6 +60,8 @@ pub const STATES: usize = 512;
 pub const DENSE_STATES: usize = 224;
 /// The states of an edge-emitting HMM, which has such transitions for each symbol.
 pub const EDGE_STATES: usize = 96;
+/// The times that its states are merged and split anew.
+pub const RESPLITS: usize = 10;
 /// Much data affords more small batches, up to this many times the usual number.
 pub const UPDATE_FACTOR: usize = 3;
 /// Up to this many steps, `tpsr-em` can afford random starts beside the spectral one.

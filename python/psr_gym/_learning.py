@@ -1,5 +1,6 @@
 """Learning a policy, and loading one."""
 
+import dataclasses
 import functools
 import os
 import tempfile
@@ -74,7 +75,9 @@ def train_in(env: EnvId | _live.Source, given: dict[str, Any], arguments: list[s
         env = env._recipe.source
     if isinstance(env, Pomdp):
         with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
-            env.save(path := Path(folder) / "model.pomdp")
+            # An agent never sees the states, whose names a file might not allow.
+            unnamed = dataclasses.replace(env, state_names=[str(state) for state in range(len(env.state_names))])
+            unnamed.save(path := Path(folder) / "model.pomdp")
             return train_in(path, given, arguments, **how)
     if isinstance(env, str | os.PathLike):
         return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), **how)

@@ -54,7 +54,7 @@ class Recipe:
         native_spaces = options.pop("native_spaces", None)
         if (limit := options.pop("max_episode_steps", None)) is not None:
             options.setdefault("max_steps", limit)
-        self.native = _native.Recipe(env_id, to_json({**interpreter, **options}), model and model._built())
+        self.native = _native.Recipe(env_id, to_json({**interpreter, **options}), model._built() if model else None)
         self.process = os.getpid()
 
         facts = json.loads(self.native.facts())

@@ -5,7 +5,7 @@ use crate::values::PyAction;
 use crate::{models, values};
 use psr_gym_core::{
     Error, Observation, ObservationRef, Policy, Prediction, Problem, Rng, Seed, Space, choose, evaluation_streams,
-    files, limits,
+    files,
 };
 use psr_gym_planning::ModelPolicy;
 use pyo3::prelude::*;
@@ -222,17 +222,8 @@ impl Actor {
 
     /// The actions of the vectors that serve the present, and those vectors over all states.
     fn vectors(&self, py: Python) -> PyResult<Option<(Vec<usize>, Py<PyAny>)>> {
-        guarded(|| {
-            let Some((first, vectors)) = self.policy.present_vectors() else { return Ok(None) };
-            let states = self.policy.state().map_or(0, |state| state.len());
-            limits::check("bytes in the vectors", vectors.len() * states * size_of::<f64>(), limits::BYTES)?;
-            let mut rows = vec![0.0; vectors.len() * states];
-            for (row, (_, vector)) in rows.chunks_mut(states).zip(&vectors) {
-                row[first..][..vector.len()].copy_from_slice(vector);
-            }
-            let actions = vectors.iter().map(|(action, _)| *action).collect();
-            Ok(Some((actions, values::array(py, &[vectors.len(), states], rows))))
-        })
+        let (actions, rows): (Vec<_>, Vec<_>) = guarded(|| self.policy.present_vectors())?.into_iter().unzip();
+        Ok(rows.first().map(|first| (actions, values::array(py, &[rows.len(), first.len()], rows.concat()))))
     }
 
     fn value(&self) -> PyResult<Option<f64>> {

@@ -111,3 +111,28 @@ impl From<Interval> for Estimate {
         Self::new(estimate, [low, high])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A gain of 10 ± 1 in the model, and this doubly robust one.
+    fn gain(estimate: f64, error: f64) -> Evidence {
+        let model_based = Some(Measure { estimate: 10.0, errors: vec![1.0] });
+        Evidence { model_based, doubly_robust: Measure { estimate, errors: vec![error] }, ..Evidence::default() }
+    }
+
+    #[test]
+    fn a_vague_second_estimate_leaves_the_models_and_a_sharp_one_moves_it() {
+        let vague = Interval::of_gain(&gain(-500.0, 1e4));
+        assert!((vague.estimate - 10.0).abs() < 1e-3 && (vague.low - (10.0 - UNCHECKED * REACH)).abs() < 1e-3);
+        assert!(is_model_unchecked(&gain(-500.0, 1e4)) && !is_model_unchecked(&gain(9.0, 0.01)));
+        assert!((Interval::of_gain(&gain(9.0, 0.01)).estimate - 9.0).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_policy_that_leaves_the_log_in_every_episode_is_never_shown_to_gain() {
+        assert!(Interval::of_gain(&gain(10.0, 0.1)).low > 0.0);
+        assert!(Interval::of_gain(&Evidence { departing_share: 1.0, ..gain(10.0, 0.1) }).low < 0.0);
+    }
+}

@@ -28,7 +28,7 @@ pub fn to_tpsr(model: &Parameters, edges: &Sequences, sequences: &Sequences) -> 
         let of_states = of_action.iter_mut().zip(row(&model.tables.outcomes, edge));
         of_states.for_each(|(chances, chance)| chances[usize::from(outcome.class)] = chance);
     }
-    chances.iter_mut().for_each(|chances| share_out_missing(chances));
+    chances.iter_mut().for_each(share_out_missing);
 
     let mut operators = vec![0.0; (actions + 1) * symbols * rank * rank];
     let mut anchors = vec![0.0; symbols * rank];

@@ -123,7 +123,7 @@ impl Search<'_> {
     pub fn shrink_from(&self, most: usize, rng: &mut Rng) -> Candidate {
         let sequences = self.selector.sequences;
         let mut best = self.train(Parameters::random(sequences, most, true, rng), COLD_UPDATES, rng);
-        loop {
+        for _ in 0..limits::RESPLITS {
             let parent = self.merged(&best.model, most / 2);
             let child = self.train(splitting::split(&parent, sequences, MIXING, rng), WARM_UPDATES, rng);
             if child.score < best.score + WORTHWHILE {

@@ -97,8 +97,8 @@ impl FiniteHorizon {
         let outcomes = |(action, state)| -> usize {
             model.transitions(action, state).iter().map(|&(next, _)| model.observations(action, next).len()).sum()
         };
-        let entries = pairs.map(outcomes).sum::<usize>().saturating_mul(steps + 1);
-        let names = model.dimension().max(2 * model.observation_count()).saturating_mul(steps + 1);
+        let entries = pairs.map(outcomes).sum::<usize>().saturating_mul(steps.saturating_add(1));
+        let names = model.dimension().max(2 * model.observation_count()).saturating_mul(steps.saturating_add(1));
         names <= limits::NAMES && entries <= limits::ROWS && entries.saturating_mul(steps) <= MOST_QUICK_WORK
     }
 

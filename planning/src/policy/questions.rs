@@ -2,7 +2,7 @@
 
 use super::{Learned, ModelPolicy, Preferences};
 use crate::model::{Belief, Model};
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Error, Result, limits};
 
 /// The chances of a belief may miss 1 by this much.
 const ROUNDING: f64 = 1e-6;
@@ -77,15 +77,22 @@ impl ModelPolicy {
         Some(values)
     }
 
-    /// The vectors of the first model that serve the present, each after its action. They cover the states from the
-    /// first number on, which is 0 unless part of the state is visible.
+    /// The first model's vectors that serve the present, each after its action. A network has none. Where part of
+    /// the state is visible, they are 0 in the states that look otherwise.
     #[doc(hidden)]
-    pub fn present_vectors(&self) -> Option<(usize, Vec<(usize, &[f64])>)> {
-        let Learned::Plan(planned) = &self.learned else { return None };
-        let (vectors, belief) = (planned.members.first()?.vectors_at(planned.step), &planned.states[0]);
-        let shown = |own: usize| self.translation.as_ref().map_or(own, |translation| translation.actions[own]);
-        let serving =
-            vectors.serving(belief).iter().map(|&index| (shown(vectors.action(index)), vectors.vector(index)));
-        Some((vectors.group_of(belief) * vectors.dimension(), serving.collect()))
+    pub fn present_vectors(&self) -> Result<Vec<(usize, Vec<f64>)>> {
+        let (Learned::Plan(planned), Some(member)) = (&self.learned, self.member()) else { return Ok(Vec::new()) };
+        let (vectors, belief) = (member.vectors_at(planned.step), &planned.states[0]);
+        let (serving, states) = (vectors.serving(belief), member.model.filter().dimension());
+        limits::check("bytes in the vectors", serving.len() * states * size_of::<f64>(), limits::BYTES)?;
+
+        let over_all_states = |&index: &usize| {
+            let mut vector = vec![0.0; vectors.group_of(belief) * vectors.dimension()];
+            vector.extend_from_slice(vectors.vector(index));
+            vector.resize(states, 0.0);
+            let own = vectors.action(index);
+            (self.translation.as_ref().map_or(own, |translation| translation.actions[own]), vector)
+        };
+        Ok(serving.iter().map(over_all_states).collect())
     }
 }
