@@ -51,39 +51,46 @@ class Pomdp:
         One `[n, K]` matrix of `observations` serves all actions. `start` is uniform unless it is given, and may be a
         dict by name. Names are the numbers from 0 unless they are given.
         """
-        transitions = _tables.matrices(transitions, "transitions")
+        names: dict[str, Any] = {
+            "state_names": state_names,
+            "action_names": action_names,
+            "observation_names": observation_names,
+        }
+        given = Pomdp(
+            start=start, transitions=transitions, observations=observations, rewards=rewards, discount=discount, **names
+        )
+        model = given._in_full_form()
+        model._built()
+        return model
+
+    def _in_full_form(self) -> "Pomdp":
+        """A copy with every name, and arrays of the right shapes. Its fields may have changed since it was made."""
+        transitions = _tables.matrices(self.transitions, "transitions")
         meaning = "actions, states, next states"
         actions, _, states = _tables.require_shape(transitions, "transitions", [None] * 3, meaning)
         _tables.require_shape(transitions, "transitions", [None, states, states], meaning)
-        observations = _tables.matrices(observations, "observations")
+        observations = _tables.matrices(self.observations, "observations")
         if getattr(observations, "ndim", None) == 2:
             observations = _tables.matrices([observations] * actions, "observations")
         meaning = "actions, next states, observations"
         *_, symbols = _tables.require_shape(observations, "observations", [actions, states, None], meaning)
-        rewards = _tables.numbers(rewards, "rewards")
+        rewards = _tables.numbers(self.rewards, "rewards")
         _tables.require_shape(rewards, "rewards", [actions, states], "actions, states")
 
-        names = _tables.names_of(state_names, "state_names", states)
-        model = Pomdp(
+        names = _tables.names_of(self.state_names, "state_names", states)
+        return Pomdp(
             names,
-            np.full(states, 1 / states) if start is None else _tables.by_state(start, "start", names),
+            np.full(states, 1 / states) if self.start is None else _tables.by_state(self.start, "start", names),
             transitions,
             observations,
             rewards,
-            discount=discount,
-            action_names=_tables.names_of(action_names, "action_names", actions),
-            observation_names=_tables.names_of(observation_names, "observation_names", symbols),
+            discount=self.discount,
+            action_names=_tables.names_of(self.action_names, "action_names", actions),
+            observation_names=_tables.names_of(self.observation_names, "observation_names", symbols),
         )
-        model._built()
-        return model
-
-    def _checked(self) -> "Pomdp":
-        """A copy in full form. Its fields may have been replaced, or changed in place, since it was made."""
-        names = {name: getattr(self, name) for name in ("state_names", "action_names", "observation_names")}
-        return Pomdp.from_arrays(self.transitions, self.observations, self.rewards, self.start, self.discount, **names)
 
     def _built(self) -> _native.Tables:
-        """The tables of one that is in full form."""
+        """The tables of one that is in full form. Their numbers are checked here."""
         states, actions = self.state_names, self.action_names or []
         start = _tables.rows_of(self.start[np.newaxis])
         if fault := _tables.fault_in(start):
@@ -104,7 +111,7 @@ class Pomdp:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a .pomdp or .pomdpx file, which every command takes."""
-        warn(self._checked()._built().save(os.fspath(path)))
+        warn(self._in_full_form()._built().save(os.fspath(path)))
 
     @cached_property
     def operators(self) -> Array:

@@ -47,7 +47,7 @@ def check_render_mode(mode: str | None) -> None:
 
 class Recipe:
     def __init__(self, env_id: EnvId, options: Mapping[str, Any]) -> None:
-        model = env_id._checked() if isinstance(env_id, Pomdp) else None
+        model = env_id._in_full_form() if isinstance(env_id, Pomdp) else None
         env_id = plain_id(env_id)
         interpreter = {"python": sys.executable} if env_id.startswith("gym:") else {}
         options = dict(options)

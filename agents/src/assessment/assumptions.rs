@@ -111,8 +111,7 @@ fn lead_of_propensities(Judge { moments, behaviour, .. }: &Judge) -> Option<f64>
     if moments.data.problem().real_actions.is_some() {
         return None;
     }
-    let mut frequencies = vec![0.0; moments.data.problem().actions.len()];
-    moments.all.iter().for_each(|moment| frequencies[moment.step.action] += (moments.all.len() as f64).recip());
+    let frequencies = moments.action_shares();
     let leads_over = |chance: &dyn Fn(usize, usize) -> f64| -> Sample {
         let steps = moments.all.iter().map(|moment| moment.step).enumerate();
         steps

@@ -6,7 +6,7 @@ use crate::limits;
 use crate::neural::supervised::fitted_examples;
 use crate::statistics::Sample;
 use crate::value::{StateOptions, cloning, representation};
-use psr_gym_core::{Action, Dataset, Policy, Result, Rng, Silent, choose};
+use psr_gym_core::{Action, Dataset, Policy, RealActions, Result, Rng, Silent, choose};
 use psr_gym_planning::network::{LogPolicy, means_and_spreads, softmax};
 use std::ops::Range;
 use std::sync::Arc;
@@ -104,24 +104,32 @@ impl Behaviour {
     /// Unless propensities say so, what looks like noise may be a rule that was not learned. But that is unlikely to
     /// be more than what was learned, so a random log has none.
     pub fn share_missed(&self, moments: &Moments) -> f64 {
-        let problem = moments.data.problem();
         let held_out = fitted_examples(moments.all.len())..moments.all.len();
-        let (mut of_copy, mut of_constant) = (0.0, 0.0);
-        let Some(space) = &problem.real_actions else {
-            let mut frequencies = vec![0.0; problem.actions.len()];
-            moments.all.iter().for_each(|moment| frequencies[moment.step.action] += (moments.all.len() as f64).recip());
-            for at in held_out.clone() {
-                // The mean of this is the total variation from the log's policy.
-                let step = moments.all[at].step;
-                let missed = |chance: f64| (1.0 - chance / step.propensity.map_or(1.0, f64::from)).max(0.0);
-                of_copy += missed(self.chances(at, moments)[step.action]);
-                of_constant += missed(frequencies[step.action]);
-            }
-            return of_copy.min(of_constant - of_copy).max(0.0) / held_out.len() as f64;
+        let [of_copy, of_constant] = match &moments.data.problem().real_actions {
+            Some(space) => self.unexplained_variance(held_out, space, moments),
+            None => self.total_variation(held_out, moments),
         };
+        of_copy.min(of_constant - of_copy).max(0.0)
+    }
 
+    /// The mean total variation from the log's policy at `places`: of its copy, and of the actions' frequencies.
+    fn total_variation(&self, places: Range<usize>, moments: &Moments) -> [f64; 2] {
+        let frequencies = moments.action_shares();
+        let (mut of_copy, mut of_constant) = (0.0, 0.0);
+        for at in places.clone() {
+            let step = moments.all[at].step;
+            let missed = |chance: f64| (1.0 - chance / step.propensity.map_or(1.0, f64::from)).max(0.0);
+            of_copy += missed(self.chances(at, moments)[step.action]);
+            of_constant += missed(frequencies[step.action]);
+        }
+        [of_copy, of_constant].map(|sum| sum / places.len() as f64)
+    }
+
+    /// The share of the real actions' variance at `places` that the copy leaves unexplained, and that their mean does.
+    fn unexplained_variance(&self, places: Range<usize>, space: &RealActions, moments: &Moments) -> [f64; 2] {
         let mut components = vec![Sample::default(); space.components()];
-        for at in held_out {
+        let mut of_copy = 0.0;
+        for at in places {
             let values = space.values_of(moments.all[at].step.taken());
             let pairs = space.scaled(&values).zip(means_and_spreads(&self.outputs[at]));
             for (component, (value, (mean, _))) in components.iter_mut().zip(pairs) {
@@ -129,8 +137,8 @@ impl Behaviour {
                 of_copy += f64::from(value - mean).powi(2);
             }
         }
-        of_constant = components.iter().map(|component| component.squares).sum();
-        of_copy.min(of_constant - of_copy).max(0.0) / of_constant.max(f64::MIN_POSITIVE)
+        let of_constant: f64 = components.iter().map(|component| component.squares).sum();
+        [of_copy, of_constant].map(|sum| sum / of_constant.max(f64::MIN_POSITIVE))
     }
 
     /// Whether the log's policy would all but never take `action` at this moment.

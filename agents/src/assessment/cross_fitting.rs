@@ -34,10 +34,9 @@ impl<'a> CrossFit<'a> {
     pub fn learn_pair(&self, agent: &dyn Agent) -> Result<Pair> {
         let from_half = |half: usize| {
             let data = datasets::part(self.judge.moments.data, &self.folds[half].blocks)?;
-            restored(
-                &*agent
-                    .train(&mut Training::logged(data.into(), self.seed.index(half as u64), &mut Silent).for_draft())?,
-            )
+            let mut silent = Silent;
+            let mut draft = Training::logged(data.into(), self.seed.index(half as u64), &mut silent).for_draft();
+            restored(&*agent.train(&mut draft)?)
         };
         Ok([from_half(0)?, from_half(1)?])
     }

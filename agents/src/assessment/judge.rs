@@ -49,8 +49,7 @@ impl<'a> Judge<'a> {
         let basis =
             Basis::new(&moments, (&behaviour.states, behaviour.policy.representation.state.rank()), beliefs.as_deref());
 
-        let mut is_tried = vec![!is_discrete; data.problem().actions.len()];
-        moments.all.iter().for_each(|moment| is_tried[moment.step.action] = true);
+        let is_tried = moments.action_shares().into_iter().map(|share| !is_discrete || share > 0.0).collect();
         Ok(Self {
             stakes: moments.stakes(),
             counted_steps: moments.counted_steps(),
@@ -101,9 +100,7 @@ impl<'a> Judge<'a> {
         let departing_share = 1.0 - (1.0 - rate).powf(self.counted_steps);
         let importance = |at, choice: &Choice| self.behaviour.importance(at, choice, &self.moments);
         let weighed = self.weigh(&fold.blocks, &choices, opinion, importance);
-        // A real action never matches the log's, so no stretch of the log ever follows the policy.
-        let unseen_share = if self.moments.data.problem().real_actions.is_some() { 1.0 } else { weighed.unseen_share };
-        Ok(Some(Evidence { departures, untried, departing_share, unseen_share, ..weighed }))
+        Ok(Some(Evidence { departures, untried, departing_share, ..weighed }))
     }
 
     /// How far a copy of the log's policy may fall short of it, and beat it, by what it has failed to learn.
@@ -149,7 +146,11 @@ impl<'a> Judge<'a> {
     }
 
     /// With `n` steps, each of which agrees with the chance `p`, enough stretches agree throughout only up to `ln(n / enough) / −ln p` steps.
+    /// A real action never matches the log's, so there are none.
     fn unseen_share(&self, agreement: f64) -> f64 {
+        if self.moments.data.problem().real_actions.is_some() {
+            return 1.0;
+        }
         let seen_steps = (self.moments.all.len() as f64 / ENOUGH_STRETCHES).ln() / agreement.ln().abs();
         let [after_seen, after_all] =
             [seen_steps, self.moments.horizon() as f64].map(|steps| self.moments.discount().powf(steps));

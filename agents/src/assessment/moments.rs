@@ -86,6 +86,13 @@ impl<'a> Moments<'a> {
         [mean - rewards().fold(mean, f64::min), rewards().fold(mean, f64::max) - mean].map(|gap| gap * steps)
     }
 
+    /// The share of the steps that took each named action.
+    pub fn action_shares(&self) -> Vec<f64> {
+        let mut shares = vec![0.0; self.data.problem().actions.len()];
+        self.all.iter().for_each(|moment| shares[moment.step.action] += (self.all.len() as f64).recip());
+        shares
+    }
+
     /// The discounted number of steps in a value.
     pub fn counted_steps(&self) -> f64 {
         let starts = self.all.iter().filter(|moment| self.is_start(moment)).count() as f64;
