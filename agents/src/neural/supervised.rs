@@ -21,8 +21,6 @@ const HELD_OUT_EVERY: usize = 8;
 /// The rate is halved whenever a pass gains less than this share of the held-out loss, up to this many times.
 const LEAST_GAIN: f64 = 0.002;
 const HALVINGS: usize = 4;
-/// A pass has at least this many batches, however few the examples.
-const LEAST_BATCHES: usize = 20;
 
 /// What is to be learned of each example.
 pub enum Labels {
@@ -35,11 +33,20 @@ pub enum Labels {
 }
 
 impl Labels {
+    /// The hidden layers of a network for them, and the least batches in a pass, however few the examples.
+    /// Draws are a controller's actions, whose errors add up from step to step, so they are fitted more closely.
+    fn layers_and_batches(&self) -> (usize, usize) {
+        if matches!(self, Self::Draws(_)) { (2, 200) } else { (1, 20) }
+    }
+
     /// The mean loss of `outputs` for the examples of `batch`, and its slope in each: cross-entropy, or the squared error.
-    /// That of draws is their cross-entropy too, above that of a Gaussian with the least spread.
+    ///
+    /// That of draws is their cross-entropy too, above that of a Gaussian with the least spread. But its slopes are
+    /// weighted by the variance (β-NLL; Seitzer et al. 2022), or a network would call noise whatever is hard to learn.
     fn loss(&self, outputs: &[f32], batch: &[usize]) -> (f64, Vec<f32>) {
         let width = outputs.len() / batch.len();
         let mut loss = 0.0;
+        let mut weights = Sample::default();
         let mut slopes = Vec::with_capacity(outputs.len());
         for (outputs, &example) in outputs.chunks_exact(width).zip(batch) {
             match self {
@@ -60,17 +67,20 @@ impl Labels {
                     for ((mean, &log_spread), draw) in means.iter().zip(log_spreads).zip(&draws[example * width / 2..])
                     {
                         // The least spread is added to the error, so that a strict rule has a finite loss.
-                        let (error, precision) = (mean - draw, (-2.0 * log_spread).exp());
-                        let square = (error.powi(2) + LEAST_DRAWN_SPREAD.powi(2)) * precision;
-                        loss += f64::from(log_spread - LEAST_DRAWN_SPREAD.ln() + square / 2.0);
-                        slopes.push(error * precision);
-                        of_log_spreads.push(1.0 - square);
+                        let error = mean - draw;
+                        let variance = (2.0 * log_spread).exp();
+                        let square = error.powi(2) + LEAST_DRAWN_SPREAD.powi(2);
+                        loss += f64::from(log_spread - LEAST_DRAWN_SPREAD.ln() + square / variance / 2.0);
+                        slopes.push(error);
+                        of_log_spreads.push(variance - square);
+                        weights.add(&Sample::of(variance.into()), 1.0);
                     }
                     slopes.extend(of_log_spreads);
                 }
             }
         }
-        slopes.iter_mut().for_each(|slope| *slope /= batch.len() as f32);
+        let mean_weight = if weights.count > 0.0 { weights.mean as f32 } else { 1.0 };
+        slopes.iter_mut().for_each(|slope| *slope /= mean_weight * batch.len() as f32);
         (loss / batch.len() as f64, slopes)
     }
 }
@@ -87,23 +97,25 @@ pub fn fit(
     let examples = inputs.len() / width;
     let gains = scale_alike(&mut inputs, width);
 
-    let mut network = random_perceptron(&[width, HIDDEN, outputs], false, rng);
+    let (layers, least_batches) = labels.layers_and_batches();
+    let mut network = random_perceptron(&[vec![width], vec![HIDDEN; layers], vec![outputs]].concat(), false, rng);
     if let Labels::Classes(classes) = labels {
         // Start from the frequencies of the classes, so that what cannot be predicted need not be learned.
         let mut counts = vec![PRIOR_COUNT; outputs];
         classes.iter().for_each(|&class| counts[class] += 1.0);
-        network.layers[1].bias = counts.into_iter().map(|count| count.ln() as f32).collect();
+        network.layers[layers].bias = counts.into_iter().map(|count| count.ln() as f32).collect();
     }
     let fitted = fitted_examples(examples);
     let loss_of = |network: &Perceptron| -score(network, &inputs, labels);
 
-    let mut batches_left = (limits::SUPERVISED_WORK / (BATCH * HIDDEN * (width + outputs + HIDDEN))).max(LEAST_BATCHES);
+    let batch_work = BATCH * HIDDEN * (width + outputs + layers * HIDDEN);
+    let mut batches_left = (limits::SUPERVISED_WORK / batch_work).max(least_batches);
     let (mut least_loss, mut best) = (loss_of(&network), network.clone());
     let mut learning = Trainable::new(network, WEIGHT_DECAY);
     let (mut rate, mut halvings) = (FIRST_RATE, 0);
     while halvings <= HALVINGS && batches_left > 0 {
         let batches = shuffled_batches(fitted, BATCH, rng);
-        for batch in batches.iter().cycle().take(batches.len().max(LEAST_BATCHES).min(batches_left)) {
+        for batch in batches.iter().cycle().take(batches.len().max(least_batches).min(batches_left)) {
             let pass = learning.forward(select(&inputs, width, batch));
             learning.descend(&pass, labels.loss(&pass.outputs, batch).1, rate);
             batches_left -= 1;
