@@ -15,14 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from logged_problems import BEHAVIOURS, NAMES, Behaviour, Floats, Problem, as_rule, returns
+from logged_problems import BEHAVIOURS, HELD_OUT, NAMES, Behaviour, Floats, Problem, as_rule, returns
 from usual_estimators import Followed, fitted_q_evaluation, weighted_importance_sampling
 
 import psr_gym
 
-# No rule or constant of the assessment was chosen on these.
-HELD_OUT = {"1d", "network", "shuttle", "tmaze"}
-HELD_OUT |= {"Alarm", "Boat", "Crane", "Heating", "Link", "Pests", "Screening", "Staffing", "Tutor"}
 SIZES = [3_000, 30_000, 10_000, 3_000, 30_000, 100_000]
 DISCOUNTS = [0.95, 0.99]
 LOGS_PER_PROBLEM = 6
@@ -139,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--problems", nargs="*", choices=NAMES, default=NAMES, metavar="NAME")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=7)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     arguments.folder.mkdir(parents=True, exist_ok=True)

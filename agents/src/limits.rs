@@ -112,5 +112,7 @@ pub const RESETS: usize = 500;
 /// The steps of a log that policies are judged on, and that the judge's predictive state is fitted to.
 pub const ASSESSED_STEPS: usize = 400_000;
 pub const JUDGE_STATE_STEPS: usize = 10_000;
+/// The steps in one resample of them.
+pub const RESAMPLED_STEPS: usize = 15_000;
 /// A policy is simulated for as many steps as it is judged on, within these limits.
 pub const ASSESSING_STEPS: [usize; 2] = [4_000, 20_000];

@@ -10,8 +10,6 @@ use psr_gym_planning::simd::argmax;
 /// From the boldest to that which only follows the log.
 const CAUTIONS: [Option<Caution>; 4] =
     [None, Some(Caution::Support(0.05)), Some(Caution::Support(1.0)), Some(Caution::Imitation)];
-/// The log keeps to a rule if its likeliest action is the one taken at this share of its steps.
-const STRICT: f64 = 0.9;
 
 /// A degree of caution, and what the log says of the policy under it. That is nothing if it takes an action that the log never does.
 pub type Judged = (Option<Caution>, Option<Findings>);
@@ -47,20 +45,13 @@ pub fn choose(
     Ok(tried.swap_remove(best))
 }
 
-/// Where the log keeps to a rule, drawing actions mostly turns the doubts of its copy into mistakes. So that risk counts twice.
+/// The way to follow the log whose gain has the higher lower end. Both are the same copy, so its doubts are left out.
 fn safest(tried: &[Judged]) -> usize {
-    let is_strict = |(caution, findings): &Judged| {
-        *caution == Some(Caution::Support(1.0))
-            && findings.as_ref().is_some_and(|findings| findings.value.agreement > STRICT)
+    let least_gain = |(caution, findings): &Judged| match findings {
+        _ if !only_follows(*caution) => f64::NEG_INFINITY,
+        Some(findings) => Interval::of_gain(&findings.gain).low,
+        None => f64::MIN,
     };
-    let is_strict = tried.iter().any(is_strict);
-    let least_gain =
-        |(caution, findings): &Judged| match findings.as_ref().map(|findings| Interval::of_gain(&findings.gain)) {
-            _ if !only_follows(*caution) => f64::NEG_INFINITY,
-            Some(gain) if is_strict && *caution == Some(Caution::Imitation) => gain.low - (gain.estimate - gain.low),
-            Some(gain) => gain.low,
-            None => f64::MIN,
-        };
     argmax(tried.iter().map(least_gain))
 }
 

@@ -55,8 +55,7 @@ impl<'a> CrossFit<'a> {
     pub fn findings(&self, policy: &ModelPolicy, pair: &Pair) -> Result<Option<Findings>> {
         let Some(findings) = self.examine([policy.clone(), policy.clone()])? else { return Ok(None) };
         if only_follows(policy.caution()) {
-            let doubts_of_copy = if findings.gain().low > 0.0 { [0.0; 2] } else { self.judge.doubts_of_copy() };
-            return Ok(Some(Findings { doubts_of_copy, ..findings }));
+            return Ok(Some(Findings { doubts_of_copy: self.judge.doubts_of_copy(), ..findings }));
         }
 
         // Each fold is the own one of one policy and the other of the other, so its luck cancels.

@@ -15,6 +15,7 @@ use super::basis::Basis;
 use super::choices::Choice;
 use super::measure::Measure;
 use super::moments::Moments;
+use crate::neural::backprop::{matrix, product};
 use crate::statistics::Sample;
 use crate::tensor;
 use psr_gym_core::ActionRef;
@@ -193,8 +194,8 @@ impl<'a> System<'a> {
         let width = self.width;
         let mut sums = Tensor::zeros([width as i64, width as i64 + 1], (Kind::Double, Device::Cpu));
         let mut flush = |traces: &mut Vec<f32>, targets: &mut Vec<f32>| {
-            let batch = tensor::matrix(traces, width, Device::Cpu).tr();
-            sums += batch.matmul(&tensor::matrix(targets, width + 1, Device::Cpu)).to_kind(Kind::Double);
+            let batch = product(matrix(traces, width).t(), matrix(targets, width + 1));
+            sums += tensor::matrix(&batch, width + 1, Device::Cpu).to_kind(Kind::Double);
             traces.clear();
             targets.clear();
         };

@@ -9,16 +9,12 @@ pub struct Evidence {
     pub model_based: Option<Measure>,
     /// How far the value could fall, and rise, by what rarely tried actions have yet to do in the model's states.
     pub rare: [f64; 2],
-    /// The same, if its departures earned the log's worst reward, or its best (Manski 1990).
+    /// The same, if from its first departure on it earned the log's worst reward, or its best (Manski 1990).
     pub untried: [f64; 2],
     /// The moments at which it chooses what the log's policy all but never would, with that choice.
     pub departures: Vec<(usize, Action)>,
-    /// The mean of `min(1, ρ)`: the share of the log's steps that it would have taken too.
-    pub agreement: f64,
     /// The share of the value that comes later than the log ever keeps acting as it does.
     pub unseen_share: f64,
-    /// The share of episodes in which it would depart at least once.
-    pub departing_share: f64,
 }
 
 impl Evidence {
@@ -32,9 +28,7 @@ impl Evidence {
             rare: [0, 1].map(|side| mean(&|fold| fold.rare[side])),
             untried: [0, 1].map(|side| mean(&|fold| fold.untried[side])),
             departures: [&first.departures[..], &second.departures].concat(),
-            agreement: mean(&|fold| fold.agreement),
             unseen_share: mean(&|fold| fold.unseen_share),
-            departing_share: mean(&|fold| fold.departing_share),
         }
     }
 
@@ -48,7 +42,6 @@ impl Evidence {
             rare: combined(self.rare, other.rare),
             untried: combined(self.untried, other.untried),
             unseen_share: self.unseen_share.max(other.unseen_share),
-            departing_share: self.departing_share.max(other.departing_share),
             ..self.clone()
         }
     }

@@ -76,10 +76,8 @@ pub fn is_model_refuted(Evidence { model_based, doubly_robust, .. }: &Evidence) 
 
 /// How far the value may be below its estimate, and above, for what the log does not show.
 fn doubts(value: &Evidence, gain: f64) -> [f64; 2] {
-    // After a step that the log never tried, any gain may be extrapolation, on top of what that step may cost.
-    let extrapolated = [gain.max(0.0), -gain.min(0.0)].map(|at_stake| value.departing_share * at_stake);
     let slow_effects = SLOW_EFFECTS * value.unseen_share * gain;
-    [0, 1].map(|side| value.rare[side].hypot(value.untried[side] + extrapolated[side]).hypot(slow_effects))
+    [0, 1].map(|side| value.rare[side].hypot(value.untried[side]).hypot(slow_effects))
 }
 
 /// Whether the doubly robust estimate is too vague to check the model's.
@@ -131,8 +129,9 @@ mod tests {
     }
 
     #[test]
-    fn a_policy_that_leaves_the_log_in_every_episode_is_never_shown_to_gain() {
-        assert!(Interval::of_gain(&gain(10.0, 0.1)).low > 0.0);
-        assert!(Interval::of_gain(&Evidence { departing_share: 1.0, ..gain(10.0, 0.1) }).low < 0.0);
+    fn doubts_add_in_quadrature_on_their_own_side() {
+        let alone = Evidence { doubly_robust: Measure { estimate: 10.0, errors: vec![0.0] }, ..Evidence::default() };
+        let found = Interval::of_gain(&Evidence { rare: [3.0, 0.0], untried: [4.0, 0.0], ..alone });
+        assert_eq!([found.low, found.high], [10.0 - UNCHECKED * 5.0, 10.0]);
     }
 }

@@ -96,11 +96,12 @@ impl<'a> Judge<'a> {
         };
         let departures: Vec<_> = chosen.filter(departs).map(|(at, action, _)| (at, action.clone())).collect();
         let rate = departures.len() as f64 / choices.len() as f64;
-        let untried = self.stakes.map(|stake| stake * rate);
-        let departing_share = 1.0 - (1.0 - rate).powf(self.counted_steps);
+        // What follows a departure is as unknown as that step. This is the discounted share from the first one on.
+        let share_beyond = rate * self.counted_steps / (1.0 + rate * (self.counted_steps - 1.0));
+        let untried = self.stakes.map(|stake| stake * share_beyond);
         let importance = |at, choice: &Choice| self.behaviour.importance(at, choice, &self.moments);
         let weighed = self.weigh(&fold.blocks, &choices, opinion, importance);
-        Ok(Some(Evidence { departures, untried, departing_share, ..weighed }))
+        Ok(Some(Evidence { departures, untried, ..weighed }))
     }
 
     /// How far a copy of the log's policy may fall short of it, and beat it, by what it has failed to learn.
@@ -133,13 +134,13 @@ impl<'a> Judge<'a> {
         };
         let decisions: Vec<Decision> =
             blocks.iter().cloned().flatten().zip(choices).enumerate().map(decision).collect();
+        // The share of the log's steps that the policy would have taken too.
         let agreement =
             decisions.iter().map(|decision| decision.importance.min(1.0)).sum::<f64>() / decisions.len() as f64;
         Evidence {
             doubly_robust: doubly_robust::value(&decisions, &self.moments, &self.basis),
             rare: opinion.as_ref().map_or([0.0; 2], |opinion| opinion.rare),
             model_based: opinion.map(|opinion| opinion.value),
-            agreement,
             unseen_share: self.unseen_share(agreement),
             ..Evidence::default()
         }

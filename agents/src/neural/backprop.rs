@@ -151,11 +151,11 @@ fn adam_step(parameters: &mut [f32], slopes: &[f32], moments: &mut [Vec<f32>; 2]
     }
 }
 
-fn matrix(values: &[f32], columns: usize) -> ArrayView2<'_, f32> {
+pub fn matrix(values: &[f32], columns: usize) -> ArrayView2<'_, f32> {
     ArrayView2::from_shape((values.len() / columns, columns), values).expect("the rows were counted by division")
 }
 
-fn product(left: ArrayView2<f32>, right: ArrayView2<f32>) -> Vec<f32> {
+pub fn product(left: ArrayView2<f32>, right: ArrayView2<f32>) -> Vec<f32> {
     let shape = (left.nrows(), right.ncols());
     let mut values = vec![0.0; shape.0 * shape.1];
     let mut product = ArrayViewMut2::from_shape(shape, &mut values).expect("it was made to that size");

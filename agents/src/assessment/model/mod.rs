@@ -24,6 +24,8 @@ const RESAMPLES: usize = 12;
 /// The iterations of EM on a part of the log, and from there on each resample of it.
 const ITERATIONS: usize = 10;
 const RESAMPLE_ITERATIONS: usize = 4;
+/// An outcome that never came in `n` tries may still have a chance of about this many in `n`.
+const UNSEEN_OUTCOMES: f64 = 2.0;
 
 /// The symbols and hidden states of a whole log.
 pub struct World {
@@ -128,6 +130,8 @@ fn fill_in_untried(model: &mut Parameters) {
 pub struct Models {
     /// The first is fitted to the blocks themselves. Each has its mean belief at the starts.
     fits: Vec<(Parameters, Vec<f32>)>,
+    /// A resample has this share of the blocks, so it varies more than the whole would, by the inverse (Bickel et al. 1997).
+    resampled_share: f64,
     runs: Vec<Run>,
     starts: Vec<usize>,
     /// The occupancy of the log's own policy.
@@ -138,7 +142,7 @@ pub struct Models {
 /// What the models say of a policy.
 pub struct Opinion {
     pub value: Measure,
-    /// How far the value would fall, and rise, if each action's next try in each state went as badly, or as well, as any could.
+    /// How far the value would fall, and rise, if each action's next tries in each state went as badly, or as well, as any could.
     pub rare: [f64; 2],
     /// At each moment of the blocks, the values of the logged action and of the policy's choice.
     pub guesses: Vec<[f64; 2]>,
@@ -157,8 +161,10 @@ impl Models {
 
         let model = world.refitted(&world.model, of_blocks.iter().flatten(), ITERATIONS);
         let mut rng = seed.child("resamples").rng();
+        let affordable = limits::RESAMPLED_STEPS as f64 / blocks.iter().map(Range::len).sum::<usize>() as f64;
+        let size = ((affordable * blocks.len() as f64).ceil() as usize).min(blocks.len());
         let resampled = |_| {
-            let drawn = (0..of_blocks.len()).flat_map(|_| &of_blocks[rng.below(of_blocks.len())]);
+            let drawn = (0..size).flat_map(|_| &of_blocks[rng.below(of_blocks.len())]);
             world.refitted(&model, drawn, RESAMPLE_ITERATIONS)
         };
         let resamples: Vec<Parameters> = (0..RESAMPLES).map(resampled).collect();
@@ -169,7 +175,8 @@ impl Models {
             let start = mean_start(&model, &runs, moments);
             (model, start)
         };
-        Self { fits: [model].into_iter().chain(resamples).map(with_start).collect(), runs, starts, logged, seed }
+        let fits = [model].into_iter().chain(resamples).map(with_start).collect();
+        Self { fits, resampled_share: size as f64 / blocks.len() as f64, runs, starts, logged, seed }
     }
 
     /// That of the log's own policy, which made these `choices`.
@@ -224,8 +231,8 @@ impl Models {
         };
         let values: Vec<f64> = self.fits[1..].iter().map(value_in).collect();
         let mean = values.iter().sum::<f64>() / RESAMPLES as f64;
-        let mut errors: Vec<f64> =
-            values.iter().map(|value| (value - mean) / (RESAMPLES as f64 - 1.0).sqrt()).collect();
+        let scale = (self.resampled_share / (RESAMPLES as f64 - 1.0)).sqrt();
+        let mut errors: Vec<f64> = values.iter().map(|value| scale * (value - mean)).collect();
         errors.push(advantages.squares.sqrt());
 
         let mut guesses = Vec::new();
@@ -254,7 +261,7 @@ impl Models {
             let mut certain = vec![0.0; model.states];
             certain[cell % model.states] = 1.0;
             let value = twin.action_value(&certain, cell / model.states, 0);
-            let weight = (own - logged) / (model.visits[cell] + 1.0);
+            let weight = UNSEEN_OUTCOMES * (own - logged) / (model.visits[cell] + 1.0);
             squares.iter_mut().zip(extremes).for_each(|(sum, extreme)| *sum += (weight * (extreme - value)).powi(2));
         }
         squares.map(f64::sqrt)
