@@ -112,6 +112,15 @@ def solving(arguments: argparse.Namespace) -> Rows:
         yield from solvers.milestones(arguments.sarsop, arguments.pomdp)
 
 
+def finite(arguments: argparse.Namespace) -> Rows:
+    output(ROOT / "scripts/install-wheel.sh", sys.executable)
+    import horizons
+
+    if arguments.sarsop:
+        yield from horizons.gaps(arguments.sarsop)
+    yield from horizons.growth()
+
+
 def fitting(_: argparse.Namespace) -> Rows:
     """From data to policy with default options, planning included. Each repeat is another seed."""
     agents, ratios = "".join(f"[[agent]]\nid = '{agent}'\n" for agent in ("tpsr", "em-hmm")), []
@@ -192,7 +201,7 @@ def recurrent(_: argparse.Namespace) -> Rows:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
-    **{part.__name__: part for part in (paper, steps, em, solving, fitting, cores, bridge, package, recurrent)},
+    **{part.__name__: part for part in (paper, steps, em, solving, finite, fitting, cores, bridge, package, recurrent)},
     "sizes": lambda _: growth.sizes(),
     "checking": lambda _: growth.checking(),
     "growth": lambda _: growth.data(),

@@ -30,6 +30,8 @@ class Bounds:
     lower: float
     upper: float
     seconds: float
+    # What SARSOP says that it took, without reading its file.
+    own_seconds: float = 0.0
 
 
 def sarsop(program: Path, file: Path, limit: int, target: float = math.inf) -> Bounds:
@@ -40,7 +42,7 @@ def sarsop(program: Path, file: Path, limit: int, target: float = math.inf) -> B
         for line in process.stdout or []:
             cells = line.split()
             if len(cells) == 8 and cells[1].isdigit():
-                found = Bounds(float(cells[3]), float(cells[4]), time.perf_counter() - began)
+                found = Bounds(float(cells[3]), float(cells[4]), time.perf_counter() - began, float(cells[0]))
             if "Writing out policy" in line or (found and found.lower >= target):
                 process.kill()
                 break
@@ -49,7 +51,7 @@ def sarsop(program: Path, file: Path, limit: int, target: float = math.inf) -> B
     return found
 
 
-def solve(file: Path, *goal: object) -> list[Bounds]:
+def solve(file: Path | str, *goal: object) -> list[Bounds]:
     command = [BINARY, "solve", file, *goal, "--time", 10 * SEARCH_SECONDS, "--jobs", 1, "--json"]
     runs = []
     for _ in range(REPEATS):

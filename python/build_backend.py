@@ -1,7 +1,7 @@
-"""Builds the wheel. maturin makes the native module, but not a second program beside it, so this adds that first."""
+"""Builds the wheel. maturin makes the native module, but no programs beside it, so this adds those first."""
 
 import json
-import os
+import shutil
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from maturin import (  # noqa: F401 - pip finds the other hooks here
     prepare_metadata_for_build_wheel,
 )
 
-PACKAGED_PROGRAM = Path("python/psr_gym/bin/psr-gym")
+PROGRAMS = Path("python/psr_gym/bin")
 # `build.rs` makes the program look for libtorch here, and then where it was at build time.
 FIRST_SEARCH_PATH = b"$ORIGIN/../lib/psr-gym"
 BRIDGE_LINK = Path("python/psr_gym_bridge")
@@ -29,26 +29,38 @@ def link_bridge() -> None:
         BRIDGE_LINK.symlink_to(BRIDGE)
 
 
-def add_program() -> None:
-    command = ["cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics"]
+def built_program(*selection: str) -> Path:
+    command = ["cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics", *selection]
     messages = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()
-    built = next(path for message in messages if (path := json.loads(message).get("executable")))
-    # Ending the search path early lets the package choose libtorch on the user's machine.
-    program = Path(built).read_bytes().replace(FIRST_SEARCH_PATH + b":", FIRST_SEARCH_PATH + b"\0")
+    return Path(next(path for message in messages if (path := json.loads(message).get("executable"))))
 
-    PACKAGED_PROGRAM.parent.mkdir(exist_ok=True)
-    PACKAGED_PROGRAM.unlink(missing_ok=True)
-    PACKAGED_PROGRAM.write_bytes(program)
-    os.chmod(PACKAGED_PROGRAM, 0o755)
+
+def listed(program: Path, *what: str) -> Any:
+    return json.loads(subprocess.run([program, "list", "--json", *what], check=True, stdout=subprocess.PIPE).stdout)
+
+
+def add_programs() -> None:
+    """The whole command; and one without libtorch, with a catalogue of the agents that it lacks."""
+    whole = built_program()
+    light = built_program("--package=psr-gym-python", "--bin=psr-gym-light")
+    shutil.rmtree(PROGRAMS, ignore_errors=True)
+    PROGRAMS.mkdir()
+
+    agents = [listed(whole, agent["id"]) for agent in listed(whole)["agents"]]
+    (PROGRAMS / "agents.json").write_text(json.dumps(agents))
+    shutil.copy(light, PROGRAMS)
+    # Ending the search path early lets the package choose libtorch on the user's machine.
+    packaged = Path(shutil.copy(whole, PROGRAMS))
+    packaged.write_bytes(whole.read_bytes().replace(FIRST_SEARCH_PATH + b":", FIRST_SEARCH_PATH + b"\0"))
 
 
 def build_wheel(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
     link_bridge()
-    add_program()
+    add_programs()
     return maturin.build_wheel(wheel_directory, config_settings, metadata_directory)
 
 
 def build_editable(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
     link_bridge()
-    add_program()
+    add_programs()
     return maturin.build_editable(wheel_directory, config_settings, metadata_directory)

@@ -16,6 +16,9 @@
 //! # Ok::<(), psr_gym::Error>(())
 //! ```
 
+// Much of what only the learning commands use is shared with the others, so it is not all left out.
+#![cfg_attr(not(feature = "learning"), allow(dead_code))]
+
 mod cli;
 mod config;
 mod evaluation;
@@ -28,17 +31,21 @@ mod runner;
 mod store;
 mod view;
 
+#[doc(hidden)]
+pub use cli::heed_launcher;
 pub use cli::main;
 pub use evaluation::{Metrics, evaluate};
-pub use psr_gym_agents::assessment::assess;
-pub use psr_gym_agents::{ModelPolicy, planning, spectral};
+#[cfg(feature = "learning")]
+pub use psr_gym_agents::{assessment::assess, spectral};
 pub use psr_gym_core::{
-    Action, ActionRef, Agent, AgentEntry, Copies, Dataset, Distribution, EnvEntry, Environment, Episode, Error,
-    FloorPlan, Image, NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose,
-    Prediction, Problem, RandomPolicy, RealActions, Recorder, Registry, Result, Rng, Seed, Silent, Space, Spec, Step,
-    Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice, collect, options, random_action,
+    Action, ActionRef, Agent, AgentEntry, AnySimulator, Copies, Dataset, Distribution, EnvEntry, Environment, Episode,
+    Error, FloorPlan, Image, NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose,
+    Prediction, Problem, RandomPolicy, RealActions, Recorder, Registry, Result, Rng, Seed, Silent, SimulatedEnv,
+    Simulator, Space, Spec, Step, Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice,
+    collect, options, random_action,
 };
 pub use psr_gym_envs as envs;
+pub use psr_gym_planning::ModelPolicy;
 pub use psr_gym_planning::policy::{Assessment, Estimate, Verdict};
 
 /// Logs and datasets as files. `docs/logs.md` says how they are read.
@@ -48,10 +55,18 @@ pub mod data {
     };
 }
 
+/// Planning in a model, ahead of time or while acting.
+pub mod planning {
+    pub use psr_gym_planning::{
+        FiniteHorizon, Plan, PlanOptions, Plannable, Planner, SearchOptions, SearchPolicy, Stop, plan, plan_for,
+    };
+}
+
 /// The built-in environments and agents.
 pub fn registry() -> Registry {
     let mut registry = Registry::default();
     psr_gym_envs::register(&mut registry);
+    #[cfg(feature = "learning")]
     psr_gym_agents::register(&mut registry);
     registry
 }

@@ -1,6 +1,6 @@
 //! The world that an agent acts in.
 
-use crate::{Action, Observation, Problem, Result, Rng, TabularModel};
+use crate::{Action, AnySimulator, Observation, Problem, Result, Rng, TabularModel};
 use std::sync::Arc;
 
 /// A partially observable task.
@@ -64,6 +64,11 @@ pub trait Environment: Send {
     /// A model with the same optimum and the same random value, which may be simpler than the true one.
     fn reference_model(&self) -> Option<Arc<TabularModel>> {
         self.model()
+    }
+
+    /// The true simulator, for the agent `search`. By default it is the true model.
+    fn simulator(&self) -> Option<AnySimulator> {
+        self.model().map(AnySimulator::from)
     }
 
     /// The fewest steps from the present state to a success; 0 if it is one already.

@@ -1,4 +1,4 @@
-//! The interfaces of psr-gym: [`Environment`], [`Agent`] and [`Policy`], with the spaces, datasets,
+//! The interfaces of psr-gym: [`Environment`], [`Simulator`], [`Agent`] and [`Policy`], with the spaces, datasets,
 //! tabular models and seeds that pass between them. This crate does not need libtorch.
 
 mod action;
@@ -15,6 +15,7 @@ mod recorder;
 mod registry;
 mod rollout;
 mod seed;
+mod simulator;
 mod space;
 mod tabular;
 mod training;
@@ -46,6 +47,7 @@ pub use recorder::{Recorder, Silent};
 pub use registry::{AgentEntry, EnvEntry, Registry};
 pub use rollout::collect;
 pub use seed::{Rng, Seed};
+pub use simulator::{AnySimulator, SimulatedEnv, Simulator};
 pub use space::{Observation, ObservationRef, Problem, Space};
 pub use tabular::{Distribution, TabularBuilder, TabularModel};
 pub use toml::{Table, Value};
@@ -64,5 +66,7 @@ pub use policy::{choose, follow, random_policy};
 pub use recorder::Log;
 #[doc(hidden)]
 pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams, take_action};
+#[doc(hidden)]
+pub use simulator::{BlindPolicy, Particles, Stepped};
 #[doc(hidden)]
 pub use tabular::{Factors, SparseSums, combined_names, total_weight};

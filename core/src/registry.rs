@@ -1,11 +1,17 @@
 //! The ids that configs and commands can name.
 
-use crate::{Agent, Environment, Error, OptionInfo, Options, Result, Table, TabularModel, text};
+use crate::{Agent, AnySimulator, Environment, Error, OptionInfo, Options, Result, Table, TabularModel, text};
 use std::sync::Arc;
 
-type Describe = fn(&Table) -> Result<Vec<OptionInfo>>;
+type Describe = Arc<dyn Fn(&Table) -> Result<Vec<OptionInfo>> + Send + Sync>;
 type BuildEnv = dyn Fn(&Table) -> Result<Box<dyn Environment>> + Send + Sync;
-type BuildAgent = dyn Fn(&Table, Option<Arc<TabularModel>>) -> Result<Box<dyn Agent>> + Send + Sync;
+type BuildAgent = dyn Fn(&Table, Truth) -> Result<Box<dyn Agent>> + Send + Sync;
+
+/// What a privileged agent may be handed.
+struct Truth {
+    model: Option<Arc<TabularModel>>,
+    simulator: Option<AnySimulator>,
+}
 
 /// Maps ids to constructors and their typed options. Adding an id again replaces it.
 #[derive(Clone, Default)]
@@ -32,7 +38,7 @@ pub struct AgentEntry {
     pub id: String,
     /// One line about it.
     pub summary: String,
-    /// Whether it is handed the true model. Results mark such an agent.
+    /// Whether it is handed the true model or simulator. Results mark such an agent.
     pub privileged: bool,
     describe: Describe,
     build: Arc<BuildAgent>,
@@ -51,7 +57,7 @@ impl EnvEntry {
         build: impl Fn(O) -> Result<E> + Send + Sync + 'static,
     ) -> Self {
         let build: Arc<BuildEnv> = Arc::new(move |table| Ok(Box::new(build(O::from_table(table)?)?)));
-        Self { id: id.to_owned(), summary: summary.to_owned(), describe: describe::<O>, build }
+        Self { id: id.to_owned(), summary: summary.to_owned(), describe: Arc::new(describe::<O>), build }
     }
 
     /// Every option, with `table` applied over the defaults.
@@ -70,7 +76,13 @@ impl AgentEntry {
     #[doc(hidden)]
     pub fn untyped<A: Agent + 'static>(id: &str, build: impl Fn(&Table) -> A + Send + Sync + 'static) -> Self {
         let build: Arc<BuildAgent> = Arc::new(move |table, _| Ok(Box::new(build(table))));
-        Self { id: id.to_owned(), summary: String::new(), privileged: false, describe: |_| Ok(Vec::new()), build }
+        Self {
+            id: id.to_owned(),
+            summary: String::new(),
+            privileged: false,
+            describe: Arc::new(|_| Ok(Vec::new())),
+            build,
+        }
     }
 
     /// Every option, with `table` applied over the defaults.
@@ -80,7 +92,12 @@ impl AgentEntry {
 
     /// Constructs the agent. Only a privileged one receives `model`.
     pub fn build(&self, table: &Table, model: Option<Arc<TabularModel>>) -> Result<Box<dyn Agent>> {
-        (self.build)(table, model)
+        (self.build)(table, Truth { simulator: model.clone().map(AnySimulator::from), model })
+    }
+
+    /// Constructs the agent for `env`. Only a privileged one receives its model or simulator.
+    pub fn build_for(&self, table: &Table, env: &dyn Environment) -> Result<Box<dyn Agent>> {
+        (self.build)(table, Truth { model: env.model(), simulator: env.simulator() })
     }
 }
 
@@ -122,11 +139,41 @@ impl Registry {
         let refusal = format!(
             "agent `{id}` needs an environment with a true model; use it only on classic problems and model files, which in a suite `envs` can name"
         );
-        let build: Arc<BuildAgent> = Arc::new(move |table, model| {
-            let model = model.ok_or_else(|| Error::Input(refusal.clone()))?;
+        let build: Arc<BuildAgent> = Arc::new(move |table, truth| {
+            let model = truth.model.ok_or_else(|| Error::Input(refusal.clone()))?;
             Ok(Box::new(build(O::from_table(table)?, model)?))
         });
         self.insert_agent::<O>(id, summary, true, build)
+    }
+
+    /// Adds an agent that is handed the true simulator.
+    pub fn add_searching_agent<O: Options, A: Agent + 'static>(
+        &mut self,
+        id: &str,
+        summary: &str,
+        build: impl Fn(O, AnySimulator) -> Result<A> + Send + Sync + 'static,
+    ) -> &mut Self {
+        let refusal = format!(
+            "agent `{id}` needs an environment with a true simulator; use it only on classic problems, model files and simulators, without noise or an observed reward, which in a suite `envs` can name"
+        );
+        let build: Arc<BuildAgent> = Arc::new(move |table, truth| {
+            let simulator = truth.simulator.ok_or_else(|| Error::Input(refusal.clone()))?;
+            Ok(Box::new(build(O::from_table(table)?, simulator)?))
+        });
+        self.insert_agent::<O>(id, summary, true, build)
+    }
+
+    /// Adds an agent that this program can list, but not run.
+    #[doc(hidden)]
+    pub fn add_absent_agent(&mut self, id: &str, summary: &str, options: Vec<OptionInfo>) {
+        let refusal = format!("agent `{id}` needs libtorch, which this program lacks; use `psr-gym`");
+        self.agents.push(AgentEntry {
+            id: id.into(),
+            summary: summary.into(),
+            privileged: false,
+            describe: Arc::new(move |_| Ok(options.clone())),
+            build: Arc::new(move |_, _| Err(Error::Input(refusal.clone()))),
+        });
     }
 
     fn insert_agent<O: Options>(
@@ -141,7 +188,7 @@ impl Registry {
             id: id.into(),
             summary: summary.into(),
             privileged,
-            describe: describe::<O>,
+            describe: Arc::new(describe::<O>),
             build,
         });
         self

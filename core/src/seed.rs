@@ -3,6 +3,9 @@
 use rand::{Rng as _, RngCore, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
+/// Without it, the next seed would be the first word of this one's stream.
+const NEXT: u64 = 0x5555_5555_5555_5555;
+
 /// A point in a tree of random streams. A stream depends only on its path from the root, never on
 /// what other streams have drawn.
 ///
@@ -27,16 +30,26 @@ impl Seed {
     }
 
     /// The branch numbered `index`.
+    #[inline]
     pub fn index(self, index: u64) -> Self {
         Self(mix(self.0.rotate_left(17) ^ mix(index)))
     }
 
+    /// A branch that is cheaper to find than a numbered one, for the next step of a simulation.
+    #[doc(hidden)]
+    #[inline]
+    pub fn next(self) -> Self {
+        Self(mix(self.0 ^ NEXT))
+    }
+
     /// The stream at this point.
+    #[inline]
     pub fn rng(self) -> Rng {
         Rng(Xoshiro256PlusPlus::seed_from_u64(self.0))
     }
 }
 
+#[inline]
 fn mix(value: u64) -> u64 {
     SplitMix64::seed_from_u64(value).next_u64()
 }

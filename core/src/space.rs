@@ -113,6 +113,17 @@ impl ObservationRef<'_> {
         (!matches!(self, Self::Missing)).then_some(self)
     }
 
+    /// A copy of the observation, unless it is missing.
+    #[doc(hidden)]
+    pub fn copied(self) -> Option<Observation> {
+        match self {
+            Self::Discrete(symbol) => Some(Observation::Discrete(symbol)),
+            Self::Real(values) => Some(Observation::Real(values.to_vec())),
+            Self::Bytes(values) => Some(Observation::Bytes(values.to_vec())),
+            Self::Missing => None,
+        }
+    }
+
     /// Appends the observation as reals: bytes scaled to 0…1, a symbol as its index, a missing one as nothing.
     #[inline]
     pub fn append_to(self, out: &mut Vec<f32>) {
@@ -213,8 +224,9 @@ impl Problem {
     }
 
     /// Refuses what cannot have been done. A real action that was may be beyond the bounds.
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn check_taken(&self, action: ActionRef) -> Result<()> {
+    pub fn check_taken(&self, action: ActionRef) -> Result<()> {
         let (index, actions) = (action.index, self.actions.len());
         if index >= actions {
             return Err(Error::Input(format!("action {index} is not one of the {actions} actions; count from 0")));

@@ -12,7 +12,7 @@ mod pendulum;
 pub mod pomdp;
 pub mod pomdpx;
 mod setup;
-mod simulator;
+mod tabular;
 mod wrappers;
 #[doc(hidden)]
 pub mod xml;
@@ -27,7 +27,7 @@ pub use gym::{GymEnv, GymOptions};
 pub use model_files::{is_model_file, write_model};
 #[doc(hidden)]
 pub use setup::{EnvSetup, model_digest, table_of};
-pub use simulator::TabularEnv;
+pub use tabular::TabularEnv;
 pub use wrappers::{Wrapped, WrapperOptions};
 
 /// Adds the built-in environments to a registry.

@@ -2,8 +2,8 @@
 
 use crate::disguises::{DisguiseOptions, Disguised};
 use psr_gym_core::{
-    Action, ActionRef, Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng, Space, Spec,
-    Step, TabularModel, options, take_action,
+    Action, ActionRef, AnySimulator, Environment, Error, FloorPlan, Image, Observation, Options, Pose, Result, Rng,
+    Space, Spec, Step, TabularModel, options, take_action,
 };
 use std::sync::Arc;
 
@@ -38,7 +38,7 @@ options! {
 }
 
 /// An environment with [`WrapperOptions`] applied. Noise, flicker, sticky actions and an observed reward make it
-/// another problem, so it then offers no true model.
+/// another problem, so it then offers no true model or simulator.
 pub struct Wrapped {
     inner: Box<dyn Environment>,
     options: WrapperOptions,
@@ -99,9 +99,7 @@ impl Wrapped {
             spec.problem = spec.problem.with_reward();
             spec.problem.validate()?;
         }
-        let is_degraded =
-            options.observation_noise + options.flicker + options.sticky_actions > 0.0 || !options.mask.is_empty();
-        let is_same_problem = !is_degraded && !options.observe_reward;
+        let is_same_problem = self.is_same_problem();
         let new_discount =
             Some(spec.problem.discount).filter(|&discount| discount != self.inner.spec().problem.discount);
         let adapted = |model: Option<Arc<TabularModel>>| match (model.filter(|_| is_same_problem), new_discount) {
@@ -114,6 +112,13 @@ impl Wrapped {
         self.inner.set_step_limit(spec.max_steps)?;
         self.spec = spec;
         Ok(())
+    }
+
+    fn is_same_problem(&self) -> bool {
+        let options = &self.options;
+        let is_degraded =
+            options.observation_noise + options.flicker + options.sticky_actions > 0.0 || !options.mask.is_empty();
+        !is_degraded && !options.observe_reward
     }
 
     #[inline]
@@ -234,6 +239,11 @@ impl Environment for Wrapped {
 
     fn reference_model(&self) -> Option<Arc<TabularModel>> {
         self.reference_model.clone()
+    }
+
+    fn simulator(&self) -> Option<AnySimulator> {
+        let simulator = self.inner.simulator().filter(|_| self.is_same_problem())?;
+        Some(simulator.with_discount(self.spec.problem.discount))
     }
 
     fn shortest_path(&self) -> Option<usize> {

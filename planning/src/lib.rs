@@ -24,7 +24,10 @@ pub mod planners;
 #[doc(hidden)]
 pub mod policy;
 #[doc(hidden)]
+pub mod search;
+#[doc(hidden)]
 pub mod simd;
+mod workers;
 
 #[doc(inline)]
 pub use model::Tpsr;
@@ -32,3 +35,5 @@ pub use model::Tpsr;
 pub use planners::{FiniteHorizon, Plan, PlanOptions, Plannable, Planner, Stop, plan, plan_for};
 #[doc(inline)]
 pub use policy::ModelPolicy;
+#[doc(inline)]
+pub use search::{SearchOptions, SearchPolicy};

@@ -1,4 +1,4 @@
-"""The `psr-gym` command: finds libtorch, and becomes the program."""
+"""The `psr-gym` command: finds libtorch if that is needed, and becomes the program."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from psr_gym._errors import Error, InputError
 
 def main() -> None:
     try:
-        path, variables = _program.locate()
+        path, variables = _program.locate(sys.argv[1:])
     except Error as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(_program.BAD_INPUT if isinstance(error, InputError) else _program.FAILED)

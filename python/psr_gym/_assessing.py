@@ -4,9 +4,7 @@ import functools
 import json
 import os
 import socket
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +14,7 @@ from psr_gym._errors import InputError
 from psr_gym._forms import FlatForm, Names
 from psr_gym._logs import given_flags, log_files, reading_flags, require_log
 from psr_gym._options import whole_number
+from psr_gym._players import as_player, model_file
 from psr_gym._policy import Policy
 from psr_gym_bridge.agent import ACTION, REQUEST
 from psr_gym_bridge.channel import Channel
@@ -52,55 +51,14 @@ def assess(
     arguments = ["assess", "--json", f"--seed={whole_number(seed, 'seed', 0)}", *given_flags({"discount": discount})]
     arguments += reading_flags(columns, layout, names, missing, ends, extra_rows, actions, observe_reward)
 
-    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder, log_files(require_log(data)) as (paths, reword):
-        if isinstance(policy, Policy):
-            policy.save(path := Path(folder) / "model.safetensors")
-            policy = path
-        if isinstance(policy, str | os.PathLike):
-            found = _program.call([*arguments, "--", os.fspath(policy), *paths], quiet=quiet, reword=reword)
+    with log_files(require_log(data)) as (paths, reword):
+        if isinstance(policy, Policy | str | os.PathLike):
+            with model_file(policy) as path:
+                found = _program.call([*arguments, "--", path, *paths], quiet=quiet, reword=reword)
         else:
             answer = functools.partial(serve, as_player(policy))
             found = _program.call([*arguments, "--", CALLERS_POLICY, *paths], serve=answer, quiet=quiet, reword=reword)
     return dict(found)
-
-
-class Reactive:
-    """Acts through a function of the latest observation, a memory and whether the episode has just begun."""
-
-    def __init__(self, decide: Callable[[Any, Any, bool], tuple[Any, Any]]) -> None:
-        self.decide = decide
-        self.reset(None)
-
-    def reset(self, observation: Any) -> None:
-        self.seen, self.memory, self.is_first = observation, None, True
-        self.chosen: list[Any] = []
-
-    def act(self) -> Any:
-        """The function is asked once for each observation."""
-        if not self.chosen:
-            action, self.memory = self.decide(self.seen, self.memory, self.is_first)
-            self.chosen = [action]
-        return self.chosen[0]
-
-    def observe(self, _action: Any, observation: Any) -> None:
-        self.act()
-        self.seen, self.is_first, self.chosen = observation, False, []
-
-
-def as_player(policy: Any) -> Any:
-    """`policy`, with the methods `reset`, `act` and `observe`."""
-    if all(hasattr(policy, method) for method in ("reset", "act", "observe")):
-        return policy
-    if hasattr(policy, "predict"):
-
-        def predict(seen: Any, memory: Any, is_first: bool) -> Any:
-            return policy.predict(seen, state=memory, episode_start=np.array([is_first]), deterministic=True)
-
-        return Reactive(predict)
-    if callable(policy):
-        return Reactive(lambda seen, *_: (policy(seen), None))
-    expected = "a `Policy`, a model file, a function, or an object with `reset`, `act` and `observe`"
-    raise InputError(f"`policy` is {policy!r}; expected {expected}")
 
 
 def serve(player: Any, connection: socket.socket) -> None:

@@ -54,7 +54,7 @@ class Env(gymnasium.Env[Any, Any]):
         self.action_space = self._recipe.action_space()
         self._reals = Reals(self.action_space, self.action_names) if self._recipe.is_real else None
         # There is one from the first reset until `close`.
-        self._simulator: _native.Simulator | None = None
+        self._simulator: _native.Single | None = None
         # The generator that the simulator's seed goes with.
         self._generator: np.random.Generator | None = None
         self._last_step: tuple[Any, Any, float] = (None, None, 0.0)
@@ -108,7 +108,7 @@ class Env(gymnasium.Env[Any, Any]):
             self._recipe, self._simulator = self._recipe.anew(), None
             seed = int(np.random.default_rng().integers(SEEDS, dtype=np.uint64)) if seed is None else seed
         self._recipe.note_reset()
-        self._simulator = self._simulator or self._recipe.native.simulator()
+        self._simulator = self._simulator or self._recipe.native.single()
 
         observation, info = self._simulator.reset(None if seed is None else seed % SEEDS)
         if observation is None:
@@ -149,5 +149,5 @@ class Env(gymnasium.Env[Any, Any]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"_spec": state.get("spec"), "_mask": None, "_reals": None, **state})
         if history := state["_simulator"]:
-            self._simulator = self._recipe.native.simulator()
+            self._simulator = self._recipe.native.single()
             self._simulator.replay(history)

@@ -1,23 +1,18 @@
-"""Learning a policy, and loading one."""
+"""Learning a policy, seeing how its log is read, and loading one."""
 
-import dataclasses
-import functools
+import contextlib
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-import gymnasium
-
-from psr_gym import _live, _native, _program
-from psr_gym._env import Env
-from psr_gym._errors import InputError
+from psr_gym import _native, _program
 from psr_gym._logs import by_role, given_flags, log_files, reading_flags, require_log
-from psr_gym._models import Pomdp
 from psr_gym._options import flags, whole_number
+from psr_gym._players import model_file
 from psr_gym._policy import Policy
-from psr_gym._recipe import EnvId, plain_id
+from psr_gym._sources import Source, handed
 
 MOST_STEPS = 100_000_000
 MODEL = "model.safetensors"
@@ -33,7 +28,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def train(
-    env: EnvId | _live.Source,
+    env: Source,
     agent: str = "auto",
     steps: int = 100_000,
     seed: int = 0,
@@ -49,8 +44,8 @@ def train(
 ) -> Policy:
     """Learns in an environment, within a budget of `steps`. `options` are the agent's.
 
-    `env` is an id, a `Pomdp`, any `gymnasium.Env`, or a function that makes one. An object is stepped in this
-    process, and is left open. A function lets agents step several copies at once, which is faster.
+    `env` is an id, a `Pomdp`, a `Simulator`, any `gymnasium.Env`, or a function that makes one. An object is stepped
+    in this process, and is left open. A function lets agents step several copies at once, which is faster.
 
     `env_options` are those of a config's `[[env]]`. `quiet` hides the progress. `start_from` is a policy or a model
     file, which is kept unless a better one is found. `data` is a log whose steps cost no budget, read as by `fit` with
@@ -61,32 +56,29 @@ def train(
     arguments = ["train", f"--agent={agent}", f"--steps={steps}", f"--seed={seed}", *flags("--agent-set", options)]
     arguments += given_flags({"columns": by_role(columns), "layout": layout})
 
-    with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder, log_files(data) as (paths, reword):
-        if isinstance(start_from, Policy):
-            start_from.save(Path(folder) / MODEL)
-            start_from = Path(folder) / MODEL
-        arguments += [*given_flags({"from": start_from}), *(f"--data={path}" for path in paths)]
-        return train_in(env, given, arguments, quiet=quiet, reword=reword, may_finish=True)
+    saved = contextlib.nullcontext() if start_from is None else model_file(start_from)
+    with saved as start, log_files(data) as (paths, reword), handed(env, given) as source:
+        arguments += [*given_flags({"from": start}), *(f"--data={path}" for path in paths), *source.flags]
+        arguments += [] if source.serving else ["--instance=0"]
+        return learn(arguments, source.id, quiet=quiet, reword=reword, may_finish=True, **source.serving)
 
 
-def train_in(env: EnvId | _live.Source, given: dict[str, Any], arguments: list[str], **how: Any) -> Policy:
-    if type(env) is Env:
-        given = {**env._recipe.given_options, **given}
-        env = env._recipe.source
-    if isinstance(env, Pomdp):
-        with tempfile.TemporaryDirectory(prefix="psr-gym-") as folder:
-            # An agent never sees the states, whose names a file might not allow.
-            unnamed = dataclasses.replace(env, state_names=[str(state) for state in range(len(env.state_names))])
-            unnamed.save(path := Path(folder) / "model.pomdp")
-            return train_in(path, given, arguments, **how)
-    if isinstance(env, str | os.PathLike):
-        return learn([*arguments, "--instance=0", *flags("--set", given)], plain_id(env), **how)
-    if isinstance(env, gymnasium.Env) and isinstance(env.unwrapped, Env):
-        given = {"discount": env.unwrapped.discount, **given}
-    if not (isinstance(env, gymnasium.Env) or callable(env)):
-        raise InputError(f"`env` is {env!r}; expected an id, one `gymnasium.Env`, or a function that makes one")
-    arguments = [*arguments, *flags("--set", _live.options(given))]
-    return learn(arguments, _live.ID, serve=functools.partial(_live.serve, env), **how)
+def inspect(
+    data: Any,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | str | None = None,
+    layout: Literal["before", "after"] | None = None,
+    names: Mapping[str, Sequence[str]] | str | None = None,
+    missing: Any = None,
+    ends: Literal["terminal", "cut"] | None = None,
+    extra_rows: Literal["drop", "keep"] | None = None,
+    actions: Literal["discrete", "real"] | None = None,
+    observe_reward: bool = False,
+) -> dict[str, Any]:
+    """Says how `fit` would read a log, with the keys of `psr-gym inspect --json`. The arguments are those of `fit`."""
+    arguments = reading_flags(columns, layout, names, missing, ends, extra_rows, actions, observe_reward)
+    with log_files(require_log(data)) as (paths, reword):
+        return dict(_program.call(["inspect", "--json", *arguments, "--", *paths], quiet=True, reword=reword))
 
 
 def fit(

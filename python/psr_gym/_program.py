@@ -1,6 +1,7 @@
-"""Running the `psr-gym` program, which does all that needs libtorch, as a child process."""
+"""Running the `psr-gym` program, as a child process. Only the commands that learn need libtorch."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -18,6 +19,8 @@ from psr_gym import _libtorch
 from psr_gym._errors import InputError, RunError, warn
 
 PROGRAM = Path(__file__).parent / "bin" / "psr-gym"
+LIGHT_PROGRAM = PROGRAM.with_name("psr-gym-light")
+LEARNING_COMMANDS = {"run", "submit", "fit", "train", "assess"}
 FAILED, BAD_INPUT = 1, 2
 # How long the program gets to close its environment, once it has been told to end.
 CLOSING_SECONDS = 10
@@ -25,18 +28,21 @@ CLOSING_SECONDS = 10
 FLAG = re.compile(r"`--(?P<name>[a-z-]+)(?:[ =](?P<value>[^`]*))?`")
 
 
-def locate() -> tuple[str, dict[str, str]]:
-    """The program, and the environment variables to start it with."""
-    if not os.access(PROGRAM, os.X_OK):
-        raise RunError(f"{PROGRAM} is missing or cannot be run; build the package with `pip install`, not with maturin")
-    earlier = os.environ.get("LD_LIBRARY_PATH", "")
-    return str(PROGRAM), {
-        "PSR_GYM_PYTHON": sys.executable,
-        **os.environ,
-        "LD_LIBRARY_PATH": os.pathsep.join(filter(None, [str(_libtorch.library_folder()), earlier])),
-        "PSR_GYM_EARLIER_LIBRARY_PATH": earlier,
-        "PSR_GYM_LAUNCHER": sys.executable,
-    }
+def learns(arguments: Sequence[str]) -> bool:
+    flags = itertools.takewhile(lambda argument: argument != "--", arguments[1:])
+    return bool(arguments) and arguments[0] in LEARNING_COMMANDS and {"-h", "--help"}.isdisjoint(flags)
+
+
+def locate(arguments: Sequence[str]) -> tuple[str, dict[str, str]]:
+    """The program for these arguments, and the environment variables to start it with."""
+    program = PROGRAM if learns(arguments) else LIGHT_PROGRAM
+    if not os.access(program, os.X_OK):
+        raise RunError(f"{program} is missing or cannot be run; build the package with `pip install`, not with maturin")
+    variables = {"PSR_GYM_PYTHON": sys.executable, **os.environ, "PSR_GYM_LAUNCHER": sys.executable}
+    if program == PROGRAM:
+        earlier = variables["PSR_GYM_EARLIER_LIBRARY_PATH"] = os.environ.get("LD_LIBRARY_PATH", "")
+        variables["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, [str(_libtorch.library_folder()), earlier]))
+    return str(program), variables
 
 
 def own_module_folders() -> list[str]:
@@ -120,7 +126,7 @@ def call(
     `serve` answers it through a socket that is its standard input, and `reword` is called on each line of its messages.
     If it `may_finish`, a first Ctrl-C asks it to wrap up, and is raised once it has.
     """
-    program, own_variables = locate()
+    program, own_variables = locate(arguments)
     own_variables.update(variables or {}, PSR_GYM_HAS_CALLER="1", PYTHONPATH=os.pathsep.join(own_module_folders()))
     messages = Messages(quiet, reword)
     ours, theirs = socket.socketpair()

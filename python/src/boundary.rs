@@ -1,6 +1,7 @@
 //! What must hold between Rust and Python: errors and panics become exceptions, and Ctrl-C stops long work.
 
 use psr_gym_core::{Error, Result, interrupt, panic_message};
+use pyo3::exceptions::PyException;
 use pyo3::import_exception;
 use pyo3::prelude::*;
 use std::cell::{OnceCell, RefCell};
@@ -20,7 +21,7 @@ const STACK_BYTES: usize = 16 << 20;
 thread_local! {
     /// On a thread of `in_background`: whether its caller has been interrupted.
     static STOP: OnceCell<Arc<AtomicBool>> = const { OnceCell::new() };
-    /// On any other thread: what a signal handler raised while Rust was waiting.
+    /// On any other thread: what a signal handler, or a user's function, raised while Rust was at work.
     static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
 
@@ -33,6 +34,17 @@ pub fn set_up() {
 fn handle_signals() -> bool {
     let raised = Python::try_attach(|py| py.check_signals().err()).flatten();
     raised.map(|raised| RAISED.set(Some(raised))).is_some()
+}
+
+/// An error that reaches Python with what was `raised` as its cause. Ctrl-C and the like reach it as they are.
+pub fn caused_by(py: Python, message: String, raised: PyErr) -> Error {
+    let mut shown = raised;
+    if shown.is_instance_of::<PyException>(py) {
+        let cause = std::mem::replace(&mut shown, RunError::new_err(message.clone()));
+        shown.set_cause(py, Some(cause));
+    }
+    RAISED.set(Some(shown));
+    Error::Environment(message)
 }
 
 /// Does `work`, and turns its error or panic into an exception.

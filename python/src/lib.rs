@@ -6,11 +6,12 @@ mod boundary;
 mod environments;
 mod models;
 mod policies;
+mod searching;
 mod solving;
 mod values;
 
 use boundary::guarded;
-use psr_gym_core::{Error, Registry, Table, Value};
+use psr_gym_core::{Error, Registry, Spec, Table, Value};
 use pyo3::prelude::*;
 
 fn registry() -> Registry {
@@ -42,18 +43,26 @@ fn to_toml(json: &str) -> PyResult<String> {
     guarded(|| Ok(table(json)?.to_string()))
 }
 
+/// The step limit of an environment that has none of its own.
+#[pyfunction]
+fn usual_steps(discount: f64) -> usize {
+    Spec::horizon(discount)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     boundary::set_up();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<environments::Recipe>()?;
-    module.add_class::<environments::Simulator>()?;
+    module.add_class::<environments::Single>()?;
     module.add_class::<environments::Batch>()?;
     module.add_class::<models::Tables>()?;
     module.add_class::<policies::Model>()?;
     module.add_class::<policies::Actor>()?;
+    module.add_class::<searching::Searcher>()?;
     module.add_function(wrap_pyfunction!(environment_ids, module)?)?;
     module.add_function(wrap_pyfunction!(solving::solve, module)?)?;
+    module.add_function(wrap_pyfunction!(usual_steps, module)?)?;
     module.add_function(wrap_pyfunction!(settings, module)?)?;
     module.add_function(wrap_pyfunction!(to_toml, module)?)
 }

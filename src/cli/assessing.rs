@@ -1,7 +1,8 @@
 //! `assess`: what a log says of a policy.
 
 use super::arguments::Assess;
-use super::learning::{log_digest, require_discounting};
+use super::inspection::log_digest;
+use super::learning::require_discounting;
 use super::terminal::{report, report_assessment, warn};
 use crate::python_agents;
 use psr_gym_agents::assessment;

@@ -3,9 +3,10 @@
 use super::arguments::{Inspect, LogChoice, LogReading};
 use super::refuse_overwriting;
 use super::terminal::{report, say, tell, warn};
-use psr_gym_core::{Error, Result, Space};
+use psr_gym_core::{Dataset, Episode, Error, Result, Space};
 use psr_gym_logs::{Layout, Log, Purpose, ReadOptions};
 use serde_json::json;
+use sha2::{Digest, Sha256};
 use std::path::Path;
 
 /// A list of names stops after this many.
@@ -128,4 +129,21 @@ fn listed(names: &[String], joint: &str) -> String {
         Some((first, [_, .., last])) => format!("{}{joint}…{joint}{last}", first.join(joint)),
         _ => names.join(joint),
     }
+}
+
+/// Enough to know a log again, however its file is saved.
+pub fn log_digest(data: &Dataset) -> String {
+    let mut hasher = Sha256::new();
+    for step in data.episodes().flat_map(Episode::transitions) {
+        hasher.update(
+            [step.action as u64, step.observation.symbol().unwrap_or(0) as u64].map(u64::to_le_bytes).as_flattened(),
+        );
+    }
+    let mut first_values = Vec::new();
+    data.observations()
+        .filter(|seen| seen.known().is_some() && seen.symbol().is_none())
+        .take(1)
+        .for_each(|seen| seen.append_to(&mut first_values));
+    first_values.iter().for_each(|value| hasher.update(value.to_le_bytes()));
+    format!("{:x}", hasher.finalize())
 }

@@ -1,17 +1,15 @@
 //! `fit` and `train`: from a log or an environment to a model file.
 
 use super::arguments::{Fit, LogChoice, Train};
+use super::inspection::log_digest;
 use super::signals::{end_as_signalled, end_budget_on_signal};
 use super::terminal::{TrainingBar, report, report_assessment, say, tell, warn};
 use super::{refuse_overwriting, settings};
 use psr_gym_agents::assessment::{self, Fitted};
-use psr_gym_core::{
-    Dataset, Environment, Episode, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files, interrupt,
-};
+use psr_gym_core::{Environment, Error, Log, Policy, Recorder, Registry, Result, Seed, Training, files, interrupt};
 use psr_gym_logs::Purpose;
 use psr_gym_planning::policy::{Fingerprint, ModelPolicy, Notes};
 use serde_json::json;
-use sha2::{Digest, Sha256};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -46,23 +44,6 @@ pub fn fit(arguments: &Fit, registry: &Registry) -> Result<()> {
     Ok(())
 }
 
-/// Enough to know a log again, however its file is saved.
-pub fn log_digest(data: &Dataset) -> String {
-    let mut hasher = Sha256::new();
-    for step in data.episodes().flat_map(Episode::transitions) {
-        hasher.update(
-            [step.action as u64, step.observation.symbol().unwrap_or(0) as u64].map(u64::to_le_bytes).as_flattened(),
-        );
-    }
-    let mut first_values = Vec::new();
-    data.observations()
-        .filter(|seen| seen.known().is_some() && seen.symbol().is_none())
-        .take(1)
-        .for_each(|seen| seen.append_to(&mut first_values));
-    first_values.iter().for_each(|value| hasher.update(value.to_le_bytes()));
-    format!("{:x}", hasher.finalize())
-}
-
 pub fn train(arguments: &Train, registry: &Registry) -> Result<()> {
     end_budget_on_signal();
     let outcome = train_and_save(arguments, registry);
@@ -84,7 +65,7 @@ fn train_and_save(arguments: &Train, registry: &Registry) -> Result<()> {
     }
     let choice = arguments.env.observing_reward(needs_reward || arguments.reading.observe_reward);
     let mut env = choice.setup(None, registry)?.build(arguments.instance.unwrap_or(arguments.seed))?;
-    let (agent, discount) = (entry.build(&options, env.model())?, env.spec().problem.discount);
+    let (agent, discount) = (entry.build_for(&options, &env)?, env.spec().problem.discount);
     require_discounting(discount, "--set discount=0.95")?;
     if (saved.is_some() || !arguments.data.is_empty()) && !agent.can_resume() {
         let cause = format!("agent `{}` cannot start from a policy or a log", arguments.agent);

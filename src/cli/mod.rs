@@ -1,11 +1,14 @@
 //! The commands. Only this module talks to the terminal.
 
 mod arguments;
+#[cfg(feature = "learning")]
 mod assessing;
 mod catalogue;
 mod forecasts;
 mod hindsight;
 mod inspection;
+mod launcher;
+#[cfg(feature = "learning")]
 mod learning;
 mod logs;
 mod models;
@@ -15,6 +18,8 @@ mod slurm;
 mod solving;
 mod suites;
 mod terminal;
+
+pub use launcher::heed_launcher;
 
 use crate::config::parse_setting;
 use arguments::{Command, EnvChoice};
@@ -65,9 +70,16 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         Command::Export(arguments) => models::export(&arguments, registry)?,
         Command::Collect(arguments) => logs::collect(&arguments, registry)?,
         Command::Inspect(arguments) => inspection::inspect(&arguments)?,
+        #[cfg(feature = "learning")]
         Command::Fit(arguments) => learning::fit(&arguments, registry)?,
+        #[cfg(feature = "learning")]
         Command::Assess(arguments) => assessing::assess(&arguments, registry)?,
+        #[cfg(feature = "learning")]
         Command::Train(arguments) => learning::train(&arguments, registry)?,
+        #[cfg(not(feature = "learning"))]
+        Command::Fit(_) | Command::Assess(_) | Command::Train(_) => {
+            return Err(Error::Input("this program cannot learn; build it with the feature `learning`".to_owned()));
+        }
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,
         Command::Show(arguments) => showing::show(&arguments)?,

@@ -1,7 +1,7 @@
 //! `show`: a page of what a model has learned.
 
 use super::arguments::{LogChoice, Show};
-use super::learning::log_digest;
+use super::inspection::log_digest;
 use super::refuse_overwriting;
 use super::terminal::{tell, warn};
 use crate::view::{self, Sample};

@@ -49,7 +49,7 @@ impl<'a> Job<'a> {
     fn work(&mut self, shared: &Shared, progress: &dyn Progress) -> Result<()> {
         let (Series { env: entry, agent, seed: number }, steps) = (self.series, self.record.train_steps);
         let (mut env, seed) = (entry.setup.build(number)?, Seed::new(number as u64));
-        let learner = agent.setup.entry.build(&agent.setup.options, env.model())?;
+        let learner = agent.setup.entry.build_for(&agent.setup.options, &env)?;
 
         let clock = Instant::now();
         let suffix = self.tag_suffix();

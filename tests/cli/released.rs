@@ -93,8 +93,8 @@ fn models_of_0_2_predict_and_act_as_they_did() {
 }
 
 #[test]
-fn models_with_real_actions_or_caution_predict_and_act_as_they_did() {
-    assert_models_are_kept("0.3.0", 4, |data| Some(data));
+fn models_with_real_actions_caution_or_a_horizon_predict_and_act_as_they_did() {
+    assert_models_are_kept("0.3.0", 5, |data| Some(data));
 }
 
 /// A model's name starts with that of its data. `env_of` gives that data's environment, unless it needs Python.

@@ -7,6 +7,7 @@ mod oracle;
 mod ppo_gru;
 mod psr_q;
 mod random;
+mod search;
 pub mod tpsr;
 pub mod tpsr_em;
 
@@ -27,5 +28,6 @@ pub fn register(registry: &mut Registry) {
         .add_agent("em-hmm", "An HMM by Baum-Welch from random restarts, then Perseus", em_hmm::EmHmmAgent::new)
         .add_agent("memoryless", "Acts on the last observation alone", memoryless::MemorylessAgent::new)
         .add_agent("random", "Takes uniformly random actions", |_: NoOptions| Ok(random::RandomAgent))
-        .add_privileged_agent("oracle", "Plans in the true model", oracle::OracleAgent::new);
+        .add_privileged_agent("oracle", "Plans in the true model", oracle::OracleAgent::new)
+        .add_searching_agent("search", "Plans while it acts, in the true simulator", search::SearchAgent::new);
 }

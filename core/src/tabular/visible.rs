@@ -29,12 +29,18 @@ impl Factors {
         observation % (self.signals.len() + 1)
     }
 
-    /// Starts a model whose rules give and take signals where others have observations.
-    pub fn builder(self, actions: Vec<String>, discount: f64) -> Result<TabularBuilder> {
+    /// The problem of a model with these parts.
+    pub fn problem(&self, actions: Vec<String>, discount: f64) -> Result<Problem> {
         let signals = [&self.signals[..], &["start".to_owned()]].concat();
         let observations = Space::Discrete(combined_names("observations", &[&self.visible, &signals])?);
         let mut problem = Problem::new(actions, observations, discount);
         problem.parts = vec![self.visible.len(), signals.len()];
+        Ok(problem)
+    }
+
+    /// Starts a model whose rules give and take signals where others have observations.
+    pub fn builder(self, actions: Vec<String>, discount: f64) -> Result<TabularBuilder> {
+        let problem = self.problem(actions, discount)?;
         Ok(TabularBuilder::new(combined_names("states", &[&self.visible, &self.hidden])?, problem, Some(self)))
     }
 }

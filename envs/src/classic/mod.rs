@@ -3,10 +3,12 @@
 mod grid;
 mod hallway;
 mod heavenhell;
+mod lightdark;
 mod loadunload;
 mod mazes;
 mod network;
 mod paint;
+mod pocman;
 mod random;
 mod rocksample;
 mod shuttle;
@@ -15,7 +17,7 @@ mod tiger;
 mod tmaze;
 
 use crate::TabularEnv;
-use psr_gym_core::{NoOptions, Options, Registry, Result, TabularModel};
+use psr_gym_core::{NoOptions, Options, Registry, Result, SimulatedEnv, TabularModel};
 
 pub fn register(registry: &mut Registry) {
     fixed(registry, "tiger", "Listen for a tiger, then open the other door", tiger::model);
@@ -30,10 +32,24 @@ pub fn register(registry: &mut Registry) {
     fixed(registry, "hallway", "Office navigation with noisy sensors and landmarks", hallway::hallway);
     fixed(registry, "hallway2", "Office navigation with loops and no landmarks", hallway::hallway2);
     sized(registry, "tag", "Find and catch an opponent that runs away", tag::model);
-    sized(registry, "rocksample", "Sample the good rocks, with a sensor that fades with distance", rocksample::model);
+    registry.add_env(
+        "rocksample",
+        "Sample the good rocks, with a sensor that fades with distance",
+        rocksample::RockSample::new,
+    );
     sized(registry, "heavenhell", "Ask a priest which way heaven lies, and remember", heavenhell::model);
     sized(registry, "tmaze", "Remember a cue along a corridor", tmaze::model);
     registry.add_env("random-pomdp", "A sparse random POMDP, drawn anew for each seed", random::RandomPomdp::new);
+    registry.add_env(
+        "pocman",
+        "Eat the food in a maze, sensing only the ghosts that are near or in sight",
+        |_: NoOptions| pocman::Pocman::new().map(SimulatedEnv::new),
+    );
+    registry.add_env(
+        "lightdark",
+        "Go to the light to learn where you are, and then stop at the goal",
+        |_: NoOptions| Ok(SimulatedEnv::new(lightdark::LightDark::new())),
+    );
 }
 
 fn fixed(registry: &mut Registry, id: &str, summary: &str, model: fn() -> Result<TabularModel>) {

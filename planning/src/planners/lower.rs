@@ -1,10 +1,10 @@
 //! A set of α-vectors that backups improve. Without a horizon, on a tabular model, it is a lower bound on the optimum.
 
 use super::points::Point;
-use super::workers::Workers;
 use super::{Backup, PlanOptions, Vectors};
 use crate::model::OperatorModel;
 use crate::simd::argmax;
+use crate::workers::Workers;
 use psr_gym_core::Result;
 use rustc_hash::FxHashSet;
 

@@ -18,7 +18,6 @@ mod rounding;
 mod simplex;
 mod trials;
 mod vectors;
-mod workers;
 
 pub(crate) use backup::Backup;
 pub use bounds::{bounds_of, search_for_bounds};

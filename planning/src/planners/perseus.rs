@@ -9,9 +9,9 @@ use super::budget::{Budget, Progress};
 use super::lower::LowerBound;
 use super::points::{Point, Points};
 use super::trials::{Guide, Walker};
-use super::workers::Workers;
 use super::{Backup, PlanOptions, Planner, Solution, Stop, Vectors, diverged};
 use crate::model::{Belief, OperatorModel};
+use crate::workers::Workers;
 use psr_gym_core::{Recorder, Result, Rng};
 
 /// With a horizon and no beliefs given, this many are simulated. So few can all be backed up at every stage.

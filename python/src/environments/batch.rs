@@ -1,6 +1,6 @@
 //! Copies of an environment that step together, without the GIL.
 
-use super::simulator::{Episodes, History};
+use super::single::{Episodes, History};
 use crate::boundary::guarded;
 use crate::values::{self, PyAction};
 use numpy::PyReadonlyArray1;
@@ -11,7 +11,7 @@ use std::sync::{Mutex, PoisonError};
 
 #[pyclass(module = "psr_gym._native")]
 pub struct Batch {
-    /// As in `Simulator`, the lock is never taken.
+    /// As in `Single`, the lock is never taken.
     copies: Mutex<Vec<Episodes>>,
     problem: Problem,
 }

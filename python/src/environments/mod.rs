@@ -1,19 +1,19 @@
 //! Environments: the recipe for one, one that steps, and a batch of them.
 
 mod batch;
-mod simulator;
+mod single;
 
 pub use batch::Batch;
-pub use simulator::Simulator;
+pub use single::Single;
 
 use crate::boundary::in_background;
 use crate::models::Tables;
 use crate::{registry, table};
-use psr_gym_core::{Environment, Result, Seed, Spec, TabularModel, checked_reset};
+use psr_gym_core::{AnySimulator, Environment, Error, Result, Seed, Spec, TabularModel, checked_reset};
 use psr_gym_envs::EnvSetup;
 use pyo3::prelude::*;
 use serde_json::json;
-use simulator::Episodes;
+use single::Episodes;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -25,6 +25,7 @@ pub struct Recipe {
     /// Whether there is no observation at reset.
     has_start: bool,
     model: Option<Arc<TabularModel>>,
+    simulator: Option<AnySimulator>,
     notes: Vec<String>,
     /// The environment that these facts came from, until it is used.
     spare: Mutex<Option<Box<dyn Environment>>>,
@@ -46,6 +47,7 @@ impl Recipe {
                 spec: env.spec().clone(),
                 has_start: checked_reset(&mut env, &mut Seed::new(0).rng())?.is_none(),
                 model: env.model(),
+                simulator: env.simulator(),
                 notes: [setup.warnings.clone(), env.notes()].concat(),
                 setup: setup.into(),
                 spare: Mutex::new(Some(Box::new(env))),
@@ -66,8 +68,8 @@ impl Recipe {
         facts.to_string()
     }
 
-    fn simulator(&self, py: Python) -> PyResult<Simulator> {
-        Ok(Simulator::new(self.build(py, 1)?.remove(0)))
+    fn single(&self, py: Python) -> PyResult<Single> {
+        Ok(Single::new(self.build(py, 1)?.remove(0)))
     }
 
     fn batch(&self, py: Python, count: usize) -> PyResult<Batch> {
@@ -80,6 +82,11 @@ impl Recipe {
 }
 
 impl Recipe {
+    pub fn simulator(&self) -> Result<AnySimulator> {
+        let fix = "use a classic problem, a model or a simulator of your own, without noise, flicker or sticky actions";
+        self.simulator.clone().ok_or_else(|| Error::Input(format!("`{}` has no simulator; {fix}", self.setup.id)))
+    }
+
     fn build(&self, py: Python, count: usize) -> PyResult<Vec<Episodes>> {
         let (setup, spare) = (self.setup.clone(), self.spare.lock().unwrap_or_else(PoisonError::into_inner).take());
         in_background(py, move || {

@@ -16,9 +16,9 @@ mod turns;
 
 use super::budget::Budget;
 use super::precision::Precision;
-use super::workers::Workers;
 use super::{PlanOptions, Solution, Stop};
 use crate::model::{Belief, OperatorModel};
+use crate::workers::Workers;
 use psr_gym_core::{Error, Recorder, Result};
 use search::Search;
 use turns::{Side, Turns};

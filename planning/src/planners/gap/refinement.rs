@@ -11,7 +11,7 @@ use crate::model::OperatorModel;
 use crate::planners::Vectors;
 use crate::planners::informed::{InformedBound, greatest};
 use crate::planners::points::Point;
-use crate::planners::workers::Workers;
+use crate::workers::Workers;
 use psr_gym_core::TabularModel;
 use std::collections::BinaryHeap;
 

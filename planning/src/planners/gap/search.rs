@@ -8,8 +8,8 @@ use crate::planners::informed::{InformedBound, greatest};
 use crate::planners::perseus::Perseus;
 use crate::planners::points::Point;
 use crate::planners::precision::Precision;
-use crate::planners::workers::Workers;
 use crate::planners::{Backup, PlanOptions, Stop, Vectors};
+use crate::workers::Workers;
 use psr_gym_core::{Recorder, Result, TabularModel};
 
 /// Rounding keeps the gap from falling far below this share of the bounds, or of the first gap, for each step that counts.

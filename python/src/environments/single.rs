@@ -81,11 +81,11 @@ pub type History = (u64, u64, Vec<PyAction>);
 
 /// The lock is never taken, since Python lends the object to one caller at a time. It only makes the type `Sync`.
 #[pyclass(module = "psr_gym._native")]
-pub struct Simulator(Mutex<Episodes>);
+pub struct Single(Mutex<Episodes>);
 
 type Info<'py> = Bound<'py, PyDict>;
 
-impl Simulator {
+impl Single {
     pub fn new(episodes: Episodes) -> Self {
         Self(Mutex::new(episodes))
     }
@@ -110,7 +110,7 @@ impl Simulator {
 }
 
 #[pymethods]
-impl Simulator {
+impl Single {
     fn reset<'py>(&mut self, py: Python<'py>, seed: Option<u64>) -> PyResult<(Option<Py<PyAny>>, Info<'py>)> {
         let first = guarded(|| self.episodes().reset(seed))?;
         Ok((first.map(|first| self.shown(py, first)).transpose()?, self.info(py, None)?))

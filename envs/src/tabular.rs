@@ -1,6 +1,6 @@
 //! Running a tabular model as an environment.
 
-use psr_gym_core::{Environment, Observation, Result, Rng, Spec, Step, TabularModel};
+use psr_gym_core::{Environment, Observation, Result, Rng, Simulator, Spec, Step, TabularModel};
 use std::sync::Arc;
 
 /// Simulates a [`TabularModel`]. Only its fully observed variables, if any, show at reset. An episode terminates on
@@ -32,9 +32,7 @@ impl Environment for TabularEnv {
 
     #[inline]
     fn step(&mut self, action: usize, rng: &mut Rng) -> Result<Step> {
-        let (next, observation, reward) = self.model.sample(action, self.state, rng);
-        self.state = next;
-        Ok(Step::new(Observation::Discrete(observation), reward).terminated(self.model.is_terminal(next)))
+        self.model.step(&mut self.state, action, rng)
     }
 
     fn duplicate(&self) -> Result<Option<Box<dyn Environment>>> {
