@@ -80,6 +80,9 @@ class Boxed:
     def __init__(self, value: Any) -> None:
         self.value = value
 
+    def __deepcopy__(self, _: Any) -> Boxed:
+        return self
+
     def __hash__(self) -> int:
         return hash(self.value)
 

@@ -56,6 +56,34 @@ options! {
 ///
 /// As a [`Policy`], it keeps a simulator's error for whoever runs it. [`begin`](Self::begin), [`choose`](Self::choose)
 /// and [`take_in`](Self::take_in) give that at once.
+///
+/// ```
+/// use psr_gym_core::{Observation, ObservationRef, Problem, Result, Rng, Seed, Simulator, Space, Step};
+/// use psr_gym_planning::{SearchOptions, SearchPolicy};
+/// use std::sync::Arc;
+///
+/// /// Call the side that a bent coin lands on. The state is its chance of heads.
+/// struct Coin(Problem);
+/// impl Simulator for Coin {
+///     type State = f64;
+///     fn problem(&self) -> &Problem {
+///         &self.0
+///     }
+///     fn start(&self, rng: &mut Rng) -> Result<f64> {
+///         Ok(rng.uniform())
+///     }
+///     fn step(&self, chance: &mut f64, call: usize, rng: &mut Rng) -> Result<Step> {
+///         let side = usize::from(rng.chance(*chance));
+///         Ok(Step::new(Observation::Discrete(side), f64::from(call == side)))
+///     }
+/// }
+///
+/// let coin = Coin(Problem::new(["tails", "heads"], Space::named(["tails", "heads"]), 0.9));
+/// let mut policy = SearchPolicy::new(Arc::new(coin).into(), &SearchOptions::default(), Seed::new(0))?;
+/// (0..5).try_for_each(|_| policy.take_in(0, ObservationRef::Discrete(1)))?;
+/// assert_eq!(policy.choose(None, &mut Seed::new(1).rng())?, 1);
+/// # Ok::<(), psr_gym_core::Error>(())
+/// ```
 pub struct SearchPolicy {
     simulator: AnySimulator,
     leaves: Arc<Leaves>,

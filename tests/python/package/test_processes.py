@@ -56,7 +56,7 @@ def test_the_native_module_needs_no_libtorch_and_a_wrong_one_is_refused(tmp_path
     variables = {**os.environ, "LIBTORCH": str(tmp_path)}
     script = "import psr_gym; psr_gym.solve('tiger').act(); assert 'torch' not in open('/proc/self/maps').read()"
     subprocess.run([sys.executable, "-c", script], env=variables, check=True)
-    refused = subprocess.run([COMMAND, "list"], env=variables, capture_output=True, text=True)
+    refused = subprocess.run([COMMAND, "run"], env=variables, capture_output=True, text=True)
     assert refused.returncode == 2 and "has version 1.13.1" in refused.stderr
 
 

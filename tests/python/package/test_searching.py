@@ -253,3 +253,9 @@ def test_the_example_beats_doing_nothing():
     printed = subprocess.run([sys.executable, EXAMPLES / "fleet.py"], check=True, capture_output=True, text=True).stdout
     idle, searched = map(float, re.findall(r": (\d+) ±", printed))
     assert searched > idle
+
+
+def test_the_manuals_tank_is_filled_when_it_is_nearly_empty(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "docs/simulators.md").read_text(), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.startswith("fill ")
