@@ -2,7 +2,6 @@
 
 use psr_gym::planning::{PlanOptions, Planner, SearchOptions, SearchPolicy, plan};
 use psr_gym::*;
-use psr_gym_core::BlindPolicy;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -99,8 +98,8 @@ fn secret(actions: usize, secrets: usize) -> AnySimulator {
 
 #[test]
 fn new_particles_take_the_place_of_those_that_explain_nothing() {
-    // The filter has a thousand particles, so it misses each secret with a chance of 1/e, and both tries with 1/e².
-    let mut policy = searching(secret(2, 1_000), "").unwrap();
+    // The filter has 250 particles, so it misses each secret with a chance of 1/e, and both tries with 1/e².
+    let mut policy = searching(secret(2, 250), "").unwrap();
     let (mut surprises, mut known) = (0, 0);
     for truth in 1..=200 {
         policy.begin(None).unwrap();
@@ -163,12 +162,15 @@ fn rocksample_simulates_its_tables_and_guesses_the_values_of_seen_rocks() {
 
 #[test]
 fn a_large_rocksample_has_no_tables_and_its_blind_value_is_that_of_heading_east() {
-    let env = built("rocksample", "size = 30\nrocks = 40\nexit = true");
+    let mut env = built("rocksample", "size = 30\nrocks = 40\nexit = true");
     assert!(env.model().is_none());
+    let mut rng = Seed::new(0).rng();
+    env.reset(&mut rng).unwrap();
+    let east: f64 = (0..30).map(|step| 0.95f64.powi(step) * env.step(2, &mut rng).unwrap().reward).sum();
+
     let particles = env.simulator().unwrap().start(&seeds(50)).unwrap();
-    let (east, _) = particles.roll_out(BlindPolicy { action: 2, noise: 0.0 }, 100, 0.95, &seeds(50)).unwrap();
     let blind = particles.blind_values().unwrap().unwrap();
-    assert!((mean(&east) - 10.0 * 0.95f64.powi(29)).abs() < 1e-9 && (mean(&blind) - mean(&east)).abs() < 1e-6);
+    assert!((east - 10.0 * 0.95f64.powi(29)).abs() < 1e-9 && (mean(&blind) - east).abs() < 1e-6);
     assert!(particles.guesses().unwrap().unwrap().iter().all(|&guess| guess > mean(&blind)));
 }
 

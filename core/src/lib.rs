@@ -67,6 +67,6 @@ pub use recorder::Log;
 #[doc(hidden)]
 pub use rollout::{Rollout, checked_mask, checked_reset, checked_step, evaluation_streams, take_action};
 #[doc(hidden)]
-pub use simulator::{BlindPolicy, Particles, Stepped};
+pub use simulator::{Particles, Stepped};
 #[doc(hidden)]
 pub use tabular::{Factors, SparseSums, combined_names, total_weight};

@@ -56,9 +56,9 @@ pub trait Particles: Send + Sync {
     /// Each state takes `action`, with the randomness of its seed.
     fn step(&self, action: usize, seeds: &[Seed]) -> Result<Stepped>;
 
-    /// The discounted return of each under a blind policy, and the steps taken in all. Each seed is followed by its
+    /// The discounted return of each in so many `steps` of random actions, and the steps taken in all. Each seed is followed by its
     /// [`next`](Seed::next).
-    fn roll_out(&self, policy: BlindPolicy, steps: usize, discount: f64, seeds: &[Seed]) -> Result<(Vec<f64>, usize)>;
+    fn roll_out(&self, steps: usize, discount: f64, seeds: &[Seed]) -> Result<(Vec<f64>, usize)>;
 
     fn first_observations(&self) -> Result<Option<Vec<Observation>>>;
 
@@ -75,15 +75,6 @@ pub trait Particles: Send + Sync {
 
     /// The states, as a `Vec` of the simulator's own type.
     fn states(&self) -> &dyn Any;
-}
-
-/// A policy that ignores observations.
-#[derive(Clone, Copy)]
-pub struct BlindPolicy {
-    /// What it does, wherever that is allowed.
-    pub action: usize,
-    /// The chance that it acts at random instead.
-    pub noise: f64,
 }
 
 /// A batch after one step.
@@ -164,7 +155,7 @@ impl<S: Simulator> Particles for Batch<S> {
         Ok(Stepped { rewards, particles: self.with(states), origins, observations })
     }
 
-    fn roll_out(&self, policy: BlindPolicy, steps: usize, discount: f64, seeds: &[Seed]) -> Result<(Vec<f64>, usize)> {
+    fn roll_out(&self, steps: usize, discount: f64, seeds: &[Seed]) -> Result<(Vec<f64>, usize)> {
         let actions = self.simulator.problem().actions.len();
         let mut returns = vec![0.0; seeds.len()];
         let mut taken = 0;
@@ -173,11 +164,7 @@ impl<S: Simulator> Particles for Batch<S> {
             let mut weight = 1.0;
             for _ in 0..steps {
                 let allowed = self.mask_of(&state)?;
-                let mut rng = seed.index(0).rng();
-                let is_usual =
-                    !rng.chance(policy.noise) && allowed.as_ref().is_none_or(|allowed| allowed[policy.action]);
-                let action =
-                    if is_usual { policy.action } else { random_action(actions, allowed.as_deref(), &mut rng) };
+                let action = random_action(actions, allowed.as_deref(), &mut seed.index(0).rng());
                 let step = self.simulator.step(&mut state, action, &mut seed.rng())?;
                 *sum += weight * step.reward;
                 taken += 1;

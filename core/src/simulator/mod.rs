@@ -3,7 +3,7 @@
 mod any;
 mod environment;
 
-pub use any::{AnySimulator, BlindPolicy, Particles, Stepped};
+pub use any::{AnySimulator, Particles, Stepped};
 pub use environment::SimulatedEnv;
 
 use crate::{Observation, ObservationRef, Problem, Result, Rng, Step, TabularModel};

@@ -9,9 +9,11 @@ const FADED: f64 = 0.05;
 const LONGEST_SIMULATION: f64 = 300.0;
 /// The filter's particles number this share of the calls, within limits.
 const FILTER_SHARE: f64 = 0.1;
-const FILTER_PARTICLES: [usize; 2] = [1_000, 200_000];
+const FILTER_PARTICLES: [usize; 2] = [250, 200_000];
 /// The root has about this many particles for each belief that could be searched with as many.
 const PARTICLES_PER_NODE: f64 = 2.0;
+/// But it has this many, or all that can be afforded, before the search looks any deeper.
+const FIRST_PARTICLES: usize = 64;
 /// Finding values for the leaves, once, may cost as much as this many searches.
 const PREPARING_SEARCHES: usize = 20;
 /// A tree holds at most this many particles.
@@ -64,8 +66,9 @@ impl Budget {
     }
 
     /// Those at the root, if each costs so many calls there. More calls buy more particles and more nodes alike.
-    pub fn root_particles(&self, calls_per_particle: f64) -> usize {
-        ((PARTICLES_PER_NODE * self.calls as f64 / calls_per_particle).sqrt() as usize).max(1)
+    pub fn root_particles(&self, calls_per_particle: usize) -> usize {
+        let affordable = self.calls / calls_per_particle;
+        ((PARTICLES_PER_NODE * affordable as f64).sqrt() as usize).max(affordable.clamp(1, FIRST_PARTICLES))
     }
 
     pub fn preparing_calls(&self) -> usize {

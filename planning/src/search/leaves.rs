@@ -1,13 +1,13 @@
 //! What the states at the leaves of a search are taken to be worth.
 
 use super::belief::Belief;
-use super::budget::{horizon, simulation_steps};
+use super::budget::horizon;
 use super::sampled::{self, Table};
-use crate::simd::{argmax, dot};
-use psr_gym_core::{BlindPolicy, Error, Problem, Result};
+use crate::simd::dot;
+use psr_gym_core::{Error, Problem, Result};
 
-/// The shares of random actions that are tried beside the best action to repeat.
-const NOISES: [f64; 5] = [0.0, 0.125, 0.25, 0.5, 1.0];
+/// A rollout lasts this share of the horizon. Its later steps add more noise than knowledge, and cost as much.
+const ROLLOUT_SHARE: f64 = 0.5;
 
 /// Where the values come from, the best source first.
 pub enum Leaves {
@@ -15,8 +15,8 @@ pub enum Leaves {
     Given { has_blind_values: bool },
     /// The simulator, sampled whole.
     Sampled(Table),
-    /// Rollouts of the best blind policy that was found.
-    Rollouts { policy: BlindPolicy, steps: usize, discount: f64 },
+    /// Rollouts of random actions.
+    Rollouts { steps: usize, discount: f64 },
 }
 
 /// Of each particle. Where there is only one estimate, it is the `upper`.
@@ -38,7 +38,7 @@ impl Values {
 
 impl Leaves {
     /// Finds the best source for beliefs that begin as `start`, in about so many `calls` of the simulator at most.
-    /// Blind policies are compared on a `few` first states.
+    /// It is asked for guesses at a `few` first states.
     pub fn choose(start: &Belief, few: &Belief, problem: &Problem, calls: usize) -> Result<Self> {
         if few.particles.guesses()?.is_some() {
             return Ok(Self::Given { has_blind_values: few.particles.blind_values()?.is_some() });
@@ -47,35 +47,20 @@ impl Leaves {
             return Ok(Self::Sampled(table));
         }
 
-        let discount = problem.discount;
-        let best_of = |rivals: Vec<BlindPolicy>| -> Result<BlindPolicy> {
-            let earned = |&policy| {
-                let (returns, _) = few.particles.roll_out(policy, simulation_steps(discount), discount, &few.seeds)?;
-                Ok(returns.iter().sum())
-            };
-            Ok(rivals[argmax(rivals.iter().map(earned).collect::<Result<Vec<f64>>>()?)])
-        };
-        let repeated = best_of((0..problem.actions.len()).map(|action| BlindPolicy { action, noise: 0.0 }).collect())?;
-        let policy = best_of(NOISES.map(|noise| BlindPolicy { noise, ..repeated }).into())?;
-        Ok(Self::Rollouts { policy, steps: horizon(discount).round() as usize, discount })
+        let steps = (ROLLOUT_SHARE * horizon(problem.discount)).ceil() as usize;
+        Ok(Self::Rollouts { steps, discount: problem.discount })
     }
 
-    /// About how many calls of the simulator it takes to step a particle and value it. Rollouts may end early.
-    pub fn calls_per_step(&self) -> f64 {
-        if let Self::Rollouts { steps, .. } = self { 1.0 + *steps as f64 / 2.0 } else { 1.0 }
+    /// The most calls of the simulator that it takes to step a particle and value it.
+    pub fn calls_per_step(&self) -> usize {
+        if let Self::Rollouts { steps, .. } = self { 1 + steps } else { 1 }
     }
 
-    pub fn in_words(&self, problem: &Problem) -> String {
+    pub fn in_words(&self) -> String {
         match self {
             Self::Given { .. } => "the simulator's guesses".to_owned(),
             Self::Sampled(table) => format!("values of {} sampled states", table.seen.len() - 1),
-            Self::Rollouts { policy, .. } => {
-                format!(
-                    "rollouts of `{}`, with {}% random actions",
-                    problem.actions[policy.action],
-                    100.0 * policy.noise
-                )
-            }
+            Self::Rollouts { steps, .. } => format!("rollouts of {steps} random actions"),
         }
     }
 
@@ -104,8 +89,8 @@ impl Leaves {
                     work: 0,
                 })
             }
-            &Self::Rollouts { policy, steps, discount } => {
-                let (upper, work) = particles.roll_out(policy, steps, discount, seeds)?;
+            &Self::Rollouts { steps, discount } => {
+                let (upper, work) = particles.roll_out(steps, discount, seeds)?;
                 Ok(Values { upper, lower: Vec::new(), work })
             }
         }

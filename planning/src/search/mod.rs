@@ -24,8 +24,8 @@ use filter::Filter;
 use growth::Growth;
 use leaves::Leaves;
 use psr_gym_core::{
-    AnySimulator, BlindPolicy, Error, Observation, ObservationRef, Options, Policy, Result, Rng, Seed, interrupt,
-    options, random_action,
+    AnySimulator, Error, Observation, ObservationRef, Options, Policy, Result, Rng, Seed, interrupt, options,
+    random_action,
 };
 use std::sync::Arc;
 use std::time::Instant;
@@ -133,7 +133,7 @@ impl SearchPolicy {
             self.filter.see_mask(allowed)?;
         }
 
-        let particles = self.budget.root_particles(actions as f64 * self.leaves.calls_per_step());
+        let particles = self.budget.root_particles(actions * self.leaves.calls_per_step());
         let root = self.filter.belief.stratified(particles, STRATIFYING_SURPLUS, Seed::new(rng.bits()));
         let growth = Growth { leaves: &self.leaves, actions, discount, particles };
         let mut tree = Tree::new(growth, root, allowed, budget::horizon(discount))?;
@@ -173,7 +173,7 @@ impl SearchPolicy {
     /// Where the values of its leaves come from.
     #[doc(hidden)]
     pub fn leaves(&self) -> String {
-        self.leaves.in_words(self.simulator.problem())
+        self.leaves.in_words()
     }
 
     /// The present belief: states, and their weights.
@@ -240,8 +240,7 @@ fn require_likelihood(few: &Belief, actions: usize) -> Result<()> {
 fn call_seconds(few: &Belief, discount: f64) -> Result<f64> {
     let timed = || -> Result<f64> {
         let began = Instant::now();
-        let random = BlindPolicy { action: 0, noise: 1.0 };
-        let (_, calls) = few.particles.roll_out(random, budget::horizon(discount) as usize, discount, &few.seeds)?;
+        let (_, calls) = few.particles.roll_out(budget::horizon(discount) as usize, discount, &few.seeds)?;
         Ok(began.elapsed().as_secs_f64() / calls as f64)
     };
     Ok(OVERHEAD * timed()?.min(timed()?).max(f64::EPSILON))
