@@ -25,14 +25,14 @@ FADED = 0.02
 # DESPOT's own limit.
 STEPS = 90
 SHORT, LONG = 0.01, 0.1
-OWN_EPISODES = 400
+OWN_EPISODES = 300
 SIZES = [None, 11, 15]
 # For each solver and its seconds a step, the episodes of Tag and of each size of RockSample.
 PEERS = {
     ("DESPOT", LONG): (200, 80, 60),
     ("DESPOT", SHORT): (400, 200, 150),
-    ("POMCP", LONG): (40, 40, 30),
-    ("POMCP", SHORT): (100, 100, 100),
+    ("POMCP", LONG): (30, 30, 20),
+    ("POMCP", SHORT): (60, 60, 60),
 }
 NORTH, SOUTH, EAST, SAMPLE = 0, 1, 2, 4
 BLUNDER = -100

@@ -26,7 +26,7 @@ use tch::{Device, Kind, Tensor};
 const LAMBDA: f64 = 0.9;
 /// `ε`: a step on which the policy would have acted otherwise still tells of situations that are like it.
 const LEAST_WEIGHT: f64 = 0.1;
-const MOST_IMPORTANCE: f64 = 20.0;
+pub const MOST_IMPORTANCE: f64 = 20.0;
 /// The features number this many times the root of the steps, up to a limit. Half are shared by all actions.
 const FEATURES_PER_ROOT: f64 = 1.5;
 const MOST_FEATURES: usize = 320;
@@ -38,7 +38,7 @@ const LEAST_SPREAD: f64 = 0.01;
 /// Up to this many actions have a code of their own, even if they have parts.
 const SEPARATE_ACTIONS: usize = 32;
 /// Errors are summed in this many runs of steps, within which they may depend on each other.
-const RUNS: usize = 60;
+pub const RUNS: usize = 60;
 const BATCH_STEPS: usize = 2_048;
 
 /// A policy at one moment of the log.
@@ -49,6 +49,11 @@ pub struct Decision<'a> {
     pub importance: f64,
     /// The model's guesses `q` at the logged action and at the choice, or 0.
     pub guesses: [f64; 2],
+}
+
+/// The decision after that at `place`, if it is of the next step of the same episode.
+pub fn following<'d>(decisions: &'d [Decision<'d>], place: usize, moments: &Moments) -> Option<&'d Decision<'d>> {
+    decisions.get(place + 1).filter(|next| next.at == decisions[place].at + 1 && moments.all[next.at].continues())
 }
 
 /// The value of the policy that makes these `decisions`, which are in the order of the log.
@@ -173,8 +178,7 @@ impl<'a> System<'a> {
             trace.iter_mut().for_each(|value| *value = if value.abs() > f32::EPSILON { kept * *value } else { 0.0 });
             add_scaled(&mut trace, (decision.importance.min(MOST_IMPORTANCE) + LEAST_WEIGHT) as f32, &change);
 
-            let follows = |next: &&Decision| next.at == decision.at + 1 && self.moments.all[next.at].continues();
-            let next = self.decisions.get(place + 1).filter(follows);
+            let next = following(self.decisions, place, self.moments);
             let mut reward = moment.step.reward - decision.guesses[0];
             if let Some(next) = next {
                 add_scaled(&mut change, -discount as f32, &self.of_choice(next));

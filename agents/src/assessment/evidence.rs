@@ -7,6 +7,8 @@ use psr_gym_core::Action;
 pub struct Evidence {
     pub doubly_robust: Measure,
     pub model_based: Option<Measure>,
+    /// What the model's errors on the log would add to its estimate.
+    pub correction: Measure,
     /// How far the value could fall, and rise, by what rarely tried actions have yet to do in the model's states.
     pub rare: [f64; 2],
     /// The same, if from its first departure on it earned the log's worst reward, or its best (Manski 1990).
@@ -25,6 +27,7 @@ impl Evidence {
         Self {
             doubly_robust: Measure::mean(&first.doubly_robust, &second.doubly_robust),
             model_based: model_based.map(|(first, second)| Measure::mean(first, second)),
+            correction: Measure::mean(&first.correction, &second.correction),
             rare: [0, 1].map(|side| mean(&|fold| fold.rare[side])),
             untried: [0, 1].map(|side| mean(&|fold| fold.untried[side])),
             departures: [&first.departures[..], &second.departures].concat(),
@@ -39,6 +42,7 @@ impl Evidence {
         Self {
             doubly_robust: self.doubly_robust.minus(&other.doubly_robust),
             model_based: model_based.map(|(own, other)| own.minus(other)),
+            correction: self.correction.minus(&other.correction),
             rare: combined(self.rare, other.rare),
             untried: combined(self.untried, other.untried),
             unseen_share: self.unseen_share.max(other.unseen_share),

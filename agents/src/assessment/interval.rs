@@ -41,17 +41,24 @@ impl Interval {
         };
         let doubts = doubts(value, corrected(gain, gain).estimate);
         let [own, corrected] = [model_based, &corrected(value, gain)].map(|measure| Self::around(measure, doubts));
+        let own = own.stretched_by(value.correction.shrunk());
         Self { estimate: corrected.estimate, low: own.low.min(corrected.low), high: own.high.max(corrected.high) }
     }
 
     /// That of a gain by the model alone, if there is one.
     pub fn in_the_model(gain: &Evidence) -> Option<Self> {
-        gain.model_based.as_ref().map(|measure| Self::around(measure, doubts(gain, measure.estimate)))
+        let measure = gain.model_based.as_ref()?;
+        Some(Self::around(measure, doubts(gain, measure.estimate)).stretched_by(gain.correction.shrunk()))
     }
 
     fn around(measure: &Measure, doubts: [f64; 2]) -> Self {
         let [down, up] = doubts.map(|doubt| (REACH * measure.standard_error()).hypot(doubt));
         Self { estimate: measure.estimate, low: measure.estimate - down, high: measure.estimate + up }
+    }
+
+    /// One that holds this, and this when moved by `shift`.
+    fn stretched_by(self, shift: f64) -> Self {
+        Self { low: self.low + shift.min(0.0), high: self.high + shift.max(0.0), ..self }
     }
 
     /// The same with further `doubts`, below and above.
@@ -126,6 +133,17 @@ mod tests {
         assert!((vague.estimate - 10.0).abs() < 1e-3 && (vague.low - (10.0 - UNCHECKED * REACH)).abs() < 1e-3);
         assert!(is_model_unchecked(&gain(-500.0, 1e4)) && !is_model_unchecked(&gain(9.0, 0.01)));
         assert!((Interval::of_gain(&gain(9.0, 0.01)).estimate - 9.0).abs() < 1e-3);
+    }
+
+    #[test]
+    fn the_models_errors_stretch_its_interval_unless_they_are_noise() {
+        let corrected = |estimate, error| {
+            let correction = Measure { estimate, errors: vec![error] };
+            let found = Interval::in_the_model(&Evidence { correction, ..gain(10.0, 1e4) }).unwrap();
+            [found.low - (10.0 - REACH), found.high - (10.0 + REACH)].map(|moved| (moved * 1e6).round() / 1e6)
+        };
+        assert_eq!([corrected(-4.0, 2.0), corrected(4.0, 0.0)], [[-3.0, 0.0], [0.0, 4.0]]);
+        assert_eq!([corrected(-4.0, 5.0), corrected(0.0, 0.0)], [[0.0; 2]; 2]);
     }
 
     #[test]

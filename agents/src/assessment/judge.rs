@@ -6,6 +6,7 @@ use super::doubly_robust::{self, Decision};
 use super::evidence::Evidence;
 use super::model::{Models, Opinion, World};
 use super::moments::Moments;
+use super::residuals;
 use crate::race::is_learners_own;
 use psr_gym_core::{Dataset, Policy, Result, Seed};
 use std::ops::Range;
@@ -139,6 +140,7 @@ impl<'a> Judge<'a> {
             decisions.iter().map(|decision| decision.importance.min(1.0)).sum::<f64>() / decisions.len() as f64;
         Evidence {
             doubly_robust: doubly_robust::value(&decisions, &self.moments, &self.basis),
+            correction: residuals::correction(&decisions, &self.moments, self.counted_steps),
             rare: opinion.as_ref().map_or([0.0; 2], |opinion| opinion.rare),
             model_based: opinion.map(|opinion| opinion.value),
             unseen_share: self.unseen_share(agreement),

@@ -12,6 +12,11 @@ impl Measure {
         self.errors.iter().map(|error| error * error).sum::<f64>().sqrt()
     }
 
+    /// The estimate, drawn towards 0 by the share of its square that is noise (James and Stein 1961).
+    pub fn shrunk(&self) -> f64 {
+        self.estimate * (1.0 - (self.standard_error() / self.estimate).powi(2)).max(0.0)
+    }
+
     /// The difference from an `other` that has the same sources of error.
     pub fn minus(&self, other: &Self) -> Self {
         let errors = self.errors.iter().zip(&other.errors).map(|(own, other)| own - other).collect();

@@ -3,7 +3,7 @@
 //! | Module | Does |
 //! |---|---|
 //! | `moments`, `choices` | Lay out the log, learn its policy, and ask the new one what it would have done |
-//! | `model` | The model-based estimate |
+//! | `model`, `residuals` | The model-based estimate, and a check of it |
 //! | `basis`, `doubly_robust` | The doubly robust one |
 //! | `judge`, `evidence`, `measure` | Make both for a policy, with their errors and doubts |
 //! | `findings`, `interval` | Make one interval of them |
@@ -26,6 +26,7 @@ mod judge;
 mod measure;
 mod model;
 mod moments;
+mod residuals;
 
 pub use fitting::{Fitted, fit};
 
