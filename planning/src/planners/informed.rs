@@ -84,6 +84,13 @@ impl InformedBound {
         largest_fall
     }
 
+    /// Takes in other bounds on each action's value where `state` is certain. Values are convex, so those hold in mixtures too.
+    pub fn lower(&mut self, state: usize, bounds: impl Iterator<Item = f64>) {
+        let own = &mut self.values[state * self.actions..][..self.actions];
+        own.iter_mut().zip(bounds).for_each(|(value, bound)| *value = value.min(bound));
+        self.corners[state] = greatest(own);
+    }
+
     fn of_state(&self, state: usize) -> &[f64] {
         &self.values[state * self.actions..][..self.actions]
     }

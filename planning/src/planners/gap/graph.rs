@@ -132,6 +132,15 @@ impl Graph {
         self.nodes.len() - 1
     }
 
+    /// Puts a `node` that was worked out anew in the place of one with the same belief.
+    pub fn replace(&mut self, number: usize, node: Node) {
+        let bytes = |node: &Node| node.choices.iter().map(Choice::bytes).sum::<usize>();
+        self.bytes = (self.bytes + bytes(&node)).saturating_sub(bytes(&self.nodes[number]));
+        self.uppers[number] = self.uppers[number].min(node.choices[node.best].upper);
+        self.nodes[number] = node;
+        self.index.set_gain(number, self.gain(number));
+    }
+
     /// Lowers a node's bound to that of its best action, and gives the work that this took.
     /// Bounds only fall, so an action that is not the best need not be brought up to date.
     pub fn update(&mut self, number: usize) -> usize {
@@ -195,7 +204,7 @@ impl Graph {
     }
 }
 
-fn key(belief: &Belief) -> u64 {
+pub fn key(belief: &Belief) -> u64 {
     let mut hasher = FxHasher::default();
     for (state, chance) in belief.entries() {
         let rounded = (chance.to_bits() + (1 << (IGNORED_BITS - 1))) >> IGNORED_BITS;

@@ -6,9 +6,11 @@
 //!
 //! `search` has a round for each bound, and `turns` says whose round is next. `graph` holds the upper bound, `refinement`
 //! picks where it grows, `expansion` works out its new parts, and `interpolation` finds their mixtures.
+//! `induction` speeds it up under a finite horizon.
 
 mod expansion;
 mod graph;
+mod induction;
 mod interpolation;
 mod refinement;
 mod search;

@@ -1,5 +1,6 @@
 //! Both bounds, and a round of work on each.
 
+use super::induction::Induction;
 use super::refinement::Refiner;
 use crate::model::Belief;
 use crate::planners::backup::single_error;
@@ -52,6 +53,8 @@ pub struct Search<'a> {
     workers: &'a Workers,
     perseus: Perseus<'a>,
     refiner: Refiner<'a>,
+    /// There is one if the model holds a clock.
+    induction: Option<Induction<'a>>,
     /// From the least value that a first plan has in any state, to the greatest bound.
     value_range: f64,
     /// The greatest size of the bound at a state.
@@ -89,6 +92,7 @@ impl<'a> Search<'a> {
             workers,
             perseus,
             refiner,
+            induction: options.clock.as_ref().map(|clock| Induction::new(model, clock.steps)),
             value_range,
             value_size,
             reached: Vec::new(),
@@ -161,6 +165,9 @@ impl<'a> Search<'a> {
     /// Grows the graph where the gap comes from, lets the lower values spread, and backs the lower bound up at the same beliefs.
     pub fn tighten_upper(&mut self) {
         let flows = self.find_reached_nodes();
+        if self.induct(&flows) {
+            return;
+        }
         let old_nodes = self.refiner.graph.nodes.len();
         let places = PLACES_PER_REACHED_NODE * self.reached.len() as f64 + PLACES_PER_NODE * old_nodes as f64;
         let places = FEWEST_PLACES + places as usize;
@@ -178,6 +185,23 @@ impl<'a> Search<'a> {
             self.perseus.prune(kept_points(&mut self.refiner.graph.points, &self.reached));
             self.pruned = self.perseus.lower.vectors.len();
         }
+    }
+
+    /// Makes a pass of backward induction if one is due, and gives whether it was.
+    fn induct(&mut self, flows: &[f64]) -> bool {
+        let Some(mut induction) = self.induction.take() else { return false };
+        let pass = induction.due(&self.refiner.graph, flows);
+        if let Some(pass) = &pass {
+            for step in (0..induction.steps).rev() {
+                if self.stop().is_some() {
+                    break;
+                }
+                self.refiner.work +=
+                    induction.back_up(pass, step, &mut self.refiner.graph, &self.perseus.lower.vectors);
+            }
+        }
+        self.induction = Some(induction);
+        pass.is_some()
     }
 
     /// Sets `reached` to the nodes that add to the gap, with their lower bounds up to date. Gives every node's flow.
