@@ -31,8 +31,8 @@ SIZES = [None, 11, 15]
 PEERS = {
     ("DESPOT", LONG): (200, 80, 60),
     ("DESPOT", SHORT): (400, 200, 150),
-    ("POMCP", LONG): (40, 40, 30),
-    ("POMCP", SHORT): (100, 100, 100),
+    ("POMCP", LONG): (40, 40, 12),
+    ("POMCP", SHORT): (40, 40, 40),
 }
 NORTH, SOUTH, EAST, SAMPLE = 0, 1, 2, 4
 BLUNDER = -100

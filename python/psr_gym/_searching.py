@@ -91,10 +91,11 @@ class Search:
 
     def reset(self, observation: Any = None, *, seed: int | None = None) -> None:
         """Starts an episode with its first observation, if there is one. A `seed` starts its random choices anew."""
+        form, first = self._form, observation
         if observation is not None:
-            form = self._form
-            observation = form.first_observation(observation) if isinstance(form, FlatForm) else form.own(observation)
-        self._searcher.reset(observation, None if seed is None else whole_number(seed, "seed", 0, SEEDS - 1))
+            first = form.first_observation(observation) if isinstance(form, FlatForm) else form.own(observation)
+        chosen_seed = None if seed is None else whole_number(seed, "seed", 0, SEEDS - 1)
+        self._searcher.reset(None if first is None else (first,), chosen_seed)
 
     def act(self, mask: Any = None) -> int:
         """Searches, and gives the best action. `mask` says which are allowed, as `info["action_mask"]` does."""
@@ -103,19 +104,23 @@ class Search:
     def observe(self, action: Any, observation: Any, reward: float | None = None) -> None:
         """Takes in the action that was taken, which need not be the one chosen, and the observation that followed.
 
-        An observation that is None or holds NaN is missing. The reward is not used.
+        An observation that holds NaN is missing, and so is None unless the simulator gives that too.
+        The reward is not used.
         """
         index = whole_number(self._actions.index(action), "action", 0, len(self.action_names) - 1)
-        is_real = isinstance(observation, float | np.floating | np.ndarray) and np.result_type(observation).kind == "f"
-        if observation is None or (is_real and np.isnan(observation).any()):
-            seen = None
-        else:
-            form = self._form
-            seen = form.observation(observation) if isinstance(form, FlatForm) else form.own(observation)
-
         surprises = self.surprises
-        self._searcher.observe(index, seen)
+        self._searcher.observe(index, self._known(observation))
         warn([SURPRISE] * (self.surprises > surprises))
+
+    def _known(self, observation: Any) -> tuple[Any] | None:
+        """As the native module takes it."""
+        form = self._form
+        if observation is None:
+            return (None,) if isinstance(form, ObservationForm) and "None" in form.symbols else None
+        is_real = isinstance(observation, float | np.floating | np.ndarray) and np.result_type(observation).kind == "f"
+        if is_real and np.isnan(observation).any():
+            return None
+        return (form.observation(observation) if isinstance(form, FlatForm) else form.own(observation),)
 
     @property
     def action_values(self) -> NDArray[np.float64] | None:

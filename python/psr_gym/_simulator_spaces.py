@@ -90,7 +90,8 @@ class ObservationForm:
 
     def own(self, observation: Any) -> Any:
         """An observation as the simulator has it, whether it comes so or as a member of the space."""
-        if self.symbols and isinstance(observation, int | np.integer) and 0 <= observation < len(self.symbols):
+        is_index = isinstance(observation, int | np.integer) and 0 <= observation < len(self.symbols)
+        if is_index and not isinstance(self.symbols.get(name_of(observation)), int | np.integer):
             return list(self.symbols.values())[observation]
         if not isinstance(observation, np.ndarray) or self.symbols:
             return observation

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+import gymnasium
 import numpy as np
 
 from psr_gym._errors import InputError, RunError
@@ -40,7 +41,8 @@ class Simulator(Protocol):
 
 def is_simulator(value: Any) -> bool:
     """Whether it is meant to be one. `checked` says what it lacks."""
-    return hasattr(value, "step") and not hasattr(value, "reset")
+    is_environment = isinstance(value, gymnasium.Env) or (hasattr(value, "reset") and not hasattr(value, "start"))
+    return hasattr(value, "step") and not is_environment
 
 
 def names_of(given: Any, what: str, most: int) -> list[str]:

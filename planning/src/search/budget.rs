@@ -14,6 +14,8 @@ const FILTER_PARTICLES: [usize; 2] = [250, 200_000];
 const PARTICLES_PER_NODE: f64 = 2.0;
 /// But it has this many, or all that can be afforded, before the search looks any deeper.
 const FIRST_PARTICLES: usize = 64;
+/// No belief of a tree has more than about this many.
+pub const MOST_PARTICLES: usize = 10_000;
 /// Finding values for the leaves, once, may cost as much as this many searches.
 const PREPARING_SEARCHES: usize = 20;
 /// A tree holds at most this many particles.
@@ -68,7 +70,8 @@ impl Budget {
     /// Those at the root, if each costs so many calls there. More calls buy more particles and more nodes alike.
     pub fn root_particles(&self, calls_per_particle: usize) -> usize {
         let affordable = self.calls / calls_per_particle;
-        ((PARTICLES_PER_NODE * affordable as f64).sqrt() as usize).max(affordable.clamp(1, FIRST_PARTICLES))
+        let balanced = (PARTICLES_PER_NODE * affordable as f64).sqrt() as usize;
+        balanced.clamp(affordable.clamp(1, FIRST_PARTICLES), MOST_PARTICLES)
     }
 
     pub fn preparing_calls(&self) -> usize {

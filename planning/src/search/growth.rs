@@ -81,7 +81,6 @@ impl Growth<'_> {
     pub fn split(&self, belief: &Belief, action: usize) -> Result<(Vec<Outcome>, usize)> {
         let prediction = belief.after(action)?;
         let next = &prediction.belief;
-        let values = self.leaves.values(next)?;
 
         let observations = commonest(&prediction, next.len().isqrt().max(2));
         let mut shares: Vec<Vec<f64>> =
@@ -92,6 +91,7 @@ impl Growth<'_> {
         }
         shares.push(totals.iter().map(|&total| f64::from(total == 0.0)).collect());
 
+        let values = self.leaves.values(next)?;
         let work = belief.len() * shares.len() + values.work;
         let outcome = |shares: Vec<f64>| {
             let weighted = next.weighted(shares);

@@ -15,6 +15,7 @@ mod leaves;
 mod sampled;
 mod tree;
 
+pub use budget::MOST_PARTICLES;
 pub use filter::REMEMBERED_STEPS;
 
 use crate::workers::Workers;
@@ -139,9 +140,13 @@ impl SearchPolicy {
         let mut tree = Tree::new(growth, root, allowed, budget::horizon(discount))?;
         // Threads do not outlive a search, so a process may fork between two.
         let workers = Workers::new(self.budget.threads)?;
+        let mut asked = began;
         while tree.is_open() && !self.budget.is_spent(tree.work, tree.stored, began) {
-            if interrupt::is_requested() {
-                return Err(Error::Learning("the search was interrupted".to_owned()));
+            if asked.elapsed() > interrupt::INTERVAL {
+                asked = Instant::now();
+                if interrupt::is_requested() {
+                    return Err(Error::Learning("the search was interrupted".to_owned()));
+                }
             }
             tree.grow(&workers, self.budget.call_cost)?;
         }

@@ -12,6 +12,8 @@ const TRIES: [usize; 2] = [2, 64];
 const MOST_STEPS: usize = 4_000_000;
 /// Value iteration goes on for so many times the steps of a simulation.
 const SWEEPS_PER_STEP: usize = 2;
+/// But it updates no more than this many actions' values in all, which takes seconds.
+const MOST_BACKUPS: usize = 300_000_000;
 
 /// The values of the states that were found, and last their means, which stand for any state that was missed.
 pub struct Table {
@@ -56,7 +58,7 @@ pub fn values(start: &Belief, problem: &Problem, steps: usize) -> Result<Option<
     let mut process = Process { actions, numbers: FxHashMap::default(), batches: Vec::new(), tries: Vec::new() };
     process.number(&*start.particles, &keys);
 
-    let affordable_tries = |process: &Process| steps.min(MOST_STEPS) / process.tries.len();
+    let affordable_tries = |process: &Process| steps.min(MOST_STEPS) / (process.numbers.len() * actions);
     for round in 0..TRIES[1] {
         if round >= TRIES[0].max(affordable_tries(&process)) {
             break;
@@ -101,7 +103,6 @@ impl Process {
         }
         if !new.is_empty() {
             self.batches.push((particles.select(&new), first, new.len()));
-            self.tries.resize(self.numbers.len() * self.actions, Tries::default());
         }
         numbers
     }
@@ -109,6 +110,7 @@ impl Process {
     /// Tries each allowed action once in each state of a batch.
     fn try_batch(&mut self, batch: usize, seed: Seed) -> Result<()> {
         let (particles, first, size) = self.batches[batch].clone();
+        self.tries.resize(self.numbers.len() * self.actions, Tries::default());
         let masks = particles.masks()?;
         for action in 0..self.actions {
             let is_able =
@@ -137,7 +139,7 @@ impl Process {
     /// Value iteration: of the best actions, or of one that is `repeated`, and of the worst where that is not allowed.
     fn iterate(&self, repeated: Option<usize>, discount: f64, sweeps: usize) -> Vec<f64> {
         let mut values = vec![0.0; self.numbers.len()];
-        for _ in 0..sweeps {
+        for _ in 0..sweeps.min(MOST_BACKUPS / self.tries.len()) {
             let backup = |tries: &Tries| {
                 let later: f64 = tries.arrivals.iter().map(|&(next, count)| count as f64 * values[next]).sum();
                 (tries.count > 0).then(|| (tries.rewards + discount * later) / tries.count as f64)

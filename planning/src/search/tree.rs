@@ -12,6 +12,8 @@ const UPPER: usize = 1;
 /// Leaves grow together, so that threads can share them: one for each so many that have grown, up to a limit.
 const GROWN_PER_BATCHED: usize = 16;
 const LARGEST_BATCH: usize = 256;
+/// A node takes about as much memory as this many particles.
+const NODE_SIZE: usize = 8;
 /// Estimates that agree with each other still get this margin, so that the tree grows evenly until it finds a reward.
 const LEAST_MARGIN: f64 = 1e-9;
 
@@ -55,7 +57,7 @@ pub struct Tree<'a> {
     grown: usize,
     /// The calls of the simulator so far.
     pub work: usize,
-    /// The particles and weights that are held.
+    /// The memory that it takes, in particles.
     pub stored: usize,
 }
 
@@ -143,7 +145,7 @@ impl<'a> Tree<'a> {
         let (first, reach) = (self.nodes.len(), self.nodes[parent].reach);
         match grown {
             Grown::Actions(Expansion { belief, actions, residual, .. }) => {
-                self.stored += belief.len() + actions.len();
+                self.stored += belief.len() + NODE_SIZE * actions.len();
                 self.nodes[parent].kind = Kind::Belief(belief);
                 self.residuals
                     .iter_mut()
@@ -159,7 +161,7 @@ impl<'a> Tree<'a> {
                     (self.nodes[parent].chance, self.nodes[parent].leaf) = (0.0, [0.0; 2]);
                 }
                 for Outcome { belief, chance, values } in outcomes {
-                    self.stored += belief.len();
+                    self.stored += belief.len() + NODE_SIZE;
                     let reach = reach * self.growth.discount * chance;
                     self.nodes.push(Node::new(Kind::Belief(belief), parent, chance, reach, values));
                 }

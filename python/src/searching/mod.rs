@@ -2,19 +2,18 @@
 
 mod digest;
 mod generator;
+mod observations;
 mod simulator;
 
 use crate::boundary::guarded;
 use crate::environments::Recipe;
 use crate::{table, values};
 use psr_gym_core::{
-    AnySimulator, Error, Observation, ObservationRef, Options, Problem, Result, Rng, Seed, Space, evaluation_streams,
+    AnySimulator, Observation, ObservationRef, Options, Problem, Result, Rng, Seed, Space, evaluation_streams,
 };
-use psr_gym_planning::search::REMEMBERED_STEPS;
 use psr_gym_planning::{SearchOptions, SearchPolicy};
 use pyo3::prelude::*;
 use simulator::{PySimulator, State};
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// A search in the midst of an episode. Its randomness is that of `psr-gym eval`.
@@ -24,9 +23,6 @@ pub struct Searcher {
     space: Space,
     /// The simulator, if it is Python's.
     python: Option<Arc<PySimulator>>,
-    /// The observations of that one's which the filter may go through again: the first, and the latest.
-    first: Option<Observation>,
-    latest: VecDeque<Option<Observation>>,
     seed: u64,
     /// The number of the next episode, under `seed`.
     next: u64,
@@ -45,32 +41,16 @@ impl Searcher {
         let prepare = || SearchPolicy::new(simulator, &SearchOptions::from_table(&table(options)?)?, Seed::new(seed));
         let policy = run(py, python.is_some(), prepare)?;
         let [_, rng] = evaluation_streams(Seed::new(seed), 0);
-        Ok(Self { policy, space, python, first: None, latest: VecDeque::new(), seed, next: 0, rng })
+        Ok(Self { policy, space, python, seed, next: 0, rng })
     }
 
-    fn observation(&self, value: &Bound<PyAny>) -> PyResult<Option<Observation>> {
-        let refusal =
-            |cause: PyErr| Error::Input(format!("the observation cannot be used, since {}", cause.value(value.py())));
+    /// It comes in a tuple, since None may be one of a simulator's.
+    fn observation(&self, value: Option<(Bound<PyAny>,)>) -> PyResult<Option<Observation>> {
+        let Some((value,)) = value else { return Ok(None) };
         guarded(|| match &self.python {
-            Some(simulator) if !value.is_none() => {
-                simulator.symbol(value).map(|symbol| Some(Observation::Discrete(symbol))).map_err(refusal)
-            }
-            _ => values::observation(value, &self.space),
+            Some(simulator) => simulator.seen(&value).map(Some),
+            None => values::observation(&value, &self.space),
         })
-    }
-
-    /// Does `work`, and then drops the observations that it drew.
-    fn with_policy<T: Send>(
-        &mut self,
-        py: Python,
-        work: impl FnOnce(&mut SearchPolicy, &mut Rng) -> Result<T> + Send,
-    ) -> PyResult<T> {
-        let done = run(py, self.python.is_some(), || work(&mut self.policy, &mut self.rng));
-        if let Some(simulator) = &self.python {
-            let kept = || self.latest.iter().chain([&self.first]).flatten();
-            simulator.forget_observations(|&symbol| kept().any(|seen| seen.view().symbol() == Some(symbol)));
-        }
-        done
     }
 }
 
@@ -98,30 +78,24 @@ impl Searcher {
         Self::new(object.py(), simulator.clone().into(), Some(simulator), options, seed)
     }
 
-    fn reset(&mut self, observation: &Bound<PyAny>, seed: Option<u64>) -> PyResult<()> {
+    fn reset(&mut self, py: Python, observation: Option<(Bound<PyAny>,)>, seed: Option<u64>) -> PyResult<()> {
         let first = self.observation(observation)?;
         if let Some(seed) = seed {
             (self.seed, self.next) = (seed, 0);
         }
         [_, self.rng] = evaluation_streams(Seed::new(self.seed), self.next);
         self.next += 1;
-        self.first.clone_from(&first);
-        self.latest.clear();
-        self.with_policy(observation.py(), |policy, _| policy.begin(first.as_ref().map(Observation::view)))
+        run(py, self.python.is_some(), || self.policy.begin(first.as_ref().map(Observation::view)))
     }
 
     fn act(&mut self, py: Python, allowed: Option<Vec<bool>>) -> PyResult<usize> {
-        self.with_policy(py, |policy, rng| policy.choose(allowed.as_deref(), rng))
+        run(py, self.python.is_some(), || self.policy.choose(allowed.as_deref(), &mut self.rng))
     }
 
-    fn observe(&mut self, action: usize, observation: &Bound<PyAny>) -> PyResult<()> {
+    fn observe(&mut self, py: Python, action: usize, observation: Option<(Bound<PyAny>,)>) -> PyResult<()> {
         let seen = self.observation(observation)?;
-        if self.latest.len() > REMEMBERED_STEPS {
-            self.latest.pop_front();
-        }
-        self.latest.push_back(seen.clone());
         let view = seen.as_ref().map_or(ObservationRef::Missing, Observation::view);
-        self.with_policy(observation.py(), |policy, _| policy.take_in(action, view))
+        run(py, self.python.is_some(), || self.policy.take_in(action, view))
     }
 
     fn action_values(&self) -> Option<&[f64]> {

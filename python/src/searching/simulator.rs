@@ -2,11 +2,11 @@
 
 use super::digest::digest;
 use super::generator::Generator;
+use super::observations::Observations;
 use crate::boundary;
 use psr_gym_core::{Error, Observation, ObservationRef, Problem, Result, Rng, Simulator, Step};
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -68,8 +68,7 @@ pub struct PySimulator {
     deep_copy: Method,
     steps_taken: AtomicUsize,
     changes_states: AtomicBool,
-    /// A search knows an observation as the symbol that is its digest. These are the values, for `likelihood`.
-    observations: Mutex<HashMap<usize, Py<PyAny>>>,
+    observations: Mutex<Observations>,
 }
 
 impl PySimulator {
@@ -93,29 +92,29 @@ impl PySimulator {
         })
     }
 
-    /// The symbol of an observation.
-    pub fn symbol(&self, observation: &Bound<PyAny>) -> PyResult<usize> {
-        let symbol = digest(observation)? as usize;
-        if self.likelihood.is_some() {
-            self.observations().entry(symbol).or_insert_with(|| observation.clone().unbind());
-        }
-        Ok(symbol)
+    /// The symbol of an observation of the real episode.
+    pub fn seen(&self, value: &Bound<PyAny>) -> Result<Observation> {
+        let refusal =
+            |cause: PyErr| Error::Input(format!("the observation cannot be used, since {}", cause.value(value.py())));
+        let symbol = digest(value).map_err(refusal)? as usize;
+        self.observations().add_seen(symbol, value);
+        Ok(Observation::Discrete(symbol))
     }
 
-    /// Drops the values of all observations but those `kept`.
-    pub fn forget_observations(&self, kept: impl Fn(&usize) -> bool) {
-        self.observations().retain(|symbol, _| kept(symbol));
-    }
-
-    fn observations(&self) -> MutexGuard<'_, HashMap<usize, Py<PyAny>>> {
+    fn observations(&self) -> MutexGuard<'_, Observations> {
         self.observations.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn observed(&self, method: &Method, value: &Bound<PyAny>) -> Result<Observation> {
+    /// That of one which `method` has drawn.
+    fn drawn(&self, method: &Method, value: &Bound<PyAny>) -> Result<Observation> {
         let refusal = |cause: PyErr| {
             method.refusal(value, &format!("that observation cannot be used, since {}", cause.value(value.py())))
         };
-        self.symbol(value).map(Observation::Discrete).map_err(refusal)
+        let symbol = digest(value).map_err(refusal)? as usize;
+        if self.likelihood.is_some() {
+            self.observations().add_drawn(symbol, value);
+        }
+        Ok(Observation::Discrete(symbol))
     }
 
     /// Calls `step`, and leaves `state` as it was.
@@ -135,7 +134,7 @@ impl PySimulator {
         let before = digest(&copy).ok();
         let outcome = call(&copy)?;
         if before.is_none() || digest(&copy).ok() != before {
-            if taken >= WATCHED_STEPS {
+            if taken >= WATCHED_STEPS && before.is_some() {
                 let cause = format!("the simulator's `step` changed the state that it was given, for action {action}");
                 return Err(Error::Environment(format!("{cause}; copy the state first, or return a new one")));
             }
@@ -167,19 +166,19 @@ impl Simulator for PySimulator {
             let (next, observation, reward, has_ended) = parts.map_err(|_| refusal())?;
             let has_ended = has_ended.is_truthy().map_err(|_| refusal())?;
             state.0 = next;
-            Ok(Step::new(self.observed(&self.step, &observation)?, reward).terminated(has_ended))
+            Ok(Step::new(self.drawn(&self.step, &observation)?, reward).terminated(has_ended))
         })
     }
 
     fn first_observation(&self, state: &State) -> Result<Option<Observation>> {
-        let of = |method: &Method| Python::attach(|py| self.observed(method, &method.call(py, (&state.0,))?));
+        let of = |method: &Method| Python::attach(|py| self.drawn(method, &method.call(py, (&state.0,))?));
         self.first_observation.as_ref().map(of).transpose()
     }
 
     fn likelihood(&self, action: usize, state: &State, observation: ObservationRef) -> Result<Option<f64>> {
         let Some(method) = &self.likelihood else { return Ok(None) };
         Python::attach(|py| {
-            let value = observation.symbol().and_then(|symbol| Some(self.observations().get(&symbol)?.clone_ref(py)));
+            let value = observation.symbol().and_then(|symbol| Some(self.observations().value(symbol)?.clone_ref(py)));
             value.map(|value| method.number(py, (action, &state.0, value))).transpose()
         })
     }

@@ -212,6 +212,7 @@ def test_what_a_simulator_raises_in_a_search_is_the_cause_of_the_error():
     [
         (lambda heads: heads, gymnasium.spaces.Discrete(3)),
         (lambda heads: "ht"[heads], gymnasium.spaces.Discrete(3)),
+        (lambda heads: [None, "heads"][heads], gymnasium.spaces.Discrete(3)),
         (lambda heads: (heads, 2), gymnasium.spaces.MultiDiscrete([3, 3])),
         (lambda heads: heads - 1, gymnasium.spaces.Box(-np.inf, np.inf, (1,), np.float64)),
     ],

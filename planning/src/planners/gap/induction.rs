@@ -68,7 +68,7 @@ impl<'a> Induction<'a> {
     pub fn back_up(&mut self, pass: &Pass, step: usize, graph: &mut Graph, vectors: &Vectors) -> usize {
         // What no node covers of a belief is counted at its corners, so those come first.
         for state in step * self.states..(step + 1) * self.states {
-            let node = self.node(&Point::new(Belief::sparse([(state, 1.0)].into_iter())), graph, vectors);
+            let node = self.node(&Point::new(Belief::sparse([(state, 1.0)])), graph, vectors);
             graph.informed.lower(state, node.choices.iter().map(|choice| choice.upper));
         }
         for &number in &pass.nodes[step] {
