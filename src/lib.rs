@@ -38,9 +38,9 @@ pub use evaluation::{Metrics, evaluate};
 #[cfg(feature = "learning")]
 pub use psr_gym_agents::{assessment::assess, spectral};
 pub use psr_gym_core::{
-    Action, ActionRef, Agent, AgentEntry, AnySimulator, Copies, Dataset, Distribution, EnvEntry, Environment, Episode,
-    Error, FloorPlan, Image, NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy, Pose,
-    Prediction, Problem, RandomPolicy, RealActions, Recorder, Registry, Result, Rng, Seed, Silent, SimulatedEnv,
+    Action, ActionRef, Agent, AgentEntry, AnySimulator, Columns, Copies, Dataset, Distribution, EnvEntry, Environment,
+    Episode, Error, FloorPlan, Image, NoOptions, Observation, ObservationRef, OptionInfo, OptionValue, Options, Policy,
+    Pose, Prediction, Problem, RandomPolicy, RealActions, Recorder, Registry, Result, Rng, Seed, Silent, SimulatedEnv,
     Simulator, Space, Spec, Step, Table, TabularBuilder, TabularModel, Training, Transition, Value, Wall, choice,
     collect, options, random_action,
 };

@@ -3,6 +3,7 @@
 
 mod action;
 mod agent;
+mod columns;
 mod copies;
 mod curve;
 mod dataset;
@@ -37,6 +38,7 @@ pub mod text;
 
 pub use action::{Action, ActionRef, RealActions};
 pub use agent::Agent;
+pub use columns::Columns;
 pub use copies::Copies;
 pub use dataset::{Dataset, Episode, Transition};
 pub use environment::{Environment, FloorPlan, Image, Pose, Spec, Step, Wall};

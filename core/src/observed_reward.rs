@@ -19,8 +19,23 @@ impl Problem {
         let mut problem = Self::new(&self.actions, Space::Real(vec![width + 1]), self.discount);
         problem.real_actions.clone_from(&self.real_actions);
         problem.action_parts.clone_from(&self.action_parts);
+        problem.columns.clone_from(&self.columns);
+        problem.columns.observation = self.joined_names().unwrap_or_default();
         problem.without_reward = Some(Box::new(self.clone()));
         problem
+    }
+
+    /// The names of the values that [`Self::join_reward`] gives, if this problem has names for its own.
+    fn joined_names(&self) -> Option<Vec<String>> {
+        let own = match (self.observations.names(), &self.columns.observation[..]) {
+            (Some([_]), _) => Vec::new(),
+            (Some(symbols), [column]) if self.varying_parts().count() == 1 => {
+                symbols.iter().map(|symbol| format!("{column}={symbol}")).collect()
+            }
+            _ => self.sensor_names()?.to_vec(),
+        };
+        let reward = self.columns.reward.as_deref().unwrap_or("reward");
+        Some([own, vec![format!("last {reward}")]].concat())
     }
 
     /// The problem as it is without [`Self::with_reward`].

@@ -1,6 +1,6 @@
 //! What an agent may do and see.
 
-use crate::{Action, ActionRef, Error, RealActions, Result, Table, limits};
+use crate::{Action, ActionRef, Columns, Error, RealActions, Result, Table, limits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
@@ -162,6 +162,9 @@ pub struct Problem {
     /// `colour=red`. Otherwise empty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub components: Vec<String>,
+    /// What the user calls its parts.
+    #[serde(default, skip_serializing_if = "Columns::is_empty")]
+    pub columns: Columns,
     /// If the discrete observations are every combination of several parts: the number of values of
     /// each, the last changing fastest. It is ignored unless their product is the number of observations.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -188,6 +191,7 @@ impl Problem {
             observations,
             discount,
             components: Vec::new(),
+            columns: Columns::default(),
             parts: Vec::new(),
             action_parts: Vec::new(),
             structure: Box::default(),

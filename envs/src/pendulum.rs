@@ -43,6 +43,9 @@ impl Pendulum {
     pub fn new(options: PendulumOptions) -> Result<Self> {
         let observations = Space::Real(vec![2 + usize::from(options.show_speed)]);
         let mut spec = Spec::new(Problem::with_real_actions([[-MOST_TORQUE, MOST_TORQUE]], observations, DISCOUNT));
+        let sensors = ["cosine", "sine", "speed"].into_iter().take(spec.problem.observations.size());
+        spec.problem.columns.observation = sensors.map(String::from).collect();
+        spec.problem.columns.action = vec!["torque".to_owned()];
         (spec.max_steps, spec.train_episode_steps) = (EPISODE_STEPS, EPISODE_STEPS);
         Ok(Self { spec, angle: 0.0, speed: 0.0 })
     }

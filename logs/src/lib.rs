@@ -25,6 +25,7 @@ mod labels;
 mod layout;
 mod log;
 mod missing;
+mod naming;
 mod observations;
 mod options;
 mod order;

@@ -12,7 +12,7 @@ use crate::roles::Roles;
 use crate::spaces::{add_unseen, match_labels, problem};
 use crate::steps::Steps;
 use crate::table::{Cells, Table, Texts};
-use crate::{doubts, ends, fillers, formats, layout, missing, order, resets, rlds, totals, wide};
+use crate::{doubts, ends, fillers, formats, layout, missing, naming, order, resets, rlds, totals, wide};
 use psr_gym_core::{Dataset, Error, Problem, Result, Space};
 use std::path::{Path, PathBuf};
 
@@ -81,6 +81,9 @@ impl Log {
         let values = ActionValues::read(&table, &steps.actions, options.actions, target, &mut reading)?;
         let problem = problem(&table, &steps, values.as_ref(), &observations, target);
         let mut problem = problem.map_err(|error| Error::file(path, error))?;
+        if target.is_none() {
+            problem.columns = naming::columns(&table, &roles, &observations);
+        }
         if matches!(purpose, Purpose::Assessing(_) | Purpose::Predicting(_)) && values.is_none() {
             add_unseen(&table, &steps.actions, &mut problem.actions, "action", &mut reading);
         }

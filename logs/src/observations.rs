@@ -2,6 +2,7 @@
 
 use crate::cells::{self, Numbers};
 use crate::labels::Labels;
+use crate::naming::{MOST_NAMED_VALUES, line_up};
 use crate::reading::Reading;
 use crate::table::{Cells, Table, Texts};
 use crate::vocabulary::{self, Form};
@@ -21,11 +22,12 @@ const MOST_LEVELS: usize = 12;
 /// One observation for each row of the columns that they were read from.
 pub enum Observations {
     Symbols(Labels),
-    /// A row with a NaN in it is missing. `components` is as in [`Problem`].
+    /// A row with a NaN in it is missing. `components` is as in [`Problem`]. `names` has one for each value, or none.
     Real {
         shape: Vec<usize>,
         values: Vec<f32>,
         components: Vec<String>,
+        names: Vec<String>,
     },
     /// `missing` may stop after the last row that is.
     Bytes {
@@ -59,7 +61,10 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    pub fn read(&mut self, parts: Vec<Part>) -> Result<Observations> {
+    pub fn read(&mut self, mut parts: Vec<Part>) -> Result<Observations> {
+        if let Some(target) = self.target {
+            line_up(&mut parts, target, self.reading);
+        }
         let contents: Vec<Content> = parts.iter().map(|part| content(&part.cells)).collect();
         let named = parts.iter().zip(&contents).filter(|(_, content)| **content == Content::Names);
         for (part, _) in named.filter(|_| !self.table.facts.literal && self.target.is_none()) {
@@ -144,6 +149,7 @@ impl Reader<'_> {
     fn reals(&mut self, parts: Vec<Part>, contents: &[Content], bytes: Option<Vec<usize>>) -> Result<Observations> {
         let (mut blocks, mut components) = (Vec::new(), Vec::new());
         let (several, mut has_names) = (parts.len() > 1, false);
+        let mut value_names = Vec::new();
         for (Part { name, cells }, &content) in parts.into_iter().zip(contents) {
             let prefix = format!("{name}=");
             let known =
@@ -155,10 +161,14 @@ impl Reader<'_> {
                 self.check_indicators(&name, names.len(), components.len())?;
                 blocks.push((vec![names.len()], self.indicators(&name, &labels, &names)?));
                 components.extend(names.iter().map(|label| format!("{prefix}{label}")));
+                value_names.extend_from_slice(&components[components.len() - names.len()..]);
                 has_names = true;
             } else {
                 let block = self.numbers(&name, cells, content)?;
-                components.extend(std::iter::repeat_n(name, block.0.iter().product()));
+                let width: usize = block.0.iter().product();
+                let numbered = |at: usize| if width == 1 { name.clone() } else { format!("{name}[{at}]") };
+                value_names.extend((0..width.min(MOST_NAMED_VALUES + 1)).map(numbered));
+                components.extend(std::iter::repeat_n(name, width));
                 blocks.push(block);
             }
             self.table.check_width(components.len())?;
@@ -166,10 +176,13 @@ impl Reader<'_> {
         if !has_names {
             components.clear();
         }
+        if value_names.len() > MOST_NAMED_VALUES {
+            value_names.clear();
+        }
         let (shape, values) = self.side_by_side(blocks)?;
         match bytes.filter(|bytes| Space::Real(bytes.clone()).size() == shape.iter().product::<usize>()) {
             Some(shape) => self.bytes(shape, &values),
-            None => Ok(Observations::Real { shape, values, components }),
+            None => Ok(Observations::Real { shape, values, components, names: value_names }),
         }
     }
 
@@ -273,9 +286,12 @@ impl Reader<'_> {
                 let missing = values.chunks(width).map(|row| row.iter().any(|value| value.is_nan())).collect();
                 Ok(Observations::Bytes { shape, values: values.iter().map(|&value| value as u8).collect(), missing })
             }
-            (Some(_), None) => {
-                Ok(Observations::Real { shape: vec![width], values: values.to_vec(), components: Vec::new() })
-            }
+            (Some(_), None) => Ok(Observations::Real {
+                shape: vec![width],
+                values: values.to_vec(),
+                components: vec![],
+                names: vec![],
+            }),
             (Some(at), Some(_)) => Err(self
                 .table
                 .error(at / width, "the model's observations are bytes; give whole numbers from 0 to 255")),

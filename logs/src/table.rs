@@ -1,6 +1,6 @@
 //! A log as a file gives it: columns of cells, which have no meaning yet.
 
-use psr_gym_core::{Error, Result, limits};
+use psr_gym_core::{Columns, Error, Result, limits};
 use std::path::{Path, PathBuf};
 
 /// The cells of a column, end to end.
@@ -120,12 +120,13 @@ pub struct Facts {
     pub action_bounds: Option<Vec<[f32; 2]>>,
     /// What the codes 0, 1, … stand for.
     pub action_names: Option<Vec<String>>,
+    pub columns: Option<Columns>,
     pub observation_names: Option<Vec<String>>,
 }
 
 /// The columns and arrays that hold [`Facts`], and nothing about any one row.
-pub const FACT_NAMES: [&str; 6] =
-    ["format_version", "discount", "byte_shape", "action_bounds", "action_names", "observation_names"];
+pub const FACT_NAMES: [&str; 7] =
+    ["format_version", "discount", "byte_shape", "action_bounds", "action_names", "observation_names", "column_names"];
 
 /// One of the files whose rows, end to end, are a table's.
 pub struct File {

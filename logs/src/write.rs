@@ -45,7 +45,12 @@ fn facts(problem: &Problem) -> Vec<(&'static str, String)> {
         facts.push(("byte_shape", shape.iter().map(usize::to_string).collect::<Vec<_>>().join("x")));
     }
     facts.extend(problem.real_actions.iter().map(|space| ("action_bounds", format!("{:?}", space.bounds))));
+    facts.extend(column_names(problem).map(|json| ("column_names", json)));
     facts
+}
+
+fn column_names(problem: &Problem) -> Option<String> {
+    serde_json::to_string(&problem.columns).ok().filter(|_| !problem.columns.is_empty())
 }
 
 pub fn csv(data: &Dataset) -> io::Result<Vec<u8>> {
@@ -96,6 +101,7 @@ pub fn npz(data: &Dataset) -> io::Result<Vec<u8>> {
     let steps = || rows(data).map(|row| row.step);
     archive.put("format_version", "<i4", &[], [version(problem) as i32])?;
     archive.put("discount", "<f8", &[], [problem.discount])?;
+    column_names(problem).map_or(Ok(()), |json| archive.put_names("column_names", &[json]))?;
     archive.put("episode", "<i4", &[count], rows(data).map(|row| row.episode as i32))?;
     if let Some(space) = &problem.real_actions {
         let none = vec![f32::NAN; space.components()];

@@ -7,7 +7,7 @@ use psr_gym_core::{ObservationRef, Prediction};
 const SAME: f32 = 1e-7;
 
 /// Observation kernels: real or byte observations as weights on a set of centres (Boots et al., section 3.2).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Codebook {
     /// `[values, components]`
     pub basis: Vec<f32>,
@@ -22,6 +22,8 @@ pub struct Codebook {
     pub bandwidth: f32,
     /// The mean observation of each symbol: `[symbols, values]`
     pub means: Vec<f32>,
+    /// The standard deviations about those, which only describe the symbols. Empty for bytes, and in older files.
+    pub spreads: Vec<f32>,
 }
 
 /// A map from observations to symbols.

@@ -1,5 +1,6 @@
 """The forms of a policy's actions and observations in Python. In Rust they are indices, lists and flat arrays."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +30,24 @@ def checked_array(value: Any, shape: tuple[int, ...], is_bytes: bool) -> NDArray
             f"the observation is {array.dtype} of shape {array.shape}; expected {expected} of shape {shape}"
         )
     return array if is_bytes else array.astype(np.float32, copy=False)
+
+
+def by_column(row: Any, names: Sequence[str]) -> list[float]:
+    """The values that have these `names`, from a dict or a frame's row. An empty cell gives NaN."""
+
+    def value(name: str) -> float:
+        column, is_level, level = (name, "", "") if name in row else name.partition("=")
+        vector, is_item, at = column.removesuffix("]").rpartition("[")
+        cell = row[vector][int(at)] if is_item and column not in row else row[column]
+        if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+            return math.nan
+        return float(str(cell) == level if is_level else cell)
+
+    try:
+        return [value(name) for name in names]
+    except (LookupError, TypeError, ValueError) as error:
+        expected = f"expected a value for each of {', '.join(names[:NAMES_SHOWN])}"
+        raise InputError(f"the observation cannot be read by its columns ({error!r}); {expected}") from None
 
 
 class Names:
@@ -92,7 +111,12 @@ class FlatForm:
         return self.reals.values(action) if self.reals else self.actions.index(action)
 
     def observation(self, value: Any) -> Any:
-        return self.symbols.index(value) if self.symbols else checked_array(value, self.shape, self.is_bytes)
+        if self.symbols:
+            return self.symbols.index(value)
+        columns = self.problem.get("columns", {}).get("observation", [])
+        if columns and hasattr(value, "keys") and any(isinstance(key, str) for key, _ in value.items()):
+            value = np.reshape(by_column(value, columns), self.shape)
+        return checked_array(value, self.shape, self.is_bytes)
 
     def first_observation(self, value: Any) -> Any:
         """None for what `problems.start` gives in place of an observation."""

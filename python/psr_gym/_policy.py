@@ -47,7 +47,8 @@ class Policy:
 
     A policy that was trained in a Gymnasium environment takes and gives members of that one's spaces. For any other,
     an action or a symbol is its index in `action_names` or `observation_names`; but if those names are all numbers, as
-    the codes of a log are, it is that number. Names are taken too. A real action is an array.
+    the codes of a log are, it is that number. Names are taken too. A real action is an array. A real observation
+    is one too, or a dict or a row of a data frame that holds its `columns`.
     """
 
     def __init__(self, model: _native.Model) -> None:
@@ -292,6 +293,14 @@ class Policy:
     def observation_names(self) -> list[str] | None:
         """What each observation is called, if they are discrete."""
         return copy.copy(self._form.problem["observations"].get("discrete"))
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What the log or environment called its "observation" and "action", each a list, and its "reward".
+
+        A real observation or action has a name for each value. What had no name of its own is left out.
+        """
+        return copy.deepcopy(self._learned.get("columns", {}))
 
     @property
     def discount(self) -> float:

@@ -60,5 +60,5 @@ def facts_of(env: Any) -> dict[str, Any]:
     """What one of psr-gym's environments knows of itself, and Gymnasium does not pass on."""
     own = getattr(env, "unwrapped", None)
     if isinstance(own, SimulatorEnv) and own is env:
-        return {"discount": own.discount, "max_steps": own.max_steps}
+        return {"discount": own.discount, "max_steps": own.max_steps, "action_names": own.action_names}
     return {"discount": own.discount} if isinstance(own, Env | SimulatorEnv) else {}

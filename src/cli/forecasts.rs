@@ -3,16 +3,19 @@
 use super::hindsight::Hindsight;
 use psr_gym_core::{ActionRef, Policy, Prediction, Seed, Transition, choose};
 use psr_gym_logs::{Log, spreadsheet_text};
+use psr_gym_planning::ModelPolicy;
 
 const EPISODE: usize = 0;
 const STEP: usize = 1;
 
 /// A row holds what the model knew before its step: the state, the forecast for the action taken, and its own advice.
-pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) -> std::io::Result<Vec<u8>> {
+pub fn table(policy: &mut ModelPolicy, log: &Log, hindsight: Option<&Hindsight>) -> std::io::Result<Vec<u8>> {
     let (problem, mut writer, mut rng) = (log.data.problem(), csv::Writer::from_writer(Vec::new()), Seed::new(0).rng());
     let (header, key_places) = header(policy, log);
     let smoothed_header = hindsight.into_iter().flat_map(Hindsight::header);
-    writer.write_record(header.iter().map(|name| spreadsheet_text(name)).chain(smoothed_header))?;
+    let (named_header, named_places): (Vec<String>, Vec<usize>) = named_columns(policy, &header).into_iter().unzip();
+    let names = header.iter().cloned().chain(smoothed_header).chain(named_header);
+    writer.write_record(names.map(|name| spreadsheet_text(&name)))?;
 
     let mut index = 0;
     for (number, episode) in log.data.episodes().enumerate() {
@@ -34,7 +37,8 @@ pub fn table(policy: &mut dyn Policy, log: &Log, hindsight: Option<&Hindsight>) 
             for (cell, places) in log.key_cells(index).zip(&key_places) {
                 places.iter().for_each(|&place| row[place] = spreadsheet_text(cell));
             }
-            writer.write_record(row.into_iter().chain(smoothed.next().unwrap_or_default()))?;
+            let named: Vec<String> = named_places.iter().map(|&place| row[place].clone()).collect();
+            writer.write_record(row.into_iter().chain(smoothed.next().unwrap_or_default()).chain(named))?;
 
             policy.observe_action(step.taken(), step.observation);
             index += 1;
@@ -66,6 +70,22 @@ fn header(policy: &dyn Policy, log: &Log) -> (Vec<String>, Vec<Vec<usize>>) {
         header.push(if header.iter().any(|taken| taken == name) { format!("log_{name}") } else { name.to_owned() });
     }
     (header, key_places)
+}
+
+/// The numbered columns of `header` again under the user's names, each with its place there.
+fn named_columns(policy: &ModelPolicy, header: &[String]) -> Vec<(String, usize)> {
+    let kinds = [
+        ("state_0", "belief", policy.true_state_names()),
+        ("prediction_0", "predicted", policy.problem().sensor_names()),
+    ];
+    let mut columns = Vec::new();
+    for (first, prefix, names) in kinds {
+        if let Some((first, names)) = header.iter().position(|name| name == first).zip(names) {
+            columns.extend(names.iter().map(|name| format!("{prefix}_{name}")).zip(first..));
+        }
+    }
+    columns.retain(|(name, _)| !header.contains(name));
+    columns
 }
 
 /// The value, the state and the forecast, which has `size` cells. What the model does not have is left empty.

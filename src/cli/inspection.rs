@@ -103,8 +103,10 @@ fn account(Log { data, reading, .. }: &Log) -> Vec<String> {
     let observations = match &problem.observations {
         Space::Discrete(names) => format!("{} symbols ({})", names.len(), listed(names, ", ")),
         space @ Space::Bytes(_) => format!("{} bytes each", space.size()),
-        space if problem.components.is_empty() => format!("{} real values each", space.size()),
-        space => format!("{} real values each ({})", space.size(), listed(&problem.components, ", ")),
+        space => match problem.sensor_names() {
+            Some(names) => format!("{} real values each ({})", space.size(), listed(names, ", ")),
+            None => format!("{} real values each", space.size()),
+        },
     };
     let actions = match &problem.real_actions {
         Some(space) => format!("{} real values each ({})", space.components(), listed(&space.ranges(), ", ")),

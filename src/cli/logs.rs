@@ -3,11 +3,11 @@
 use super::arguments::{Collect, EnvChoice, Eval, Predict};
 use super::hindsight::Hindsight;
 use super::terminal::{note, report, tell, warn};
-use super::{forecasts, refuse_overwriting};
+use super::{forecasts, refuse_overwriting, settings};
 use crate::evaluation::{Trials, prediction_errors};
 use crate::runner::ReferenceCache;
 use crate::{figures, plan_files};
-use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Spec, Training, files, random_policy};
+use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Spec, Training, Value, files, random_policy};
 use psr_gym_envs::Wrapped;
 use psr_gym_logs::{self as data, Purpose};
 use psr_gym_planning::ModelPolicy;
@@ -71,7 +71,27 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
     columns["ceiling_gap"] = references.and_then(|references| references.ceiling_gap()).into();
     report(&columns, arguments.json);
     // The results are out before the animation can fail.
-    arguments.gif.iter().try_for_each(|path| files::write(path, &figures::animate(&mut env, &mut policy, trials)?))
+    let Some(path) = &arguments.gif else { return Ok(()) };
+    if arguments.env.env.starts_with("gym:") {
+        match rendering(arguments, env.spec(), registry) {
+            Ok(rendered) => env = rendered,
+            Err(error) => warn(&[format!("the animation lacks the world, since `render_mode` was refused: {error}")]),
+        }
+    }
+    let earlier_notes = env.notes().len();
+    files::write(path, &figures::animate(&mut env, &mut policy, trials)?)?;
+    note(&env.notes()[earlier_notes..]);
+    Ok(())
+}
+
+/// The same Gymnasium environment, made so that it can give pictures.
+fn rendering(arguments: &Eval, spec: &Spec, registry: &Registry) -> Result<Wrapped> {
+    let given = settings(&arguments.env.set)?;
+    let mut kwargs = given.get("kwargs").and_then(Value::as_table).cloned().unwrap_or_default();
+    kwargs.insert("render_mode".to_owned(), "rgb_array".into());
+    let mut choice = arguments.env.observing_reward(spec.problem.without_reward.is_some());
+    choice.set.push(format!("kwargs={}", Value::Table(kwargs)));
+    choice.setup(Some(spec.problem.discount), registry)?.build(arguments.seed)
 }
 
 /// Episodes last as long as a plan's horizon, unless they have a limit of their own.

@@ -5,7 +5,7 @@ use crate::runner::Progress;
 use crate::store::Record;
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use psr_gym_core::{Error, Log, Recorder};
-use psr_gym_planning::policy::{Assessment, Estimate};
+use psr_gym_planning::policy::Assessment;
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::Write;
@@ -212,18 +212,8 @@ impl Drop for Bars {
 pub fn report_assessment(assessment: &Assessment) {
     let Assessment { log, policy, gain, verdict, basis, .. } = assessment;
     report(
-        &serde_json::json!({ "log": in_words(log), "policy": in_words(policy), "gain": in_words(gain), "verdict": verdict }),
+        &serde_json::json!({ "log": log.to_string(), "policy": policy.to_string(), "gain": gain.to_string(), "verdict": verdict }),
         false,
     );
     basis.iter().for_each(say);
-}
-
-/// It has two digits of the interval's width.
-fn in_words(estimate: &Estimate) -> String {
-    const MOST_DECIMALS: f64 = 6.0;
-    let Estimate { estimate: Some(estimate), low: Some(low), high: Some(high), .. } = *estimate else {
-        return "unknown".to_owned();
-    };
-    let decimals = (1.0 - (high - low).log10().floor()).clamp(0.0, MOST_DECIMALS) as usize;
-    format!("{estimate:.decimals$} (95% interval {low:.decimals$} to {high:.decimals$})")
 }

@@ -3,6 +3,7 @@
 mod animation;
 mod axis;
 pub mod chart;
+mod pixels;
 mod room;
 
 pub use animation::animate;
@@ -157,12 +158,7 @@ fn value_function(mut chart: Chart, histories: &[Moment]) -> Chart {
     let mut order: Vec<&Moment> = histories.iter().collect();
     order.sort_by(|a, b| a.value.total_cmp(&b.value));
     let (low, high) = (order[order.len() / 100].value, order[order.len() - 1 - order.len() / 100].value);
-    let shade = |value: f64| {
-        let colour = plotters::style::colors::colormaps::ViridisRGB::get_color(
-            ((value - low) / (high - low + 1e-12)).clamp(0.0, 1.0) as f32,
-        );
-        [colour.0, colour.1, colour.2]
-    };
+    let shade = |value: f64| chart::shade((value - low) / (high - low + 1e-12));
     chart.add(Mark::Cloud(order.iter().map(|moment| (moment.latent(), shade(moment.value))).collect()), GREY);
     let decimals = if high - low > 50.0 { 0 } else { 2 };
     chart.legend = (0..5)

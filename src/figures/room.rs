@@ -1,7 +1,8 @@
 //! The room from above and in perspective (the paper's figures 1A and 1B).
 
 use super::Moment;
-use super::chart::{Chart, Colour, GREY, Mark, Point, canvas, paste};
+use super::chart::{Chart, Colour, GREY, Mark, Point, canvas};
+use super::pixels::{paste, resized};
 use psr_gym_core::{FloorPlan, Image, Pose, Result, Wall};
 
 pub fn floor(plan: &FloorPlan, title: &str) -> Chart {
@@ -39,7 +40,7 @@ pub fn arena(plan: &FloorPlan, samples: &[&Moment]) -> Result<Image> {
         .iter()
         .filter_map(|moment| moment.camera.as_ref())
         .zip(0..)
-        .for_each(|(camera, at)| paste(&mut image, camera, (50 + 145 * at, 602), 128));
+        .for_each(|(camera, at)| paste(&mut image, &resized(camera, (128, 128)), (50 + 145 * at, 602)));
     Ok(image)
 }
 

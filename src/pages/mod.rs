@@ -4,7 +4,9 @@ mod table;
 
 pub use table::{Table, escape_html};
 
+use crate::figures::chart::Chart;
 use base64::Engine;
+use psr_gym_core::Result;
 
 /// A whole page, which needs no other file. `body` is HTML.
 pub fn document(title: &str, body: &str) -> String {
@@ -13,13 +15,26 @@ pub fn document(title: &str, body: &str) -> String {
     format!("{}<h1>{title}</h1>\n{body}{tail}", head.replace("<!-- title -->", &title))
 }
 
+pub fn heading(text: &str) -> String {
+    format!("<h2>{}</h2>\n", escape_html(text))
+}
+
+/// `html` behind a line of text that opens it.
+pub fn folded(summary: &str, html: &str) -> String {
+    format!("<details><summary>{}</summary>\n{html}</details>\n", escape_html(summary))
+}
+
+pub fn charts(charts: &[Chart]) -> Result<String> {
+    Ok(format!("<div class=\"charts\">{}</div>\n", charts.iter().map(Chart::svg).collect::<Result<String>>()?))
+}
+
 pub fn paragraph(text: &str) -> String {
     format!("<p>{}</p>\n", escape_html(text))
 }
 
 pub fn list(class: &str, lines: &[String]) -> String {
     let items: String = lines.iter().map(|line| format!("<li>{}</li>\n", escape_html(line))).collect();
-    format!("<ul class=\"{class}\">{items}</ul>\n")
+    if lines.is_empty() { items } else { format!("<ul class=\"{class}\">{items}</ul>\n") }
 }
 
 /// The `src` of an image that is inside the page.
@@ -49,8 +64,33 @@ pub fn decimals_for(value: f64) -> usize {
     }
 }
 
+/// To so many digits, on any scale, but with every whole digit.
+pub fn significant(value: f64, digits: usize) -> String {
+    if value == 0.0 { "0".to_owned() } else { fixed(value, decimals_of(value, digits)) }
+}
+
+/// As precisely as a `spread` is with two digits.
+pub fn to_precision(value: f64, spread: f64) -> String {
+    const MOST_DIGITS: usize = 7;
+    fixed(value, decimals_of(spread, 2).min(decimals_of(value.abs().max(spread), MOST_DIGITS)))
+}
+
+fn decimals_of(value: f64, digits: usize) -> usize {
+    const MOST_DECIMALS: f64 = 12.0;
+    if value == 0.0 {
+        digits
+    } else {
+        (digits as f64 - 1.0 - value.abs().log10().floor()).clamp(0.0, MOST_DECIMALS) as usize
+    }
+}
+
+/// A small share keeps two digits, so that a rare event does not read as an impossible one.
 pub fn percent(share: f64) -> String {
-    format!("{}%", fixed(100.0 * share, 0))
+    match 100.0 * share {
+        hundredths if hundredths > 0.0 && hundredths < 0.01 => "under 0.01%".to_owned(),
+        hundredths if hundredths > 0.0 => format!("{}%", significant(hundredths, 2)),
+        hundredths => format!("{}%", fixed(hundredths, 0)),
+    }
 }
 
 /// At most so many characters.

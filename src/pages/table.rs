@@ -6,22 +6,11 @@ pub struct Table {
     pub rows: Vec<Vec<String>>,
     /// The first so many columns hold names, and are set flush left.
     pub names: usize,
-    /// Whether the last column holds prose, which a page may wrap.
-    wraps_last: bool,
 }
 
 impl Table {
     pub fn new(header: &[&str], names: usize) -> Self {
-        Self {
-            header: header.iter().map(|&title| title.to_owned()).collect(),
-            rows: Vec::new(),
-            names,
-            wraps_last: false,
-        }
-    }
-
-    pub fn wrapping_last(self) -> Self {
-        Self { wraps_last: true, ..self }
+        Self { header: header.iter().map(|&title| title.to_owned()).collect(), rows: Vec::new(), names }
     }
 
     /// Drops the columns that apply to no row.
@@ -80,24 +69,21 @@ impl Table {
         format!("\\begin{{tabular}}{{{columns}}}\n\\hline\n{header}\\hline\n{body}\\hline\n\\end{{tabular}}\n")
     }
 
+    /// In a narrow window, a table with many columns shows each row as a card, and each cell after its title.
     pub fn html(&self) -> String {
+        const MOST_NARROW_COLUMNS: usize = 3;
+        let has_cards = self.header.len() > MOST_NARROW_COLUMNS;
         let line = |row: &Vec<String>, tag: &str| {
-            let class = |column| match column < self.names {
-                _ if self.wraps_last && column + 1 == row.len() => " class=\"prose\"",
-                true => " class=\"name\"",
-                false => "",
+            let cell = |(column, (text, title)): (usize, (&String, &String))| {
+                let class = if column < self.names { " class=\"name\"" } else { "" };
+                let label = if has_cards { format!(" data-title=\"{}\"", escape_html(title)) } else { String::new() };
+                format!("<{tag}{class}{label}>{}</{tag}>", escape_html(text))
             };
-            let cells = row
-                .iter()
-                .enumerate()
-                .map(|(column, cell)| format!("<{tag}{}>{}</{tag}>", class(column), escape_html(cell)));
-            format!("<tr>{}</tr>\n", cells.collect::<String>())
+            format!("<tr>{}</tr>\n", row.iter().zip(&self.header).enumerate().map(cell).collect::<String>())
         };
-        let body: String = self.rows.iter().map(|row| line(row, "td")).collect();
-        format!(
-            "<div class=\"scroll\"><table>\n<thead>{}</thead>\n<tbody>{body}</tbody></table></div>\n",
-            line(&self.header, "th")
-        )
+        let (head, body) = (line(&self.header, "th"), self.rows.iter().map(|row| line(row, "td")).collect::<String>());
+        let class = if has_cards { " class=\"cards\"" } else { "" };
+        format!("<table{class}>\n<thead>{head}</thead>\n<tbody>{body}</tbody></table>\n")
     }
 }
 

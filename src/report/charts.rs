@@ -3,6 +3,7 @@
 use super::contests::{Yardstick, yardstick};
 use super::statistics::{Estimate, profile};
 use super::summary::{Cell, MOST_SHOWN, Summary, WALL_SECONDS};
+use super::training;
 use crate::figures::chart::{Chart, Colour, GREY, Mark, PALETTE, Point};
 
 /// Shorter times are drawn at this, since the axis is logarithmic.
@@ -30,6 +31,7 @@ impl<'a> Colours<'a> {
 
 /// One environment's best agents, each with its cells in the order of their budgets.
 pub struct Curves<'a> {
+    env: &'a str,
     yardstick: Yardstick,
     agents: Vec<(&'a [Cell<'a>], Colour)>,
 }
@@ -46,32 +48,52 @@ impl<'a> Curves<'a> {
 
         let agents =
             curves.into_iter().enumerate().map(|(rank, curve)| (curve, colours.of(&curve[0].agent, rank))).collect();
-        Self { yardstick, agents }
+        Self { env: cells[0].env, yardstick, agents }
     }
 
     pub fn is_empty(&self) -> bool {
         self.agents.is_empty()
     }
 
-    /// Learning curves, or with a single budget a bar for each agent.
+    /// The label of the axis of results, which promises intervals only if there are some.
+    fn measure_label(&self) -> String {
+        let Yardstick { name, measure, .. } = self.yardstick;
+        let mut estimates = self.agents.iter().flat_map(|agent| agent.0).filter_map(|cell| cell.estimate(measure));
+        if estimates.any(|own| own.interval.is_some()) {
+            format!("{name}, with 95% intervals")
+        } else {
+            name.to_owned()
+        }
+    }
+
+    /// Within each agent's job with the largest budget.
+    pub fn during_training(&self) -> Option<Chart> {
+        let largest = self.agents.iter().filter_map(|&(curve, colour)| Some((curve.last()?, colour)));
+        training::chart(self.env, &Vec::from_iter(largest))
+    }
+
+    /// Results by budget, or with a single budget a bar for each agent.
     pub fn against_steps(&self) -> Chart {
         let mut budgets = self.agents.iter().flat_map(|agent| agent.0).map(|cell| cell.train_steps);
         let first = budgets.next().unwrap_or_default();
         if budgets.all(|budget| budget == first) {
             return self.bars(first);
         }
-        let chart = Chart::new("Learning curves, with 95% intervals", "training steps", self.yardstick.name);
+        let chart = Chart::new(&format!("{}: by budget", self.env), "training steps", &self.measure_label());
         self.lines(chart, |cell| Some(cell.train_steps as f64))
     }
 
     pub fn against_time(&self) -> Chart {
-        let chart = Chart::new("Against wall time", "seconds to collect, fit and plan", self.yardstick.name);
+        let chart = Chart::new(
+            &format!("{}: by wall time", self.env),
+            "seconds to collect, fit and plan",
+            &self.measure_label(),
+        );
         self.lines(chart, |cell| Some(cell.estimate(WALL_SECONDS)?.value.max(SHORTEST_SECONDS)))
     }
 
     fn bars(&self, budget: usize) -> Chart {
-        let mut chart =
-            Chart::new("Means, with 95% intervals", &format!("{} at {budget} steps", self.yardstick.name), "");
+        let mut chart = Chart::new(&format!("{}: after {budget} steps", self.env), &self.measure_label(), "");
         for (row, (curve, colour)) in self.agents.iter().rev().enumerate() {
             let Some(Estimate { value, interval }) = curve[0].estimate(self.yardstick.measure) else { continue };
             let (y, low, high) = (row as f64, row as f64 - 0.35, row as f64 + 0.35);

@@ -29,8 +29,16 @@ pub fn yardstick(cells: &[Cell]) -> Yardstick {
     YARDSTICKS.into_iter().find(applies).unwrap_or(YARDSTICKS[0])
 }
 
-/// The best agents at the environment's largest budget, and whether there were more. `cells` are those of one environment.
-pub fn table(cells: &[Cell]) -> (Table, bool) {
+/// The best agents at one environment's largest budget.
+pub struct Contest {
+    pub table: Table,
+    /// Whether there were more agents.
+    pub has_more: bool,
+    /// Whether any two of them had enough seeds in common to be compared.
+    pub is_tested: bool,
+}
+
+pub fn contest(cells: &[Cell]) -> Contest {
     let (Yardstick { name, measure, .. }, budget) = (yardstick(cells), cells.iter().map(|cell| cell.train_steps).max());
     let at_budget = cells.iter().filter(|cell| Some(cell.train_steps) == budget);
     let mut rivals: Vec<_> = at_budget.filter_map(|cell| Some((cell, cell.estimate(measure)?))).collect();
@@ -46,17 +54,20 @@ pub fn table(cells: &[Cell]) -> (Table, bool) {
     let (pairs, p_values): (Vec<_>, Vec<f64>) = pairs.filter_map(tested).unzip();
     let are_real = holm(&p_values, SIGNIFICANCE);
 
-    let mut table = Table::new(&["agent", name, "clearly ahead of"], 1).wrapping_last();
+    let mut table = Table::new(&["agent", name, "clearly ahead of", "see below"], usize::MAX);
+    let is_tested = !pairs.is_empty();
+    let nobody = if is_tested { "–" } else { "" };
     for (own, (cell, estimate)) in rivals.iter().enumerate() {
         let beaten = pairs.iter().zip(&are_real).filter(|(pair, is_real)| pair.0 == own && pair.2 && **is_real);
         let beaten: Vec<&str> = beaten.map(|(pair, _)| rivals[pair.1].0.agent.as_str()).collect();
         table.rows.push(vec![
             cell.agent.clone(),
             plus_minus(*estimate) + &cell.loose_mark(),
-            if beaten.is_empty() { "–".to_owned() } else { beaten.join(", ") },
+            if beaten.is_empty() { nobody.to_owned() } else { beaten.join(", ") },
+            cell.troubles(),
         ]);
     }
-    (table, has_more)
+    Contest { table: table.without_empty_columns(), has_more, is_tested }
 }
 
 /// On each seed that both ran, how far `ours` is ahead. A seed gives both the same data and starts, so this cancels its luck.

@@ -1,10 +1,11 @@
-//! From finished jobs to `results.csv`, `report.html` and the table in the terminal.
+//! From finished jobs to `results.csv`, `report.html`, its charts as files, and the table in the terminal.
 
 mod charts;
 mod contests;
 mod page;
 mod statistics;
 mod summary;
+mod training;
 
 pub use summary::Summary;
 
@@ -57,11 +58,15 @@ impl Gathered {
         self.records.iter().map(|record| columns().zip(cells(record)).collect()).collect()
     }
 
-    /// Writes `results.csv` and `report.html`.
+    /// Writes `results.csv`, `report.html` and `figures/`.
     pub fn write(&self, out: &RunFolder) -> Result<Summary<'_>> {
         let summary = Summary::new(&self.name, &self.records, self.unfinished);
         files::write(&out.path.join("results.csv"), &results_csv(&self.records))?;
-        files::write(&out.path.join("report.html"), page::render(&summary, &out.path)?.as_bytes())?;
+        let page = page::render(&summary, &out.path)?;
+        for (path, svg) in &page.figures {
+            files::write(&out.path.join(path), svg.as_bytes())?;
+        }
+        files::write(&out.path.join("report.html"), page.html.as_bytes())?;
         Ok(summary)
     }
 }

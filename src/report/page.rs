@@ -1,84 +1,160 @@
 //! `report.html`: each environment's agents side by side, then all environments together, then every result.
 
 use super::charts::{Colours, Curves, profiles};
-use super::contests;
-use super::summary::{Cell, Summary};
-use crate::pages::{document, escape_html, list, paragraph, png_address};
-use crate::store::{Record, VIEW};
+use super::contests::{Contest, contest};
+use super::summary::{Cell, Summary, Trouble};
+use crate::figures::chart::Chart;
+use crate::pages::{document, escape_html, folded, heading, list, paragraph, png_address};
+use crate::store::{Record, References, VIEW};
 use psr_gym_core::Result;
+use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// Environments beyond the first number get no section, and agents beyond the second no figures.
 const MOST_ENVS: usize = 100;
 const MOST_GALLERIES: usize = 4;
+/// More warnings, or more lines of links, are folded away.
+const MOST_UNFOLDED: usize = 6;
+const FIGURES: &str = "figures";
 
-const GUIDE: &str = "An agent is clearly ahead of another if a paired t-test over their seeds says so at the 5% level, with Holm's correction \
-    for all the pairs in its table. Two agents that are not marked may still differ: more seeds would tell. \
-    Each table is at the environment's largest budget.";
+const CLEARLY_AHEAD: &str = "An agent is clearly ahead of another if a paired t-test over their seeds says so at the 5% level, with Holm's correction \
+    for all the pairs in its table. Two agents that are not marked may still differ: more seeds would tell.";
+const IQM: &str = "The interquartile mean (IQM) is the mean of the middle half of all scores. \
+    It passes over an environment where only a few runs differ, so read it after the tables above.";
+
+#[derive(Default)]
+pub struct Page {
+    pub html: String,
+    /// Each chart's path from the page, and its SVG.
+    pub figures: Vec<(String, String)>,
+}
 
 /// `folder` is where the page will be, which its links start from.
-pub fn render(summary: &Summary, folder: &Path) -> Result<String> {
-    let failed = summary.records.iter().filter(|record| record.error.is_some()).count();
-    let mut body = format!(
-        "<p>{} jobs, of which <a href=\"#problems\">{failed} failed</a>. A score of 0 is the random policy, and 1 the ceiling: \
-         the best plan found in the true model, or else shortest paths.</p>\n",
-        summary.records.len()
-    );
-    body.extend(summary.mixed_releases().map(|warning| list("problems", &[warning])));
-    body += &list("notes", &[summary.notes(), vec![GUIDE.to_owned()]].concat());
-
+pub fn render(summary: &Summary, folder: &Path) -> Result<Page> {
     let envs: Vec<&[Cell]> = summary.cells.chunk_by(|a, b| a.env == b.env).collect();
+    let (shown, others) = envs.split_at(envs.len().min(MOST_ENVS));
+    let contests: Vec<Contest> = shown.iter().map(|cells| contest(cells)).collect();
     let colours = Colours::new(summary);
-    for cells in envs.iter().take(MOST_ENVS) {
-        body += &environment(cells, &colours, folder)?;
+
+    let mut page = Page { html: introduction(summary, &envs), figures: Vec::new() };
+    page.html += &list("notes", &explanations(summary, &envs, &contests));
+    for (cells, contest) in shown.iter().zip(&contests) {
+        page.add_environment(cells, contest, &colours, folder)?;
     }
-    if envs.len() > MOST_ENVS {
-        body += &paragraph(&format!("{} more environments are only under All results.", envs.len() - MOST_ENVS));
+    if !others.is_empty() {
+        page.html += &paragraph(&format!("{} more environments are only under All results.", others.len()));
     }
     if summary.standings.iter().any(|standing| standing.scores.len() > 1) {
-        body += &overall(summary, &colours)?;
+        page.add_overall(summary, &colours)?;
     }
-    body += &all_results(summary);
-
-    let problems = summary.problems();
-    body += "<h2 id=\"problems\">Failures and warnings</h2>\n";
-    body += &if problems.is_empty() { paragraph("None.") } else { list("problems", &problems) };
-    Ok(document(summary.name, &body))
+    page.html += &all_results(summary);
+    page.html.extend(others.iter().map(|cells| troubles(cells, |cell| format!("{} / {}", cell.env, cell.agent))));
+    Ok(Page { html: document(summary.name, &page.html), ..page })
 }
 
-fn environment(cells: &[Cell], colours: &Colours, folder: &Path) -> Result<String> {
-    let (mut html, curves) = (format!("<h2>{}</h2>\n", escape_html(cells[0].env)), Curves::new(cells, colours));
-    if curves.is_empty() {
-        return Ok(html + &paragraph("No job has a result."));
-    }
-    let (table, has_more) = contests::table(cells);
-    html += &table.html();
-    html.extend(has_more.then(|| paragraph("These are the best. The other agents are under All results.")));
-    html += &format!("<div class=\"charts\">{}{}</div>\n", curves.against_steps().svg()?, curves.against_time().svg()?);
-    Ok(html + &views(cells, folder) + &figures(cells))
+fn introduction(summary: &Summary, envs: &[&[Cell]]) -> String {
+    let has_failed = |record: &&Record| record.error.is_some();
+    let failed = summary.records.iter().filter(has_failed).count();
+    let with_failures = envs.iter().filter(|cells| cells.iter().any(|cell| cell.records.iter().any(has_failed)));
+    let names: Vec<&str> = with_failures.map(|cells| cells[0].env).collect();
+
+    let mut html = paragraph(&match failed {
+        0 => format!("{} jobs, of which none failed.", summary.records.len()),
+        _ => format!("{} jobs, of which {failed} failed: see {}.", summary.records.len(), names.join(", ")),
+    });
+    html.extend(summary.mixed_releases().map(|warning| list("problems", &[warning])));
+    html
 }
 
-fn overall(summary: &Summary, colours: &Colours) -> Result<String> {
-    let mut html = "<h2>Over all environments</h2>\n".to_owned();
-    html += &paragraph(
-        "The interquartile mean (IQM) is the mean of the middle half of all scores, at each environment's largest budget, with a stratified \
-         bootstrap interval. It passes over an environment where only a few runs differ, so read it after the tables above.",
-    );
-    html += &format!("{}<div class=\"charts\">{}</div>\n", summary.ranking().html(), profiles(summary, colours).svg()?);
-    if summary.standings.len() > 1 {
-        html += &format!("<h3>Probability that one agent beats another</h3>\n{}", summary.improvements().html());
+/// Only of what is on the page.
+fn explanations(summary: &Summary, envs: &[&[Cell]], contests: &[Contest]) -> Vec<String> {
+    let scale = |record: &Record| {
+        Some(match record.metrics.score.and(record.references)? {
+            References { of_total_reward: true, .. } => {
+                "With a score_range, a score is the total reward with that range as 0 and 1."
+            }
+            References { blind: Some(_), .. } => {
+                "With a true model, a score of 0 is the random policy, and 1 the best plan found in that model."
+            }
+            _ => "With shortest paths, a score of 0 is the random policy, and 1 always takes the shortest path.",
+        })
+    };
+    let scales: BTreeSet<&str> = summary.records.iter().filter_map(scale).collect();
+    let has_budgets = envs.iter().any(|cells| cells.iter().any(|cell| cell.train_steps != cells[0].train_steps));
+    let others = [
+        (contests.iter().any(|contest| contest.is_tested), CLEARLY_AHEAD),
+        (has_budgets, "Agents are compared at each environment's largest budget."),
+    ];
+    let applying = others.into_iter().filter_map(|(applies, text)| applies.then_some(text));
+    scales.into_iter().chain(applying).map(str::to_owned).chain(summary.notes()).collect()
+}
+
+impl Page {
+    fn add_environment(&mut self, cells: &[Cell], contest: &Contest, colours: &Colours, folder: &Path) -> Result<()> {
+        let (env, curves) = (cells[0].env, Curves::new(cells, colours));
+        self.html += &heading(env);
+        self.html +=
+            &if contest.table.rows.is_empty() { paragraph("No job has a result.") } else { contest.table.html() };
+        self.html
+            .extend(contest.has_more.then(|| paragraph("These are the best. The other agents are under All results.")));
+        self.html += &troubles(cells, |cell| cell.agent.clone());
+        if curves.is_empty() {
+            return Ok(());
+        }
+
+        let charts = [
+            ("results", Some(curves.against_steps())),
+            ("training", curves.during_training()),
+            ("time", Some(curves.against_time())),
+        ];
+        self.add_charts(charts.into_iter().filter_map(|(kind, chart)| Some((format!("{env}-{kind}"), chart?))))?;
+        self.html += &(views(cells, folder) + &figures(cells));
+        Ok(())
     }
-    Ok(html)
+
+    fn add_overall(&mut self, summary: &Summary, colours: &Colours) -> Result<()> {
+        let has_intervals = summary.standings.iter().any(|standing| standing.overall.interval.is_some());
+        let intervals = if has_intervals { " Intervals are from a stratified bootstrap." } else { "" };
+        self.html +=
+            &(heading("Over all environments") + &paragraph(&format!("{IQM}{intervals}")) + &summary.ranking().html());
+        self.add_charts([("profile".to_owned(), profiles(summary, colours))])?;
+        if summary.standings.len() > 1 {
+            self.html += &folded("Probability that one agent beats another", &summary.improvements().html());
+        }
+        Ok(())
+    }
+
+    /// Each goes into the page, and into a file with its name.
+    fn add_charts(&mut self, charts: impl IntoIterator<Item = (String, Chart)>) -> Result<()> {
+        self.html += "<div class=\"charts\">";
+        for (name, chart) in charts {
+            let svg = chart.svg()?;
+            self.html += &svg;
+            self.figures.push((format!("{FIGURES}/{name}.svg"), svg));
+        }
+        self.html += "</div>\n";
+        Ok(())
+    }
+}
+
+/// The failures and warnings of some cells, each after its cell's `title`.
+fn troubles(cells: &[Cell], title: impl Fn(&Cell) -> String) -> String {
+    let listed = |kind: Trouble, noun: &str| {
+        let lines: Vec<String> = cells.iter().flat_map(|cell| cell.lines_of(kind, &title(cell))).collect();
+        let (first, rest) = lines.split_at(lines.len().min(MOST_UNFOLDED));
+        let more = (!rest.is_empty()).then(|| folded(&format!("{} more {noun}", rest.len()), &list("problems", rest)));
+        list("problems", first) + &more.unwrap_or_default()
+    };
+    listed(Trouble::Failure, "failures") + &listed(Trouble::Warning, "warnings")
 }
 
 fn all_results(summary: &Summary) -> String {
     let results = summary.results();
-    let mut html = format!("<h2>All results</h2>\n{}", results.html());
+    let mut html = heading("All results") + &folded("As a table", &results.html());
     for (format, text) in [("Markdown", results.markdown()), ("LaTeX", results.latex())] {
         let area = format!("<textarea readonly rows=\"10\" aria-label=\"{format}\">{}</textarea>", escape_html(&text));
-        html +=
-            &format!("<details><summary>As {format}</summary><button class=\"copy\">Copy</button>{area}</details>\n");
+        html += &folded(&format!("As {format}"), &format!("<button class=\"copy\">Copy</button>{area}"));
     }
     html
 }
@@ -94,12 +170,11 @@ fn views(cells: &[Cell], folder: &Path) -> String {
             format!("<li>{} at {} steps: {}</li>\n", escape_html(&cell.agent), cell.train_steps, links.join(", "))
         })
     };
-    let lines: String = cells.iter().filter_map(line).collect();
-    if lines.is_empty() {
-        lines
-    } else {
-        format!("<details open><summary>What each job learned</summary><ul>{lines}</ul></details>\n")
-    }
+    let lines: Vec<String> = cells.iter().filter_map(line).collect();
+    let open = if lines.len() <= MOST_UNFOLDED { " open" } else { "" };
+    let html =
+        format!("<details{open}><summary>What each job learned</summary><ul>{}</ul></details>\n", lines.concat());
+    if lines.is_empty() { String::new() } else { html }
 }
 
 /// The way from `folder` to a file, if that exists, as a relative URL.

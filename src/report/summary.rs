@@ -14,6 +14,7 @@ pub const MOST_SHOWN: usize = 10;
 /// A score is marked if that of the optimum may be more than this above 1.
 const LOOSE_GAP: f64 = 0.02;
 const LOOSE_MARK: char = '†';
+const MOST_SEEDS_LISTED: usize = 10;
 
 pub type Measure = fn(&Metrics) -> Option<f64>;
 
@@ -47,6 +48,37 @@ impl Cell<'_> {
     fn failed(&self) -> usize {
         self.records.iter().filter(|record| record.error.is_some()).count()
     }
+
+    /// In a few words, whether any of its jobs failed or warned.
+    pub fn troubles(&self) -> String {
+        let warned = self.records.iter().filter(|record| !record.warnings.is_empty()).count();
+        let counts = [(self.failed(), "failed"), (warned, "warned")].into_iter().filter(|&(count, _)| count > 0);
+        counts.map(|(count, verb)| format!("{count} of {} {verb}", self.records.len())).collect::<Vec<_>>().join(", ")
+    }
+
+    /// A line for each message of one kind, which starts with a `title`. Seeds with the same message share it.
+    pub fn lines_of(&self, kind: Trouble, title: &str) -> Vec<String> {
+        let mut seeds: BTreeMap<&String, Vec<String>> = BTreeMap::new();
+        for record in &self.records {
+            let messages = if kind == Trouble::Failure { record.error.as_slice() } else { &record.warnings };
+            messages.iter().for_each(|message| seeds.entry(message).or_default().push(record.seed.to_string()));
+        }
+        let word = if kind == Trouble::Failure { "failed" } else { "warning" };
+        let line = |(message, seeds): (&String, Vec<String>)| {
+            let seeds = match seeds.len() {
+                ..=MOST_SEEDS_LISTED => format!("seed {}", seeds.join(", ")),
+                count => format!("{count} seeds"),
+            };
+            format!("{word}: {title} / {seeds} / {} steps: {message}", self.train_steps)
+        };
+        seeds.into_iter().map(line).collect()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Trouble {
+    Failure,
+    Warning,
 }
 
 pub const SCORE: Measure = |metrics| metrics.score;
@@ -141,7 +173,9 @@ impl<'a> Summary<'a> {
     }
 
     pub fn ranking(&self) -> Table {
-        let mut table = Table::new(&["agent", "IQM of score [95% interval]", "envs", "failed"], 1);
+        let has_intervals = self.standings.iter().any(|standing| standing.overall.interval.is_some());
+        let measure = if has_intervals { "IQM of score [95% interval]" } else { "IQM of score" };
+        let mut table = Table::new(&["agent", measure, "envs", "failed"], 1);
         let row = |standing: &Standing| {
             vec![
                 standing.agent.clone(),
@@ -233,31 +267,12 @@ impl<'a> Summary<'a> {
             .then(|| format!("warning: these results come from psr-gym {listed}, whose defaults may differ; {fix}"))
     }
 
-    /// Failures, then warnings. Seeds with the same message share a line.
+    /// The failures of all cells, and then their warnings.
     pub fn problems(&self) -> Vec<String> {
-        let mut lines = Vec::new();
-        for failures in [true, false] {
-            for cell in &self.cells {
-                let mut seeds: BTreeMap<&String, Vec<String>> = BTreeMap::new();
-                for record in &cell.records {
-                    let messages = if failures { record.error.as_slice() } else { &record.warnings };
-                    messages.iter().for_each(|message| seeds.entry(message).or_default().push(record.seed.to_string()));
-                }
-                for (message, seeds) in seeds {
-                    let seeds = if seeds.len() > 10 {
-                        format!("{} seeds", seeds.len())
-                    } else {
-                        format!("seed {}", seeds.join(", "))
-                    };
-                    let kind = if failures { "failed" } else { "warning" };
-                    lines.push(format!(
-                        "{kind}: {} / {} / {seeds} / {} steps: {message}",
-                        cell.env, cell.agent, cell.train_steps
-                    ));
-                }
-            }
-        }
-        lines
+        let of_kind = |kind: Trouble| {
+            self.cells.iter().flat_map(move |cell| cell.lines_of(kind, &format!("{} / {}", cell.env, cell.agent)))
+        };
+        [Trouble::Failure, Trouble::Warning].into_iter().flat_map(of_kind).collect()
     }
 }
 

@@ -7,7 +7,7 @@ use crate::evaluation::Trials;
 use crate::figures;
 use crate::store::tensorboard::Events;
 use crate::store::{MODEL, Record, VIEW};
-use crate::view::{self, SHOWN_EPISODES, SHOWN_STEPS, Sample};
+use crate::view::{self, RECORDED_EPISODES, SHOWN_STEPS, Sample};
 use psr_gym_core::{Dataset, Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Notes;
@@ -152,7 +152,7 @@ fn page_of(
     trials: Trials,
     fresh: Option<Dataset>,
 ) -> Result<String> {
-    let played = trials.record(env, &mut policy.clone(), SHOWN_EPISODES, SHOWN_STEPS)?;
+    let played = trials.record(env, &mut policy.clone(), RECORDED_EPISODES, SHOWN_STEPS)?;
     let fresh = fresh.map_or_else(|| trials.random_steps(env), Ok)?;
     let played = Sample { data: &played, source: "These are the first episodes of the job's evaluation." };
     let fresh =

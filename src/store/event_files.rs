@@ -8,6 +8,7 @@
 
 use super::tensorboard::Events;
 use psr_gym_core::{Error, Result, files};
+use std::fs::DirEntry;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -45,6 +46,14 @@ pub fn store(folder: &Path, train_steps: usize, events: &[u8]) -> Result<PathBuf
     files::write(&series.name(train_steps), events)?;
     jobs().filter(|file| file.train_steps > train_steps).try_for_each(|file| series.copy(file))?;
     series.empty_old_files().map(|()| series.name(train_steps))
+}
+
+/// The events of the job with this budget, unless they are gone.
+pub fn read(folder: &Path, train_steps: usize) -> Option<Vec<u8>> {
+    let entries = std::fs::read_dir(folder).ok()?.flatten();
+    let is_own =
+        |entry: &DirEntry| parse(&entry.file_name().to_string_lossy()).is_some_and(|name| name.1 == train_steps);
+    entries.filter(is_own).filter_map(|entry| std::fs::read(entry.path()).ok()).find(|events| !events.is_empty())
 }
 
 /// Removes the events of every job.

@@ -237,6 +237,13 @@ impl RunFolder {
     }
 }
 
+/// The steps and values of one of a stored job's curves. Beside other budgets, its tag ends in its own.
+pub fn stored_curve(record: &Record, tag: &str) -> Vec<(usize, f64)> {
+    let events = record.folder.parent().and_then(|series| event_files::read(series, record.train_steps));
+    let with_budget = format!("{tag}/{}", record.train_steps);
+    tensorboard::scalars(&events.unwrap_or_default(), |own| own == tag || own == with_budget)
+}
+
 fn lock(folder: &Path, wait: bool) -> Result<Option<Lock>> {
     let path = folder.join(".lock");
     let file = std::fs::create_dir_all(folder).and_then(|()| File::options().create(true).append(true).open(&path));

@@ -120,3 +120,23 @@ impl Events {
         RecordWriter::new(&mut self.0).write(&bytes).expect("writing to memory cannot fail");
     }
 }
+
+/// The step and value of each scalar in `events` whose tag is wanted. It stops at a record that is cut short.
+pub fn scalars(mut events: &[u8], is_wanted: impl Fn(&str) -> bool) -> Vec<(usize, f64)> {
+    let mut points = Vec::new();
+    while let Some((record, rest)) = split_record(events) {
+        let event = Event::parse_from_bytes(record).unwrap_or_default();
+        let wanted = event.get_summary().get_value().iter().filter(|value| is_wanted(value.get_tag()));
+        points.extend(wanted.map(|value| (event.step as usize, f64::from(value.get_simple_value()))));
+        events = rest;
+    }
+    points
+}
+
+/// A record is its length, the checksum of that, its content, and the checksum of that.
+fn split_record(events: &[u8]) -> Option<(&[u8], &[u8])> {
+    const CHECKSUM_BYTES: usize = 4;
+    let (length, rest) = events.split_first_chunk()?;
+    let (record, rest) = rest.get(CHECKSUM_BYTES..)?.split_at_checked(u64::from_le_bytes(*length) as usize)?;
+    Some((record, rest.get(CHECKSUM_BYTES..)?))
+}

@@ -1,22 +1,27 @@
-//! A small directed graph as SVG. Nodes are placed by stress majorisation (Gansner, Koren and North 2004).
+//! A small directed graph as SVG.
 
+use super::layout::{self, Point, between, direction, length, moved};
 use crate::pages::{escape_html, shortened};
 
-type Point = (f64, f64);
+/// In pixels: the distance between neighbours across and down, the room around the outermost centres, and half of a node's size.
+const WIDE_SPACING: Point = (300.0, 200.0);
+const TALL_SPACING: Point = (190.0, 230.0);
+const MARGIN: Point = (125.0, 60.0);
+const RADII: Point = (64.0, 32.0);
+/// How far an arrow swings out to pass another that comes back, if it runs across and if it runs down.
+const SWING: Point = (32.0, 80.0);
+/// About the size of a character.
+const CHARACTER: Point = (7.2, 14.0);
+const NODE_CHARACTERS: usize = 16;
+const ARROW_CHARACTERS: usize = 22;
+const MOST_LINES: usize = 3;
+/// The shares of the way along an arrow at which its label may stand, the best first.
+const LABEL_PLACES: [f64; 7] = [0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74];
+/// The points of an arrow that labels try to keep clear of.
+const ARROW_POINTS: usize = 24;
 
-const LAYOUT_ROUNDS: usize = 300;
-/// A path of `n` arrows wants a length of `n` to this power, which bends long chains. No two nodes are nearer than the second number.
-const BENDING: f64 = 0.7;
-const NEAREST: f64 = 0.75;
-/// In pixels: the length of an arrow, the room around the outermost centres, and half of a node's size.
-const SPACING: f64 = 230.0;
-const MARGIN: Point = (80.0, 50.0);
-const RADII: Point = (58.0, 24.0);
-/// How far an arrow's middle swings out, if another comes back.
-const SWING: f64 = 30.0;
-const NODE_CHARACTERS: usize = 15;
-const ARROW_CHARACTERS: usize = 18;
-const ARROW_LINES: usize = 3;
+/// A name, which may be shortened, and what follows it, which never is.
+pub type Line = (String, String);
 
 #[derive(Default)]
 pub struct Drawing {
@@ -25,7 +30,7 @@ pub struct Drawing {
 }
 
 pub struct Node {
-    pub lines: Vec<String>,
+    pub lines: Vec<Line>,
     pub is_start: bool,
 }
 
@@ -33,104 +38,86 @@ pub struct Node {
 pub struct Arrow {
     pub from: usize,
     pub to: usize,
-    pub lines: Vec<String>,
+    pub lines: Vec<Line>,
+}
+
+/// The control points of a cubic Bézier curve.
+struct Curve([Point; 4]);
+
+#[derive(Clone, Copy)]
+struct Area {
+    centre: Point,
+    radii: Point,
 }
 
 impl Drawing {
+    /// It is drawn twice: lying for a wide window, and standing for a narrow one.
     pub fn svg(&self) -> String {
-        let mut places = self.layout();
-        let least = |axis: fn(&Point) -> f64, places: &[Point]| places.iter().map(axis).fold(f64::MAX, f64::min);
-        let (left, top) = (least(|place| place.0, &places), least(|place| place.1, &places));
-        places
-            .iter_mut()
-            .for_each(|(x, y)| (*x, *y) = (MARGIN.0 + SPACING * (*x - left), MARGIN.1 + SPACING * (*y - top)));
-        let (width, height) =
-            (MARGIN.0 - least(|place| -place.0, &places), MARGIN.1 - least(|place| -place.1, &places));
+        let links: Vec<(usize, usize)> = self.arrows.iter().map(|arrow| (arrow.from, arrow.to)).collect();
+        let lying = layout::places(self.nodes.len(), &links);
+        let standing: Vec<Point> = lying.iter().map(|&(x, y)| (y, x)).collect();
+        self.drawn(&lying, WIDE_SPACING, "wide") + &self.drawn(&standing, TALL_SPACING, "tall")
+    }
 
-        let (paths, labels): (String, String) =
-            self.arrows.iter().map(|arrow| arrow.svg(&places, self.has_return(arrow))).unzip();
+    fn drawn(&self, places: &[Point], spacing: Point, class: &str) -> String {
+        let left = places.iter().map(|place| place.0).fold(f64::MAX, f64::min);
+        let top = places.iter().map(|place| place.1).fold(f64::MAX, f64::min);
+        let in_pixels = |&(x, y): &Point| (MARGIN.0 + spacing.0 * (x - left), MARGIN.1 + spacing.1 * (y - top));
+        let places: Vec<Point> = places.iter().map(in_pixels).collect();
+        let width = MARGIN.0 + places.iter().map(|place| place.0).fold(0.0, f64::max);
+        let height = MARGIN.1 + places.iter().map(|place| place.1).fold(0.0, f64::max);
+
+        let curves: Vec<Curve> = self.arrows.iter().map(|arrow| self.curve(arrow, &places)).collect();
+        let paths: String = curves.iter().map(Curve::svg).collect();
         let nodes: String = self.nodes.iter().zip(&places).map(|(node, &place)| node.svg(place)).collect();
-        let head = r#"<marker id="head" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="8" markerHeight="8" orient="auto"><polygon points="0,0 10,5 0,10"/></marker>"#;
-        // On a narrow screen it scrolls, rather than shrinking until it cannot be read.
-        let size = format!(
-            "width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\" style=\"min-width: {:.0}px\"",
-            0.6 * width
-        );
-        format!(
-            "<div class=\"scroll\"><svg class=\"graph\" role=\"img\" {size}>{head}\n{paths}{nodes}{labels}</svg></div>\n"
-        )
+        let labels = self.labels(&curves, &places);
+        let size = format!("width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\"");
+        format!("<svg class=\"graph {class}\" role=\"img\" {size}>\n{paths}{nodes}{labels}</svg>\n")
     }
 
-    fn has_return(&self, arrow: &Arrow) -> bool {
-        self.arrows.iter().any(|other| (other.to, other.from) == (arrow.from, arrow.to))
-    }
-
-    /// Places whose distances are close to the numbers of arrows between the nodes.
-    fn layout(&self) -> Vec<Point> {
-        let (count, wanted) = (self.nodes.len(), self.distances());
-        let stress = |places: &Vec<Point>| {
-            let pairs = (0..count).flat_map(|own| (0..own).map(move |other| (own, other)));
-            pairs
-                .map(|(own, other)| (length(between(places[own], places[other])) / wanted[own][other] - 1.0).powi(2))
-                .sum::<f64>()
+    fn curve(&self, arrow: &Arrow, places: &[Point]) -> Curve {
+        let (from, to) = (places[arrow.from], places[arrow.to]);
+        let (way, span) = (direction(from, to), length(between(from, to)));
+        let swung = |swing: f64| {
+            let controls = [0.3, 0.7].map(|along| moved(moved(from, way, along * span), (way.1, -way.0), swing));
+            Curve([on_rim(from, controls[0]), controls[0], controls[1], on_rim(to, controls[1])])
         };
-        let settled = |turn: usize| {
-            let on_spiral = |node: usize| (node as f64 * turn as f64 * 0.9).sin_cos();
-            let mut places: Vec<Point> = (0..count).map(on_spiral).collect();
-            for own in (0..LAYOUT_ROUNDS).flat_map(|_| 0..count).filter(|_| count > 1) {
-                let (mut sum, mut total) = ((0.0, 0.0), 0.0);
-                for other in (0..count).filter(|&other| other != own) {
-                    let (way, weight) = (direction(places[other], places[own]), wanted[own][other].powi(-2));
-                    let aim = moved(places[other], way, wanted[own][other]);
-                    (sum, total) = (moved(sum, aim, weight), total + weight);
-                }
-                places[own] = (sum.0 / total, sum.1 / total);
-            }
-            places
-        };
-        // A layout can get stuck folded, so it is tried from several starts.
-        let best = (1..=6).map(settled).min_by(|a, b| stress(a).total_cmp(&stress(b)));
-        spread_out(lying_flat(best.unwrap_or_default()))
+        let has_return = self.arrows.iter().any(|other| (other.to, other.from) == (arrow.from, arrow.to));
+        let passing = length((SWING.0 * way.0, SWING.1 * way.1));
+
+        // It bends further to go around a node that is in its way.
+        let others = places.iter().filter(|&&place| place != from && place != to);
+        let nodes: Vec<Area> = others.map(|&centre| Area { centre, radii: RADII }).collect();
+        let crossings =
+            |curve: &Curve| curve.points().filter(|&point| nodes.iter().any(|node| node.holds(point))).count();
+        let swings = if has_return { [1.0, 1.5, 2.2] } else { [0.0, 2.2, -2.2] };
+        swings.into_iter().map(|times| swung(times * passing)).min_by_key(crossings).unwrap_or_else(|| swung(0.0))
     }
 
-    /// By Floyd and Warshall. Nodes with no way between them are a little farther apart than any others.
-    fn distances(&self) -> Vec<Vec<f64>> {
-        let count = self.nodes.len();
-        let mut steps = vec![vec![f64::INFINITY; count]; count];
-        for &Arrow { from, to, .. } in &self.arrows {
-            (steps[from][to], steps[to][from]) = (1.0, 1.0);
-        }
-        for (via, from, to) in (0..count.pow(3)).map(|at| (at / count / count, at / count % count, at % count)) {
-            steps[from][to] = steps[from][to].min(steps[from][via] + steps[via][to]);
-        }
-        let farthest = steps.iter().flatten().copied().filter(|steps| steps.is_finite()).fold(1.0, f64::max);
-        steps.iter_mut().flatten().for_each(|steps| *steps = steps.min(farthest).powf(BENDING));
-        steps
-    }
-}
+    /// Each label is a box on its own arrow, where it covers least of the nodes, the other labels and the other arrows.
+    fn labels(&self, curves: &[Curve], places: &[Point]) -> String {
+        let mut taken: Vec<Area> = places.iter().map(|&centre| Area { centre, radii: RADII }).collect();
+        let mut svg = String::new();
+        for (own, (arrow, curve)) in self.arrows.iter().zip(curves).enumerate() {
+            let lines = fitted(&arrow.lines, ARROW_CHARACTERS);
+            let longest = lines.iter().map(|line| line.chars().count()).max().unwrap_or(0);
+            let radii = (CHARACTER.0 * (longest + 1) as f64 / 2.0, CHARACTER.1 * lines.len() as f64 / 2.0 + 2.0);
+            let covered = |area: &Area| {
+                let others = curves.iter().enumerate().filter(|&(other, _)| other != own);
+                let crossed = others.filter(|(_, other)| other.points().any(|point| area.holds(point)));
+                (taken.iter().filter(|other| area.meets(other)).count(), crossed.count())
+            };
+            let candidates = LABEL_PLACES.map(|along| Area { centre: curve.at(along), radii });
+            let area = candidates.into_iter().min_by_key(covered).unwrap_or(candidates[0]);
+            taken.push(area);
 
-/// Turned so that the longer side is horizontal.
-fn lying_flat(places: Vec<Point>) -> Vec<Point> {
-    let pairs = places.iter().flat_map(|&from| places.iter().map(move |&to| between(from, to)));
-    let (across, along) = pairs.fold((0.0, 0.0), |sums, (x, y)| (sums.0 + 2.0 * x * y, sums.1 + x * x - y * y));
-    let (sine, cosine) = (0.5 * f64::atan2(across, along)).sin_cos();
-    places.iter().map(|&(x, y)| (x * cosine + y * sine, y * cosine - x * sine)).collect()
-}
-
-/// Nodes that are too close for an arrow between them are pushed apart.
-fn spread_out(mut places: Vec<Point>) -> Vec<Point> {
-    let count = places.len();
-    for (own, other) in
-        (0..LAYOUT_ROUNDS).flat_map(|_| (0..count).flat_map(|own| (0..own).map(move |other| (own, other))))
-    {
-        let (way, lack) =
-            (direction(places[other], places[own]), NEAREST - length(between(places[other], places[own])));
-        if lack > 0.0 {
-            (places[own], places[other]) =
-                (moved(places[own], way, lack / 2.0), moved(places[other], way, -lack / 2.0));
+            let (x, y) = (area.centre.0 - radii.0, area.centre.1 - radii.1);
+            let size = format!("width=\"{:.0}\" height=\"{:.0}\"", 2.0 * radii.0, 2.0 * radii.1);
+            let label = text(&arrow.lines, area.centre, ARROW_CHARACTERS, "beside");
+            svg += &format!("<rect x=\"{x:.0}\" y=\"{y:.0}\" {size} rx=\"4\"/>{label}\n");
         }
+        svg
     }
-    places
 }
 
 impl Node {
@@ -141,54 +128,63 @@ impl Node {
     }
 }
 
-impl Arrow {
-    /// The line, and its label.
-    fn svg(&self, places: &[Point], has_return: bool) -> (String, String) {
-        let (from, to) = (places[self.from], places[self.to]);
-        let (way, span, swing) = (direction(from, to), length(between(from, to)), if has_return { SWING } else { 0.0 });
-        let aside = |along: f64, out: f64| moved(moved(from, way, along * span), (way.1, -way.0), out);
-        // A label is off the middle, where it would meet that of an arrow which crosses or comes back.
-        let (controls, label) = ([aside(0.35, swing), aside(0.65, swing)], aside(0.44, swing));
-        let points = [on_rim(from, controls[0]), controls[0], controls[1], on_rim(to, controls[1])];
-        let [start, first, second, end] = points.map(|(x, y)| format!("{x:.0},{y:.0}"));
-        let path = format!("<path d=\"M{start} C{first} {second} {end}\" marker-end=\"url(#head)\"/>\n");
-        (path, text(&self.lines, label, ARROW_CHARACTERS, "beside"))
+impl Curve {
+    fn at(&self, along: f64) -> Point {
+        let rest = 1.0 - along;
+        let weights = [rest.powi(3), 3.0 * rest * rest * along, 3.0 * rest * along * along, along.powi(3)];
+        self.0.into_iter().zip(weights).fold((0.0, 0.0), |sum, (point, weight)| moved(sum, point, weight))
+    }
+
+    fn points(&self) -> impl Iterator<Item = Point> {
+        (0..=ARROW_POINTS).map(|step| self.at(step as f64 / ARROW_POINTS as f64))
+    }
+
+    fn svg(&self) -> String {
+        const HEAD: Point = (12.0, 5.0);
+        let (tip, back) = (self.0[3], direction(self.0[3], self.at(0.9)));
+        let barb = |side: f64| moved(moved(tip, back, HEAD.0), (back.1, -back.0), side * HEAD.1);
+        let written = |(x, y): Point| format!("{x:.0},{y:.0}");
+        let [start, first, second, end] = self.0.map(written);
+        let head = [tip, barb(1.0), barb(-1.0)].map(written).join(" ");
+        format!("<path d=\"M{start} C{first} {second} {end}\"/><polygon points=\"{head}\"/>\n")
     }
 }
 
-/// Lines centred on a point. What is cut off shows when the pointer rests on them.
-fn text(lines: &[String], (x, y): Point, most: usize, class: &str) -> String {
-    let mut shown: Vec<String> = lines.iter().take(ARROW_LINES).map(|line| shortened(line, most)).collect();
-    if lines.len() > ARROW_LINES {
-        shown[ARROW_LINES - 1] = format!("and {} more", lines.len() + 1 - ARROW_LINES);
+impl Area {
+    fn holds(&self, point: Point) -> bool {
+        self.meets(&Self { centre: point, radii: (0.0, 0.0) })
     }
-    let line = |(row, line): (usize, &String)| {
-        let y = y + 14.0 * (row as f64 - shown.len() as f64 / 2.0) + 11.0;
+
+    fn meets(&self, other: &Self) -> bool {
+        let (across, down) = between(self.centre, other.centre);
+        across.abs() < self.radii.0 + other.radii.0 && down.abs() < self.radii.1 + other.radii.1
+    }
+}
+
+/// At most a few lines, each of at most so many `characters`.
+fn fitted(lines: &[Line], characters: usize) -> Vec<String> {
+    let fit = |(name, rest): &Line| shortened(name, characters.saturating_sub(rest.chars().count()).max(4)) + rest;
+    let mut shown: Vec<String> = lines.iter().take(MOST_LINES).map(fit).collect();
+    if lines.len() > MOST_LINES {
+        shown[MOST_LINES - 1] = format!("and {} more", lines.len() + 1 - MOST_LINES);
+    }
+    shown
+}
+
+/// Lines centred on a point. What is cut off shows when the pointer rests on them.
+fn text(lines: &[Line], (x, y): Point, characters: usize, class: &str) -> String {
+    let shown = fitted(lines, characters);
+    let span = |(row, line): (usize, &String)| {
+        let y = y + CHARACTER.1 * (row as f64 + 0.8 - shown.len() as f64 / 2.0);
         format!("<tspan x=\"{x:.0}\" y=\"{y:.0}\">{}</tspan>", escape_html(line))
     };
-    let spans: String = shown.iter().enumerate().map(line).collect();
-    format!("<text class=\"{class}\"><title>{}</title>{spans}</text>", escape_html(&lines.join("\n")))
+    let spans: String = shown.iter().enumerate().map(span).collect();
+    let whole: Vec<String> = lines.iter().map(|(name, rest)| format!("{name}{rest}")).collect();
+    format!("<text class=\"{class}\"><title>{}</title>{spans}</text>", escape_html(&whole.join("\n")))
 }
 
 /// Where the line from a node's centre to `towards` leaves the node.
 fn on_rim(centre: Point, towards: Point) -> Point {
     let way = direction(centre, towards);
     moved(centre, way, 1.0 / length((way.0 / RADII.0, way.1 / RADII.1)))
-}
-
-fn between(from: Point, to: Point) -> Point {
-    (to.0 - from.0, to.1 - from.1)
-}
-
-fn length(way: Point) -> f64 {
-    way.0.hypot(way.1)
-}
-
-fn direction(from: Point, to: Point) -> Point {
-    let way = between(from, to);
-    if length(way) < 1e-9 { (1.0, 0.0) } else { (way.0 / length(way), way.1 / length(way)) }
-}
-
-fn moved(from: Point, way: Point, by: f64) -> Point {
-    (from.0 + by * way.0, from.1 + by * way.1)
 }

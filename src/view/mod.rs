@@ -1,57 +1,81 @@
 //! One page that shows what a model has learned, for `show` and for each job of a suite.
+//!
+//! It leads with the assessment and the policy, then has the states and the forecasts, and folds the rest away.
 
+mod assessment;
 mod calibration;
+mod cues;
 mod drawing;
 mod imagining;
+mod internals;
+mod layout;
 mod policy;
-mod sights;
+mod responses;
 mod spectrum;
 mod states;
 mod stepper;
+mod symbols;
+mod terms;
+mod trace;
+mod transitions;
 
-pub use stepper::{SHOWN_EPISODES, SHOWN_STEPS};
-
-use crate::pages::{Table, document, list, paragraph};
+use crate::pages::{document, heading, list, paragraph};
 use psr_gym_core::{Dataset, Result};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
-use psr_gym_planning::policy::{Member, Notes};
-use sights::Sights;
+use symbols::Symbols;
+use trace::Trace;
 
-/// The most groups that are listed as merged, and the most names of each.
-const MOST_LISTED: usize = 30;
+/// A job records so many episodes for its page, each of at most so many steps.
+pub const RECORDED_EPISODES: usize = 20;
+pub const SHOWN_STEPS: usize = 100;
 
-/// Real episodes, with a sentence on where they come from.
+const NO_LOG: &str = "This needs real episodes: give a log after the model, as in psr-gym show MODEL DATA.";
+const IMAGINED: &str = "The model made these episodes up from its own forecasts. Give a log to see real ones.";
+
+/// Episodes, with a sentence on where they come from.
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
     pub data: &'a Dataset,
     pub source: &'a str,
 }
 
-/// Without `episodes` to step through, some are drawn from the model. Forecasts are judged on `held_out`.
+/// Without `episodes` to describe it by, some are drawn from the model. Forecasts are judged on `held_out`.
 pub fn render(title: &str, policy: &ModelPolicy, episodes: Option<Sample>, held_out: Option<Sample>) -> Result<String> {
     let imagined = if episodes.is_none() { imagining::episodes(policy)? } else { None };
-    let source = "The model drew these episodes itself, following its plan, so each reward is the expected one. Give a log to see real ones.";
-    let episodes = episodes.or(imagined.as_ref().map(|data| Sample { data, source }));
+    let episodes = episodes.or(imagined.as_ref().map(|data| Sample { data, source: IMAGINED }));
+    let trace = episodes.map(|sample| Trace::new(policy, sample));
+    let symbols = policy.member().zip(trace.as_ref()).map(|(member, trace)| Symbols::new(policy, member, trace));
 
     let mut body = paragraph(&introduction(policy));
-    body += &format!("<h2>Warnings</h2>\n{}", warnings(policy.notes()));
-    if let Some((member, episodes)) = policy.member().zip(episodes) {
-        let sights = Sights::new(policy, member);
-        body += "<h2>The model</h2>\n";
-        body += &match &member.model {
-            Model::Hmm(hmm) => states::section(hmm, member, policy.problem(), &sights),
-            Model::Tpsr(tpsr) => spectrum::section(tpsr, policy, &sights)?,
-        };
-        body += &format!("<h3>Merged or ignored</h3>\n{}", merged(policy, member, &sights));
-        body += &format!("<h2>The policy</h2>\n{}", policy::section(policy, member, episodes.data, &sights));
+    let notes = policy.notes();
+    if let Some(assessment) = notes.and_then(|notes| notes.assessment.as_ref()) {
+        body += &(heading("Assessment") + &assessment::section(assessment, policy.problem()));
     }
-    let no_log = || paragraph("This needs real episodes: give a log after the model, as in `psr-gym show MODEL DATA`.");
-    body +=
-        &format!("<h2>An episode</h2>\n{}", episodes.map_or_else(no_log, |sample| stepper::section(policy, sample)));
-    let calibration = held_out.map(|sample| calibration::section(policy, sample)).transpose()?;
-    body += &format!("<h2>Calibration</h2>\n{}", calibration.unwrap_or_else(no_log));
-    body.extend(policy.notes().map(|notes| format!("<h2>What the agent chose</h2>\n{}", choices(notes).html())));
+    if let Some(warnings) = notes.map(|notes| &notes.warnings).filter(|warnings| !warnings.is_empty()) {
+        body += &(heading("Warnings") + &list("problems", warnings));
+    }
+
+    body += &heading("The policy");
+    body += &match &trace {
+        Some(trace) => policy::section(policy, trace, symbols.as_ref())?,
+        None => paragraph(NO_LOG),
+    };
+    if let Some((trace, symbols)) = trace.as_ref().zip(symbols.as_ref()) {
+        body += &(heading("The model")
+            + &match &symbols.member.model {
+                Model::Hmm(hmm) => states::section(hmm, trace, symbols),
+                Model::Tpsr(tpsr) => spectrum::tests(tpsr, symbols),
+            });
+    }
+
+    body += &heading("Calibration");
+    body += &match held_out {
+        Some(sample) => calibration::section(policy, sample)?,
+        None => paragraph(NO_LOG),
+    };
+    body.extend(episodes.map(|sample| heading("An episode") + &stepper::section(policy, sample)));
+    body += &internals::section(policy, symbols.as_ref())?;
     Ok(document(title, &body))
 }
 
@@ -61,60 +85,24 @@ fn introduction(policy: &ModelPolicy) -> String {
         Some(Model::Tpsr(tpsr)) => {
             format!("A transformed predictive state representation (TPSR) of rank {}", tpsr.rank)
         }
-        None => "A neural network, which has no table of states to draw".to_owned(),
+        None => "A neural network".to_owned(),
     };
     let problem = policy.problem();
     let actions = match &problem.real_actions {
-        Some(space) => format!("real-valued actions ({})", space.ranges().join(", ")),
+        Some(space) => {
+            let named = |(at, range): (usize, String)| format!("{} from {range}", terms::control(problem, at));
+            let ranges: Vec<String> = space.ranges().into_iter().enumerate().map(named).collect();
+            format!("real-valued actions ({})", terms::listed(&ranges))
+        }
         None => format!("{} actions", problem.actions.len()),
     };
-    let mut text = format!("{kind}. The problem has {actions} and a discount of {}.", problem.discount);
-    text.extend(
-        policy.notes().map(|notes| format!(" The agent {} learned it from {} steps.", notes.agent, notes.steps)),
-    );
+
+    let mut text = format!("{kind}, for a problem with {actions} and a discount of {}.", problem.discount);
+    if let Some(notes) = policy.notes() {
+        text += &format!(" The agent {} learned it from {} steps.", notes.agent, notes.steps);
+    }
     if policy.members().len() > 1 {
         text += &format!(" It is the first of {} models that act together.", policy.members().len());
     }
     text
-}
-
-fn warnings(notes: Option<&Notes>) -> String {
-    match notes {
-        None => paragraph("This file has no notes on how it was made, so any warnings are unknown."),
-        Some(notes) if notes.warnings.is_empty() => paragraph("The agent gave none."),
-        Some(notes) => list("problems", &notes.warnings),
-    }
-}
-
-fn merged(policy: &ModelPolicy, member: &Member, sights: &Sights) -> String {
-    let joined = |names: &[String]| {
-        let more =
-            if names.len() > MOST_LISTED { format!(", and {} more", names.len() - MOST_LISTED) } else { String::new() };
-        names[..names.len().min(MOST_LISTED)].join(", ") + &more
-    };
-    let mut lines = Vec::new();
-    for (_, twins) in member.twins.iter().enumerate().filter(|(own, twins)| twins.len() > 1 && twins[0].0 == *own) {
-        let names: Vec<String> = twins.iter().map(|twin| policy.problem().actions[twin.0].clone()).collect();
-        lines.push(format!("These actions count as one: {}.", joined(&names)));
-    }
-    let groups = sights.groups.iter().filter(|group| group.names.len() > 1);
-    lines.extend(
-        groups.take(MOST_LISTED).map(|group| format!("These observations count as one: {}.", joined(&group.names))),
-    );
-    let parts = policy.notes().and_then(|notes| notes.choices.get("parts"));
-    lines.extend(parts.map(|parts| format!("Of an observation's parts, counted from 0, it uses only {parts}.")));
-    if lines.is_empty() {
-        paragraph("Nothing: every action and observation is kept apart.")
-    } else {
-        list("merged", &lines)
-    }
-}
-
-fn choices(notes: &Notes) -> Table {
-    let mut table = Table::new(&["setting", "value", "why"], 3).wrapping_last();
-    for (name, value) in notes.choices.iter().filter(|choice| !choice.0.ends_with("_reason")) {
-        let reason = notes.choices.get(&format!("{name}_reason")).cloned().unwrap_or_default();
-        table.rows.push(vec![name.clone(), value.clone(), reason]);
-    }
-    table
 }

@@ -1,10 +1,10 @@
 //! A TPSR's spectrum, and the tests whose predictions say most about its state.
 
-use super::sights::Sights;
+use super::symbols::Symbols;
+use super::terms;
 use crate::figures::chart::{Chart, GREY, Mark, PALETTE};
-use crate::pages::{Table, paragraph, percent};
+use crate::pages::{Table, charts, paragraph, percent};
 use psr_gym_core::{Result, Seed};
-use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Tpsr;
 use psr_gym_planning::simd::{add_dots, add_scaled, argmax, dot};
 
@@ -20,6 +20,9 @@ const MOST_WORK: usize = 200_000_000;
 const MOST_LISTED: usize = 8;
 const LEAST_SHARE: f64 = 0.01;
 
+const EXPLANATION: &str = "A TPSR has no states to list. It predicts tests: the chance of seeing some observations if some actions are taken. \
+    Under random actions, each of these explains the most of how its predictions vary, beyond what those above it explain.";
+
 /// Some actions, each with an observation that is hoped for.
 #[derive(Clone)]
 struct Test {
@@ -31,26 +34,12 @@ struct Test {
     chances: Vec<f64>,
 }
 
-pub fn section(tpsr: &Tpsr, policy: &ModelPolicy, sights: &Sights) -> Result<String> {
-    let mut html = paragraph(
-        "A TPSR's state is a few numbers, from which it predicts tests. A test is some actions, each with an observation, and its \
-         prediction is the chance of seeing those if the actions are taken.",
-    );
-    match policy.notes().map(|notes| &notes.spectrum[..]).filter(|spectrum| !spectrum.is_empty()) {
-        Some(spectrum) => {
-            html += &paragraph(
-                "Each singular value says how strongly one direction of the past predicts the future. Where they level off, the rest is noise.",
-            );
-            html += &chart(spectrum, tpsr.rank).svg()?;
-        }
-        None => html += &paragraph("This file has no notes on how it was made, so its spectrum is unknown."),
-    }
-
-    let chosen = most_telling(&candidates(tpsr, sights));
+pub fn tests(tpsr: &Tpsr, symbols: &Symbols) -> String {
+    let chosen = most_telling(&candidates(tpsr, symbols));
     let mut table = Table::new(&["test", "mean chance", "usual range", "explains"], 1);
     for (test, share) in &chosen {
         let step = |&(action, group): &(usize, usize)| {
-            format!("{} → {}", policy.problem().actions[action], sights.groups[group].label())
+            format!("{} → {}", terms::action(symbols.problem, action), symbols.groups[group].label)
         };
         let mut sorted = test.chances.clone();
         sorted.sort_by(f64::total_cmp);
@@ -63,18 +52,14 @@ pub fn section(tpsr: &Tpsr, policy: &ModelPolicy, sights: &Sights) -> Result<Str
             percent(*share),
         ]);
     }
-    html += "<h3>The tests that matter most</h3>\n";
     if chosen.is_empty() {
-        return Ok(html + &paragraph("None: it predicts the same observations whatever has happened."));
+        return paragraph("It predicts the same observations whatever has happened.");
     }
-    html += &paragraph(
-        "Under random actions, each explains the largest share of how short tests' predictions vary, beyond what those above it explain.",
-    );
-    let symbols = chosen.iter().flat_map(|(test, _)| &test.steps).map(|step| sights.groups[step.1].symbols[0]);
-    Ok(html + &table.html() + &sights.gallery(symbols))
+    let used = chosen.iter().flat_map(|(test, _)| &test.steps).map(|step| symbols.groups[step.1].symbols[0]);
+    paragraph(EXPLANATION) + &table.html() + &symbols.key(used)
 }
 
-fn chart(spectrum: &[f64], rank: usize) -> Chart {
+pub fn singular_values(spectrum: &[f64], rank: usize) -> Result<String> {
     let mut chart = Chart::new("The spectrum", "direction", "singular value");
     let points: Vec<_> = (1..).map(f64::from).zip(spectrum.iter().copied()).collect();
     let (kept, dropped) = points.split_at(rank.min(points.len()));
@@ -83,15 +68,16 @@ fn chart(spectrum: &[f64], rank: usize) -> Chart {
         chart.add(Mark::Dots(points.to_vec(), 3), colour);
         chart.legend.push((name.to_owned(), colour));
     }
-    chart
+    let about = "Each singular value says how strongly one direction of the past predicts the future. Where they level off, the rest is noise.";
+    Ok(paragraph(about) + &charts(&[chart])?)
 }
 
 /// Longer tests are made by putting one more step in front of the best shorter ones.
-fn candidates(tpsr: &Tpsr, sights: &Sights) -> Vec<Test> {
+fn candidates(tpsr: &Tpsr, symbols: &Symbols) -> Vec<Test> {
     let (states, rank) = (simulated_states(tpsr), tpsr.rank);
     let before = |action: usize, group: usize, rest: &Test| {
         let mut weights = vec![0.0; rank];
-        for symbol in &sights.groups[group].symbols {
+        for symbol in &symbols.groups[group].symbols {
             add_dots(
                 &mut weights,
                 &tpsr.operators[(action * tpsr.symbols + symbol) * rank * rank..][..rank * rank],
@@ -102,13 +88,14 @@ fn candidates(tpsr: &Tpsr, sights: &Sights) -> Vec<Test> {
         Test { steps: [&[(action, group)], &rest.steps[..]].concat(), weights, chances }
     };
 
-    let work_per_rest = tpsr.actions * (tpsr.symbols * rank + sights.groups.len() * states.len()) * rank;
+    let work_per_rest = tpsr.actions * (tpsr.symbols * rank + symbols.groups.len() * states.len()) * rank;
     let (mut all, mut shorter) =
         (Vec::new(), vec![Test { steps: Vec::new(), weights: tpsr.normalizer.clone(), chances: Vec::new() }]);
     for _ in 0..LONGEST_TEST {
         let mut longer = Vec::new();
         for rest in shorter.iter().take((MOST_WORK / work_per_rest).max(1)) {
-            let steps = (0..tpsr.actions).flat_map(|action| (0..sights.groups.len()).map(move |group| (action, group)));
+            let steps =
+                (0..tpsr.actions).flat_map(|action| (0..symbols.groups.len()).map(move |group| (action, group)));
             longer.extend(
                 steps.map(|(action, group)| before(action, group, rest)).map(|test| (variation(&centred(&test)), test)),
             );

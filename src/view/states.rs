@@ -1,22 +1,37 @@
-//! An HMM's states: a graph of where actions lead, and a table of what each state predicts.
+//! An HMM's states: what is seen in each, what it pays, and how long it lasts.
 
-use super::drawing::{Arrow, Drawing, Node};
-use super::sights::Sights;
-use crate::pages::{Table, paragraph, percent, rounded};
-use psr_gym_core::{Problem, TabularModel};
+use super::drawing::{Drawing, Node};
+use super::symbols::{Reading, Symbols, telling_sensors};
+use super::trace::Trace;
+use super::{terms, transitions};
+use crate::pages::{Table, folded, paragraph, percent, significant, to_precision};
+use psr_gym_core::TabularModel;
 use psr_gym_planning::model::{Belief, Hmm};
-use psr_gym_planning::policy::Member;
 use std::collections::BTreeMap;
 
-const MOST_DRAWN: usize = 16;
-const MOST_ROWS: usize = 100;
-const MOST_ACTIONS: usize = 12;
-/// An arrow needs this chance, and above the second it shows none.
-const FAINTEST_ARROW: f64 = 0.15;
-const SURE: f64 = 0.95;
-const MOST_ARROWS: usize = 40;
-/// A state's share of the time is over so many steps of random actions.
-const STEPS: usize = 30;
+/// So many of the commonest states are described and drawn, and so many more are in folded tables.
+const MOST_SHOWN: usize = 10;
+const MOST_FOLDED: usize = 90;
+const MOST_ACTIONS: usize = 8;
+/// A state that is never left within so many steps lasts for good.
+const LONGEST_STAY: f64 = 1e6;
+/// The visits that every action is given in every state, so that one which the episodes lack can still be described.
+const PRIOR_VISITS: f64 = 1e-9;
+
+/// How often each action was taken in each state, in expectation: `[actions, states]`
+pub type Visits = Vec<Vec<f64>>;
+
+struct Portrait {
+    state: usize,
+    /// Of the steps.
+    share: f64,
+    /// The likeliest symbols on arriving in it, and what each sensor then reads.
+    symbols: Vec<(usize, f64)>,
+    readings: Vec<Reading>,
+    /// For each step in it, under the actions that were taken there.
+    reward: f64,
+    chance_of_staying: f64,
+}
 
 /// The states in which an episode goes on.
 pub fn live(hmm: &Hmm) -> impl Iterator<Item = usize> {
@@ -26,84 +41,89 @@ pub fn live(hmm: &Hmm) -> impl Iterator<Item = usize> {
     })
 }
 
-pub fn section(hmm: &Hmm, member: &Member, problem: &Problem, sights: &Sights) -> String {
-    let (model, (shares, arrivals)) = (&hmm.model, visits(&hmm.model));
-    let mut states: Vec<usize> = live(hmm).collect();
-    let (count, total) = (states.len(), states.iter().map(|&state| shares[state]).sum::<f64>());
-    states.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
-    states.truncate(MOST_ROWS);
-    // An action that was merged into an earlier one predicts the same.
-    let is_first_twin =
-        |&action: &usize| member.twins.get(action).and_then(|twins| twins.first()).is_none_or(|twin| twin.0 == action);
-    let actions: Vec<usize> = (0..problem.actions.len()).filter(is_first_twin).take(MOST_ACTIONS).collect();
-    let shown: Vec<_> =
-        states.iter().map(|&state| sights.likeliest(on_arrival(model, state, &arrivals).into_iter())).collect();
+pub fn section(hmm: &Hmm, trace: &Trace, symbols: &Symbols) -> String {
+    let visits = visits(&hmm.model, trace);
+    let mut portraits = portraits(hmm, &visits, symbols);
+    let (count, shown) = (live(hmm).count(), portraits.len().min(MOST_SHOWN));
+    let value = |portrait: &Portrait| symbols.member.vectors.best_at(&Belief::sparse([(portrait.state, 1.0)]), 0).1;
+    portraits[..shown].sort_by(|a, b| value(b).total_cmp(&value(a)));
+    let (commonest, rarer) = portraits.split_at(shown);
+    let sensors = telling_sensors(&Vec::from_iter(commonest.iter().map(|portrait| portrait.readings.clone())));
 
-    let mut table = Table::new(&["state", "time", "seen on arriving", "plan, if sure"], usize::MAX);
-    table.header.extend(actions.iter().map(|&action| format!("after {}", problem.actions[action])));
-    for (&state, shown) in states.iter().zip(&shown) {
-        let planned = member.vectors.action(member.vectors.best_at(&Belief::sparse([(state, 1.0)]), 0).0);
-        let mut row = vec![
-            format!("s{state}"),
-            percent(shares[state] / total),
-            sights.in_words(shown),
-            problem.actions[planned].clone(),
-        ];
-        row.extend(actions.iter().map(|&action| {
-            let seen = sights.in_words(&sights.likeliest(forecast(model, action, state)));
-            let reward = rounded(model.expected_rewards(action)[state]);
-            if reward == rounded(0.0) { seen } else { format!("{seen}; reward {reward}") }
-        }));
-        table.rows.push(row);
+    let mut about = "A state is a situation that cannot be seen directly. The best to be in comes first. \
+        Its share of the steps, its reward and its length are under the actions of the same episodes as above."
+        .to_owned();
+    about.extend(symbols.has_sensors().then_some(" A reading is a mean ± a standard deviation."));
+    about.extend((count > shown).then(|| format!(" These are the {shown} commonest of {count} states.")));
+    let mut html = paragraph(&about) + &table(hmm, commonest, &sensors, trace, symbols).html();
+    if !symbols.has_sensors() {
+        html += &symbols.key(commonest.iter().flat_map(|portrait| &portrait.symbols).map(|&(symbol, _)| symbol));
     }
 
-    let drawn = &states[..count.min(MOST_DRAWN)];
-    let node = |(&state, shown): (&usize, &Vec<(usize, f64)>)| {
-        let sight = shown.first().map(|&(symbol, _)| sights.label(symbol));
-        Node { lines: [format!("s{state}")].into_iter().chain(sight).collect(), is_start: false }
-    };
-    let drawing = Drawing {
-        nodes: drawn.iter().zip(&shown).map(node).collect(),
-        arrows: arrows(model, drawn, &actions, problem),
-    };
-    let mut about = "A state is a situation that the agent cannot see directly. Each is labelled with what is most often seen on arriving in it. \
-        An arrow is an action's likely effect, with its chance unless that is nearly sure; staying put is not drawn.".to_owned();
-    about.extend(
-        (count > drawn.len()).then(|| format!(" Only the {} commonest of {count} states are drawn.", drawn.len())),
-    );
-    let mut caption =
-        format!("What each state predicts. Its share of the time is over {STEPS} steps of random actions.");
-    caption.extend(
-        (count > states.len() || actions.len() == MOST_ACTIONS)
-            .then(|| format!(" At most {MOST_ROWS} states and {MOST_ACTIONS} actions are listed.")),
-    );
-
-    let gallery = sights.gallery(shown.iter().flatten().map(|seen| seen.0));
-    [paragraph(&about), drawing.svg(), paragraph(&caption), table.html(), gallery].concat()
+    let drawn: Vec<usize> = commonest.iter().map(|portrait| portrait.state).collect();
+    let moves = transitions::that_matter(&hmm.model, &visits, &drawn, &Vec::from_iter(commonest.iter().map(value)));
+    if !moves.is_empty() {
+        let nodes = commonest.iter().map(|portrait| node(hmm, portrait, sensors.first(), symbols)).collect();
+        html += &paragraph(transitions::EXPLANATION);
+        html += &Drawing { nodes, arrows: transitions::arrows(&moves, symbols.problem) }.svg();
+        html += &folded("These arrows as a table", &transitions::table(&moves, hmm, &drawn, symbols.problem).html());
+    }
+    if !rarer.is_empty() {
+        html +=
+            &folded(&format!("The next {} states", rarer.len()), &table(hmm, rarer, &sensors, trace, symbols).html());
+    }
+    html + &folded("What each action does in each state", &effects(hmm, commonest, symbols).html())
 }
 
-/// Under random actions: the visits to each state, and `[actions, states]` the arrivals in each.
-fn visits(model: &TabularModel) -> (Vec<f64>, Vec<Vec<f64>>) {
-    let (states, actions) = (model.states().len(), model.problem().actions.len());
-    let (mut visits, mut arrivals) = (vec![0.0; states], vec![vec![0.0; states]; actions]);
-    let mut present = Belief::sparse(model.start().iter().copied()).to_dense(states);
-    for _ in 0..STEPS {
-        let before = std::mem::replace(&mut present, vec![0.0; states]);
-        for (state, mass) in before.into_iter().enumerate().filter(|entry| entry.1 > 0.0) {
-            visits[state] += mass;
-            for (action, arrivals) in arrivals.iter_mut().enumerate() {
-                for &(next, chance) in model.transitions(action, state) {
-                    arrivals[next] += mass * chance;
-                    present[next] += mass * chance / actions as f64;
-                }
-            }
-        }
+fn visits(model: &TabularModel, trace: &Trace) -> Visits {
+    let mut visits = vec![vec![PRIOR_VISITS; model.states().len()]; model.problem().actions.len()];
+    for decision in &trace.decisions {
+        decision.belief.iter().for_each(|&(state, chance)| visits[decision.taken][state] += chance);
     }
-    (visits, arrivals)
+    visits
+}
+
+/// Those of the commonest states, the commonest first.
+fn portraits(hmm: &Hmm, visits: &Visits, symbols: &Symbols) -> Vec<Portrait> {
+    let model = &hmm.model;
+    let time_in = |state: usize| visits.iter().map(|of_action| of_action[state]).sum::<f64>();
+    let mut states: Vec<(usize, f64)> = live(hmm).map(|state| (state, time_in(state))).collect();
+    let total: f64 = states.iter().map(|&(_, time)| time).sum();
+    states.sort_by(|a, b| b.1.total_cmp(&a.1));
+    states.truncate(MOST_SHOWN + MOST_FOLDED);
+
+    let arrivals = arrivals(model, visits);
+    let portrait = |(state, time): (usize, f64)| {
+        let mean = |of_action: &dyn Fn(usize) -> f64| {
+            visits.iter().enumerate().map(|(action, own)| own[state] * of_action(action)).sum::<f64>() / time
+        };
+        let seen = seen_on_arrival(model, state, &arrivals);
+        Portrait {
+            state,
+            share: time / total,
+            symbols: symbols.likeliest(seen.iter().copied()),
+            readings: symbols.readings(seen.iter().copied()),
+            reward: mean(&|action| model.expected_rewards(action)[state]),
+            chance_of_staying: mean(&|action| chance_of_staying(model, action, state)),
+        }
+    };
+    states.into_iter().map(portrait).collect()
+}
+
+/// How often each action led to each state.
+fn arrivals(model: &TabularModel, visits: &Visits) -> Visits {
+    let after = |(action, own): (usize, &Vec<f64>)| {
+        let mut arrivals = vec![0.0; own.len()];
+        for (state, times) in own.iter().enumerate() {
+            model.transitions(action, state).iter().for_each(|&(next, chance)| arrivals[next] += times * chance);
+        }
+        arrivals
+    };
+    visits.iter().enumerate().map(after).collect()
 }
 
 /// The chances of the symbols, over the actions that lead to `state`. There are none if no action does.
-fn on_arrival(model: &TabularModel, state: usize, arrivals: &[Vec<f64>]) -> Vec<(usize, f64)> {
+fn seen_on_arrival(model: &TabularModel, state: usize, arrivals: &Visits) -> Vec<(usize, f64)> {
     let total: f64 = arrivals.iter().map(|own| own[state]).sum();
     let by_action = |(action, own): (usize, &Vec<f64>)| {
         let share = own[state] / total;
@@ -112,29 +132,84 @@ fn on_arrival(model: &TabularModel, state: usize, arrivals: &[Vec<f64>]) -> Vec<
     arrivals.iter().enumerate().filter(|_| total > 0.0).flat_map(by_action).collect()
 }
 
-fn forecast(model: &TabularModel, action: usize, state: usize) -> impl Iterator<Item = (usize, f64)> {
-    let seen = move |&(next, moved): &(usize, f64)| {
-        model.observations(action, next).iter().map(move |&(symbol, shown)| (symbol, moved * shown))
-    };
-    model.transitions(action, state).iter().flat_map(seen)
+fn chance_of_staying(model: &TabularModel, action: usize, state: usize) -> f64 {
+    model.transitions(action, state).iter().find(|&&(next, _)| next == state).map_or(0.0, |&(_, chance)| chance)
 }
 
-/// The likeliest moves among the `drawn` states.
-fn arrows(model: &TabularModel, drawn: &[usize], actions: &[usize], problem: &Problem) -> Vec<Arrow> {
-    let mut moves = BTreeMap::<(usize, usize), (f64, Vec<String>)>::new();
-    for (from, &state) in drawn.iter().enumerate() {
-        for &action in actions {
-            for &(next, chance) in
-                model.transitions(action, state).iter().filter(|next| next.1 >= FAINTEST_ARROW && next.0 != state)
-            {
-                let Some(to) = drawn.iter().position(|&other| other == next) else { continue };
-                let (name, (strongest, lines)) = (&problem.actions[action], moves.entry((from, to)).or_default());
-                lines.push(if chance < SURE { format!("{name} {}", percent(chance)) } else { name.clone() });
-                *strongest = strongest.max(chance);
-            }
+/// The mean of a geometric distribution.
+fn length_of_stay(chance_of_staying: f64) -> String {
+    match 1.0 / (1.0 - chance_of_staying).max(0.0) {
+        steps if steps < LONGEST_STAY => format!("{} steps", significant(steps, 2)),
+        _ => "for good".to_owned(),
+    }
+}
+
+fn table(hmm: &Hmm, portraits: &[Portrait], sensors: &[usize], trace: &Trace, symbols: &Symbols) -> Table {
+    let problem = symbols.problem;
+    let mut table = Table::new(&["state"], usize::MAX);
+    table.header.extend(sensors.iter().map(|&at| terms::sensor(problem, at)));
+    let others = ["seen in it", &format!("{} a step", terms::reward(problem)), "lasts", "share", "the policy takes"];
+    table.header.extend(others.map(String::from));
+
+    for portrait in portraits {
+        let mut row = vec![terms::state(hmm, portrait.state)];
+        row.extend(sensors.iter().map(|&at| portrait.readings.get(at).map(|own| own.in_words()).unwrap_or_default()));
+        row.extend([
+            if symbols.has_sensors() { String::new() } else { symbols.in_words(&portrait.symbols) },
+            significant(portrait.reward, 3),
+            length_of_stay(portrait.chance_of_staying),
+            percent(portrait.share),
+            usual_advice(portrait.state, trace, symbols).unwrap_or_default(),
+        ]);
+        table.rows.push(row);
+    }
+    table.without_empty_columns()
+}
+
+/// The action that the policy most often chooses while the world is in `state`, and how often.
+fn usual_advice(state: usize, trace: &Trace, symbols: &Symbols) -> Option<String> {
+    let mut times = BTreeMap::<usize, f64>::new();
+    for decision in &trace.decisions {
+        if let Ok(at) = decision.belief.binary_search_by_key(&state, |&(state, _)| state) {
+            *times.entry(decision.advised.index).or_default() += decision.belief[at].1;
         }
     }
-    let mut moves = Vec::from_iter(moves);
-    moves.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-    moves.into_iter().take(MOST_ARROWS).map(|((from, to), (_, lines))| Arrow { from, to, lines }).collect()
+    let (&action, most) = times.iter().max_by(|a, b| a.1.total_cmp(b.1))?;
+    Some(format!("{} ({})", terms::action(symbols.problem, action), percent(most / times.values().sum::<f64>())))
+}
+
+fn node(hmm: &Hmm, portrait: &Portrait, sensor: Option<&usize>, symbols: &Symbols) -> Node {
+    let reading = sensor.and_then(|&at| {
+        let Reading { mean, spread } = *portrait.readings.get(at)?;
+        Some((terms::sensor(symbols.problem, at), format!(" {}", to_precision(mean, spread))))
+    });
+    let symbol = || portrait.symbols.first().map(|&(symbol, _)| (symbols.label(symbol), String::new()));
+    let name = (terms::state(hmm, portrait.state), String::new());
+    let reward = (terms::reward(symbols.problem).to_owned(), format!(" {}", significant(portrait.reward, 2)));
+    Node { lines: [Some(name), reading.or_else(symbol), Some(reward)].into_iter().flatten().collect(), is_start: false }
+}
+
+fn effects(hmm: &Hmm, portraits: &[Portrait], symbols: &Symbols) -> Table {
+    let (model, problem) = (&hmm.model, symbols.problem);
+    // An action that was merged into an earlier one does the same.
+    let first_twin = |action: usize| symbols.member.twins.get(action)?.first().map(|twin| twin.0);
+    let actions = (0..problem.actions.len()).filter(|&action| first_twin(action).is_none_or(|first| first == action));
+
+    let mut table = Table::new(&["state", "action", terms::reward(problem), "lasts", "seen next"], usize::MAX);
+    for &Portrait { state, .. } in portraits {
+        for action in actions.clone().take(MOST_ACTIONS) {
+            let seen = |&(next, moved): &(usize, f64)| {
+                model.observations(action, next).iter().map(move |&(symbol, shown)| (symbol, moved * shown))
+            };
+            let forecast = symbols.likeliest(model.transitions(action, state).iter().flat_map(seen));
+            table.rows.push(vec![
+                terms::state(hmm, state),
+                terms::action(problem, action),
+                significant(model.expected_rewards(action)[state], 3),
+                length_of_stay(chance_of_staying(model, action, state)),
+                if symbols.has_sensors() { String::new() } else { symbols.in_words(&forecast) },
+            ]);
+        }
+    }
+    table.without_empty_columns()
 }

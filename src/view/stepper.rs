@@ -1,16 +1,16 @@
 //! Episodes to step through. Their data goes into the page as JSON, which `stepper.js` shows as text.
 
-use super::Sample;
-use super::sights::picture;
-use crate::pages::{paragraph, rounded};
+use super::symbols::picture;
+use super::trace::replay;
+use super::{SHOWN_STEPS, Sample, terms};
+use crate::pages::{paragraph, rounded, significant};
 use psr_gym_core::{ActionRef, Episode, ObservationRef, Policy, Prediction, Problem, Seed, Space, choose};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
 use psr_gym_planning::policy::Preferences;
 use serde_json::{Value, json};
 
-pub const SHOWN_EPISODES: usize = 3;
-pub const SHOWN_STEPS: usize = 100;
+const SHOWN_EPISODES: usize = 3;
 /// Large images make for fewer steps: an episode holds at most this many of their values.
 const MOST_VALUES: usize = 400_000;
 const MOST_BARS: usize = 8;
@@ -26,8 +26,9 @@ const CONTROLS: &str = r#"<div id="stepper"><div class="controls">
 
 pub fn section(policy: &ModelPolicy, Sample { data, source }: Sample) -> String {
     let with_steps = data.episodes().filter(|episode| episode.transitions().len() > 0);
+    let has_rewards = data.episodes().flat_map(Episode::transitions).any(|step| step.reward != 0.0);
     let episodes: Vec<Value> =
-        with_steps.take(SHOWN_EPISODES).map(|episode| steps(&mut policy.clone(), episode)).collect();
+        with_steps.take(SHOWN_EPISODES).map(|episode| steps(&mut policy.clone(), episode, has_rewards)).collect();
     // With no `<` in it, nothing in the data can close its element.
     let json = json!(episodes).to_string().replace('<', "\\u003c");
     let script = include_str!("stepper.js");
@@ -37,80 +38,73 @@ pub fn section(policy: &ModelPolicy, Sample { data, source }: Sample) -> String 
 }
 
 /// For each step: a sentence, and panels of what was known before it and what came of it.
-fn steps(policy: &mut ModelPolicy, episode: Episode) -> Value {
+fn steps(policy: &mut ModelPolicy, episode: Episode, has_rewards: bool) -> Value {
     let (problem, rng) = (policy.problem().clone(), &mut Seed::new(0).rng());
     let space = &problem.observations;
     let most =
         if matches!(space, Space::Bytes(_)) { (MOST_VALUES / space.size()).clamp(1, SHOWN_STEPS) } else { SHOWN_STEPS };
-    let (mut seen, mut steps) = (episode.first_observation(), Vec::new());
-    policy.reset(seen);
-    for step in episode.transitions().take(most) {
-        if let Some(after_gap) = step.after_gap {
-            policy.observe_gap(after_gap);
-            seen = Some(after_gap);
-        }
-        let taken = &shown(step.taken(), &problem);
-        let advised = &shown(choose(policy, problem.real_actions.as_ref(), None, rng).view(), &problem);
-        let mut story = format!("The action was {taken}, and the reward {}.", rounded(step.reward));
+    let mut steps = Vec::new();
+    replay(policy, episode, most, |policy, seen, step| {
+        let taken = terms::any_action(&problem, step.taken());
+        let advised = terms::any_action(&problem, choose(policy, problem.real_actions.as_ref(), None, rng).view());
+        let mut story = format!("Taken: {taken}.");
+        story.extend(
+            has_rewards.then(|| format!(" The {} was {}.", terms::reward(&problem), significant(step.reward, 4))),
+        );
         story.extend((taken != advised).then(|| format!(" The policy would choose {advised}.")));
         story.extend(step.after_gap.map(|_| " Steps before this one are missing."));
         story.extend(step.terminated.then_some(" The episode ended."));
 
         let panels = [
-            sight("Last seen", seen, space),
+            sight("Last seen", seen, &problem),
             state(policy),
-            preferences(policy, taken),
+            preferences(policy, &taken),
             forecast(policy, step.taken(), step.observation),
-            sight("Seen next", Some(step.observation), space),
+            sight("Seen next", step.observation.known(), &problem),
         ];
         steps.push(json!({ "story": story, "panels": panels }));
-        policy.observe_action(step.taken(), step.observation);
-        seen = Some(step.observation);
-    }
+    });
     json!(steps)
 }
 
-/// An action's name, or its real values.
-fn shown(action: ActionRef, problem: &Problem) -> String {
-    let Some(space) = &problem.real_actions else { return problem.actions[action.index].clone() };
-    let values: Vec<String> = space.values_of(action).into_iter().map(|value| rounded(value.into())).collect();
-    format!("[{}]", values.join(", "))
-}
-
-fn sight(title: &str, seen: Option<ObservationRef>, space: &Space) -> Value {
+fn sight(title: &str, seen: Option<ObservationRef>, problem: &Problem) -> Value {
     let mut values = Vec::new();
-    match (seen.and_then(ObservationRef::known), space.names()) {
-        (None, _) => return json!({ "title": title, "text": "nothing" }),
-        (Some(ObservationRef::Discrete(symbol)), Some(names)) => {
-            return json!({ "title": title, "text": names[symbol] });
+    match seen {
+        None => return json!({ "title": title, "text": "nothing" }),
+        Some(ObservationRef::Discrete(symbol)) => {
+            return json!({ "title": title, "text": terms::symbol(problem, symbol) });
         }
-        (Some(seen), _) => seen.append_to(&mut values),
+        Some(seen) => seen.append_to(&mut values),
     }
-    array(title, &values, space)
+    array(title, &values, problem)
 }
 
-fn array(title: &str, values: &[f32], space: &Space) -> Value {
-    match picture(space, values) {
+fn array(title: &str, values: &[f32], problem: &Problem) -> Value {
+    match picture(&problem.observations, values) {
         Some(address) => json!({ "title": title, "image": address }),
-        None => coordinates(title, values.iter().map(|&value| value.into())),
+        None => numbers(title, values.iter().map(|&value| value.into()), |at| terms::sensor(problem, at)),
     }
 }
 
 fn state(policy: &ModelPolicy) -> Value {
     let state = policy.state().unwrap_or_default();
     match policy.member().map(|member| &member.model) {
-        Some(Model::Hmm(_)) => chances("Belief", &state, |state| format!("s{state}"), None),
-        _ => coordinates("State", state.into_iter()),
+        Some(Model::Hmm(hmm)) => chances("Belief", &state, |state| terms::state(hmm, state), None),
+        _ => numbers("Internal state", state.into_iter(), |at| format!("state[{at}]")),
     }
 }
 
 fn preferences(policy: &mut ModelPolicy, taken: &str) -> Value {
-    let (title, values) = match policy.preferences() {
+    let (preferences, problem) = (policy.preferences(), policy.problem());
+    let (title, values) = match preferences {
         Preferences::Values(values) => ("Action values", values),
         Preferences::Chances(chances) => ("Chance of each action", chances),
-        Preferences::Real(values) => return coordinates("Its own action", values.into_iter()),
+        Preferences::Real(values) => {
+            return numbers("Its own action", values.into_iter(), |at| terms::control(problem, at));
+        }
     };
-    let mut rows: Vec<(String, f64)> = policy.problem().actions.iter().cloned().zip(values).collect();
+    let mut rows: Vec<(String, f64)> =
+        (0..).map(|action| terms::action(problem, action)).take(values.len()).zip(values).collect();
     if rows.len() > MOST_BARS {
         rows.sort_by(|a, b| (b.0 == taken).cmp(&(a.0 == taken)).then(b.1.total_cmp(&a.1)));
     }
@@ -118,12 +112,12 @@ fn preferences(policy: &mut ModelPolicy, taken: &str) -> Value {
 }
 
 fn forecast(policy: &ModelPolicy, action: ActionRef, actual: ObservationRef) -> Value {
-    let space = &policy.problem().observations;
-    match (policy.predict_after(action), space.names()) {
-        (Some(Prediction::Probabilities(odds)), Some(names)) => {
-            chances("Forecast", &odds, |at| names[at].clone(), actual.symbol())
+    let problem = policy.problem();
+    match policy.predict_after(action) {
+        Some(Prediction::Probabilities(odds)) => {
+            chances("Forecast", &odds, |symbol| terms::symbol(problem, symbol), actual.symbol())
         }
-        (Some(Prediction::Mean(values)), _) => array("Forecast", &values, space),
+        Some(Prediction::Mean(values)) => array("Forecast", &values, problem),
         _ => json!({ "title": "Forecast", "text": "none" }),
     }
 }
@@ -140,10 +134,12 @@ fn chances(title: &str, chances: &[f64], name: impl Fn(usize) -> String, marked:
     bars(title, order.into_iter().map(|at| (name(at), chances[at])).collect(), marked.map(&name).as_deref(), true)
 }
 
-fn coordinates(title: &str, values: impl ExactSizeIterator<Item = f64>) -> Value {
+/// Values that have no common scale, and so no bars.
+fn numbers(title: &str, values: impl ExactSizeIterator<Item = f64>, name: impl Fn(usize) -> String) -> Value {
     let title =
         if values.len() > MOST_BARS { format!("{title}: {MOST_BARS} of {}", values.len()) } else { title.to_owned() };
-    bars(&title, (0..MOST_BARS).map(|at| at.to_string()).zip(values).collect(), None, false)
+    let rows = values.take(MOST_BARS).enumerate().map(|(at, value)| json!([name(at), significant(value, 4), 0]));
+    json!({ "title": title, "bars": rows.collect::<Vec<_>>() })
 }
 
 /// Each row as its name, its number and the length of its bar in percent. That is from the least to the most, unless they are chances.

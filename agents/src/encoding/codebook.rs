@@ -79,7 +79,7 @@ fn place(
     rng: &mut Rng,
 ) -> Codebook {
     let (basis, offset) = (tensor::values(&pca.basis), tensor::values(&pca.offset));
-    let mut book = Codebook { basis, offset, centres: vec![], atoms: 0, bandwidth: bandwidth as f32, means: vec![] };
+    let mut book = Codebook { basis, offset, bandwidth: bandwidth as f32, ..Codebook::default() };
 
     let points: Vec<f32> = tensor::values(&project(&book, sample, shape.device));
     if bandwidth == 0.0 && shape.centres == Centres::KMeans {
@@ -97,16 +97,37 @@ fn place(
         book.centres.extend(tensor::values::<f32>(&place_centres(&rest, count - book.atoms, shape.centres, rng)));
     }
 
+    let symbols = nearest_symbols(&book, sample, shape.device);
+    book.means = cell_means(&book, sample, &symbols, |_, _| {});
+    if matches!(sample[0], ObservationRef::Real(_)) {
+        let square_deviations = |values: &mut [f32], symbol: usize| {
+            let means = &book.means[symbol * values.len()..];
+            values.iter_mut().zip(means).for_each(|(value, mean)| *value = (*value - mean).powi(2));
+        };
+        let variances = cell_means(&book, sample, &symbols, square_deviations);
+        book.spreads = variances.into_iter().map(|variance| variance.min(f32::MAX).sqrt()).collect();
+    }
+    book
+}
+
+/// For each symbol, the mean of its observations in `sample`, each after `change`: `[symbols, values]`
+fn cell_means(
+    book: &Codebook,
+    sample: &[ObservationRef],
+    symbols: &[usize],
+    change: impl Fn(&mut [f32], usize),
+) -> Vec<f32> {
     let size = book.basis.len() / book.width();
-    let (mut sums, mut totals, mut reals) = (vec![0.0; book.symbols() * size], vec![1e-20; book.symbols()], Vec::new());
-    for (observation, symbol) in sample.iter().zip(nearest_symbols(&book, sample, shape.device)) {
+    let (mut sums, mut totals) = (vec![0.0; book.symbols() * size], vec![1e-20; book.symbols()]);
+    let mut reals = Vec::new();
+    for (observation, &symbol) in sample.iter().zip(symbols) {
         reals.clear();
         observation.append_to(&mut reals);
+        change(&mut reals, symbol);
         add_scaled(&mut sums[symbol * size..][..size], 1.0, &reals);
         totals[symbol] += 1.0;
     }
-    book.means = sums.iter().enumerate().map(|(at, sum)| sum / totals[at / size]).collect();
-    book
+    sums.iter().enumerate().map(|(at, sum)| sum / totals[at / size]).collect()
 }
 
 /// The nearest symbol of each observation.

@@ -2,6 +2,7 @@
 
 mod child;
 pub mod minari;
+mod names;
 mod options;
 mod process;
 mod session;
@@ -11,8 +12,8 @@ pub use options::GymOptions;
 pub use process::close_python;
 
 use psr_gym_core::{
-    Action, ActionRef, Environment, Error, Observation, Options, Problem, RealActions, Result, Rng, Space, Spec, Step,
-    Table,
+    Action, ActionRef, Environment, Error, Image, Observation, Options, Problem, RealActions, Result, Rng, Space, Spec,
+    Step, Table,
 };
 use session::{Session, Sight};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -33,6 +34,7 @@ const DEFAULT_STEP_LIMIT: usize = 1000;
 ///   Box of bytes stays bytes. Anything else becomes one real vector, without any text.
 /// - **Start**, **rewards** and **end**: Gymnasium's. The discount is 0.99.
 /// - **Success**: `info["is_success"]` at an episode's end, or as the option `success` says.
+/// - **Picture**: its own rendering, if its `render_mode` is `rgb_array`.
 /// - **Options**: [`GymOptions`].
 pub struct GymEnv {
     /// Its duplicates share one process.
@@ -55,6 +57,7 @@ struct Greeting {
     actions: Vec<String>,
     real_actions: Option<RealActions>,
     observations: Space,
+    sensors: Vec<String>,
     parts: Vec<usize>,
     action_parts: Vec<usize>,
     structure: Box<Table>,
@@ -81,12 +84,14 @@ impl GymEnv {
             CALLERS_ID => Child::caller(request)?,
             _ => Child::start(options.python.as_deref(), "environment", request, timeout)?,
         };
-        let Greeting { actions, real_actions, observations, parts, action_parts, structure, limit, can_copy } =
+        let Greeting { actions, real_actions, observations, sensors, parts, action_parts, structure, limit, can_copy } =
             serde_json::from_slice(&child.reply(session::START_TIMEOUTS * timeout)?)
                 .map_err(|error| Error::Environment(format!("Python described the environment wrongly: {error}")))?;
         let mut spec = Spec::new(Problem::new(actions, observations, DISCOUNT));
         (spec.problem.parts, spec.problem.action_parts, spec.problem.structure) = (parts, action_parts, structure);
         spec.problem.real_actions = real_actions;
+        spec.problem.columns.observation = sensors;
+        names::apply(&options, &mut spec.problem)?;
         let step_limit = limit.unwrap_or(DEFAULT_STEP_LIMIT);
         (spec.max_steps, spec.train_episode_steps) = (step_limit, step_limit);
         let session = Arc::new(Mutex::new(Session::new(child, &spec.problem, timeout)));
@@ -173,6 +178,14 @@ impl Environment for GymEnv {
         }
         self.step_limit = steps;
         Ok(())
+    }
+
+    fn picture(&self) -> Option<Image> {
+        let mut session = self.session();
+        session.render(self.copy).unwrap_or_else(|error| {
+            session.note(format!("the environment could not be rendered: {error}"));
+            None
+        })
     }
 
     fn notes(&self) -> Vec<String> {

@@ -28,6 +28,10 @@ pub struct GymOptions {
     pub wrappers: Vec<(String, Table)>,
     /// What makes an episode a success: a word, or the least total reward.
     pub success: Value,
+    /// A name for each action, or for each component of a real one.
+    pub action_names: Vec<String>,
+    /// A name for each discrete observation, or for each value of any other.
+    pub observation_names: Vec<String>,
 }
 
 impl Default for GymOptions {
@@ -42,6 +46,8 @@ impl Default for GymOptions {
             timeout: 20.0,
             wrappers: Vec::new(),
             success: SUCCESS_RULES[0].into(),
+            action_names: Vec::new(),
+            observation_names: Vec::new(),
         }
     }
 }
@@ -81,6 +87,8 @@ impl Options for GymOptions {
             "timeout" => assign(&mut self.timeout, key, value, Some(TIMEOUTS))?,
             "wrappers" => self.wrappers = wrappers(value)?,
             "success" => self.success = success_rule(value)?,
+            "action_names" => assign(&mut self.action_names, key, value, None)?,
+            "observation_names" => assign(&mut self.observation_names, key, value, None)?,
             _ => return Ok(false),
         }
         Ok(true)
@@ -123,6 +131,16 @@ impl Options for GymOptions {
                 "success",
                 "At an episode's end: \"terminated\", \"survived\", \"rewarded\", \"info.KEY\" or the least total reward. \"auto\" is `is_success` in the info.",
                 self.success.clone(),
+            ),
+            (
+                "action_names",
+                "For pages and logs: a name for each action, or for each component of a real one.",
+                self.action_names.to_value(),
+            ),
+            (
+                "observation_names",
+                "The same for each discrete observation, or for each value of any other. A Dict's keys name its values.",
+                self.observation_names.to_value(),
             ),
         ];
         options.into_iter().map(|(name, meaning, value)| OptionInfo::new(name, meaning, value)).collect()

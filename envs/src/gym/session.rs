@@ -4,7 +4,7 @@
 //! together, and their replies are read one by one. `environment.py` describes the requests.
 
 use super::child::Child;
-use psr_gym_core::{Action, ActionRef, Error, Problem, RealActions, Result};
+use psr_gym_core::{Action, ActionRef, Error, Image, Problem, RealActions, Result};
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -80,6 +80,13 @@ impl Session {
     pub fn reset(&mut self, copy: u32, seed: u64) -> Result<Sight> {
         let reply = self.ask(b'R', copy, seed, self.timeout)?;
         self.sight(&reply)
+    }
+
+    pub fn render(&mut self, copy: u32) -> Result<Option<Image>> {
+        let reply = self.ask(b'P', copy, 0, START_TIMEOUTS * self.timeout)?;
+        let Some((width, pixels)) = reply.split_first_chunk() else { return Ok(None) };
+        let width = u32::from_le_bytes(*width) as usize;
+        Ok(pixels.len().checked_div(3 * width).map(|height| Image { width, height, pixels: pixels.to_vec() }))
     }
 
     pub fn announce(&mut self, copy: u32, actions: &mut dyn Iterator<Item = Action>) {

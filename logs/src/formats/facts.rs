@@ -3,7 +3,7 @@
 use crate::roles::Roles;
 use crate::table::Table;
 use crate::{cells, check_version, vocabulary};
-use psr_gym_core::{Error, Result};
+use psr_gym_core::{Columns, Error, Result};
 
 pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
     let used = roles.used();
@@ -32,10 +32,18 @@ pub fn read(table: &mut Table, roles: &Roles) -> Result<()> {
     let bounds = first("action_bounds").map(|(row, cell)| {
         action_bounds(cells::items(cell).unwrap_or_default()).map_err(|error| table.error(row, error))
     });
-    table.facts.action_bounds = bounds.transpose()?;
+    let names = first("column_names").filter(|_| version.is_some());
+    let names = names.map(|(row, cell)| column_names(cell).map_err(|error| table.error(row, error)));
+    (table.facts.action_bounds, table.facts.columns) = (bounds.transpose()?, names.transpose()?);
     table.facts.version = version;
     (table.facts.literal, table.facts.discount, table.facts.byte_shape) = (literal, discount, byte_shape);
     Ok(())
+}
+
+/// The names in the JSON that psr-gym wrote.
+pub fn column_names(json: &str) -> Result<Columns> {
+    let fix = r#"write it as {"observation": ["heat", "flow"]}, or leave it out"#;
+    serde_json::from_str(json).map_err(|error| Error::Input(format!("`column_names` cannot be read ({error}); {fix}")))
 }
 
 /// The pairs that `numbers` make.

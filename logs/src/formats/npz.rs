@@ -1,7 +1,7 @@
 //! `.npz` files: one NumPy array for each column.
 
 use super::MOST_UNUSED;
-use super::facts::action_bounds;
+use super::facts::{action_bounds, column_names};
 use super::npy::{Array, claimed_shape, damaged};
 use crate::options::{Assignments, Role};
 use crate::roles::Roles;
@@ -127,7 +127,9 @@ impl Archive<'_> {
         let version = self.number("format_version")?;
         version.map_or(Ok(()), check_version)?;
         let sides = self.list("byte_shape", 32)?;
+        let names = if version.is_some() { self.list("column_names", 1)? } else { None };
         Ok(Facts {
+            columns: names.map(|json| column_names(&json.concat())).transpose()?,
             literal: version.is_some(),
             is_npz: true,
             has_semicolons: false,

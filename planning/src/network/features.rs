@@ -24,6 +24,17 @@ impl Component {
         }
     }
 
+    /// Roughly the mean and standard deviation of the values that it was made from.
+    pub fn scale(&self) -> (f32, f32) {
+        match self {
+            Self::Scaled { mean, gain } => (*mean, if gain.is_normal() { gain.abs().recip() } else { 0.0 }),
+            Self::Levels(values) | Self::Symbols(values) => {
+                let mean = values.iter().sum::<f32>() / values.len() as f32;
+                (mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f32>() / values.len() as f32).sqrt())
+            }
+        }
+    }
+
     /// Sets its own features at the start of `row`, which are 0.
     #[inline]
     fn write(&self, value: f32, row: &mut [f32]) {

@@ -41,6 +41,18 @@ impl Estimate {
     }
 }
 
+/// With two digits of the interval's width.
+impl std::fmt::Display for Estimate {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        const MOST_DECIMALS: f64 = 6.0;
+        let Self { estimate: Some(estimate), low: Some(low), high: Some(high) } = *self else {
+            return write!(out, "unknown");
+        };
+        let decimals = (1.0 - (high - low).log10().floor()).clamp(0.0, MOST_DECIMALS) as usize;
+        write!(out, "{estimate:.decimals$} (95% interval {low:.decimals$} to {high:.decimals$})")
+    }
+}
+
 /// How a policy compares with the one that wrote a log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -19,7 +19,7 @@ pub use planned::{Acting, Member};
 
 use crate::encoder::Encoder;
 use crate::model::{Hmm, Model};
-use crate::network::{Caution, LogPolicy, RecurrentPolicy, ValuePolicy, nearest_allowed, softmax};
+use crate::network::{Caution, Features, LogPolicy, RecurrentPolicy, ValuePolicy, nearest_allowed, softmax};
 use crate::planners::{FiniteHorizon, Plan};
 use planned::{PlannedPolicy, Stage};
 use psr_gym_core::{
@@ -180,6 +180,22 @@ impl ModelPolicy {
     #[doc(hidden)]
     pub fn members(&self) -> &[Member] {
         if let Learned::Plan(planned) = &self.learned { &planned.members } else { &[] }
+    }
+
+    /// How a network encodes observations.
+    #[doc(hidden)]
+    pub fn features(&self) -> Option<&Features> {
+        match &self.learned {
+            Learned::Plan(_) => None,
+            Learned::Values(policy) => Some(&policy.network.representation.features),
+            Learned::Recurrent(policy) => Some(&policy.network.features),
+        }
+    }
+
+    /// The names of its states, if it was planned in a model that has names for them.
+    #[doc(hidden)]
+    pub fn true_state_names(&self) -> Option<&[String]> {
+        Some(self.member().filter(|_| self.names_states)?.model.filter().tabular()?.states())
     }
 
     /// The discount of the plan that it follows, if it follows one.

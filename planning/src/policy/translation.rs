@@ -24,7 +24,8 @@ impl Translation {
         match (&own.plain().observations, &other.plain().observations) {
             (Space::Discrete(names), Space::Discrete(known)) => {
                 symbols = vec![None; known.len()];
-                for (symbol, place) in places(names, known, "observation", &mut warnings)?.into_iter().enumerate() {
+                for (symbol, place) in places(names, known, "observation", own, &mut warnings)?.into_iter().enumerate()
+                {
                     symbols[place] = Some(symbol);
                 }
             }
@@ -99,7 +100,7 @@ fn action_places(own: &Problem, other: &Problem, warnings: &mut Vec<String>) -> 
         }
         return Ok((0..own.actions.len()).map(|index| space.nearest(&own_space.grid_point(index))).collect());
     }
-    let places = places(&own.actions, &other.actions, "action", warnings)?;
+    let places = places(&own.actions, &other.actions, "action", own, warnings)?;
     let (known, all) = (places.len(), other.actions.len());
     if own.real_actions.is_some() {
         warnings.push("the model's actions are real and these are not, so it takes the nearest of its grid".to_owned());
@@ -111,7 +112,18 @@ fn action_places(own: &Problem, other: &Problem, warnings: &mut Vec<String>) -> 
 }
 
 /// The place of each of the model's `names` among those that are `known` to the environment.
-fn places(names: &[String], known: &[String], what: &str, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
+fn places(
+    names: &[String],
+    known: &[String],
+    what: &str,
+    model: &Problem,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<usize>> {
+    // Names that were given to a Gymnasium space are in the order of its members, which an unnamed one numbers.
+    let was_named = !model.plain().structure.is_empty() && !matching::are_numbers(names);
+    if was_named && names.len() == known.len() && matching::are_numbers(known) {
+        return Ok((0..names.len()).collect());
+    }
     let mut places = matching::by_name(names, known);
     // An environment declares its names in the order of their codes.
     if matching::are_codes_for(names, known) {

@@ -7,6 +7,7 @@ follows for each of their components.
 - R resets it with that seed.
 - S takes the action with that index, or for the greatest u64 that with those values.
 - A takes it too, unless the copy's last step ended its episode or gave a mask. Then it has no reply.
+- P renders it. The reply is the width as a u32 and then RGB bytes, or nothing if it has no picture.
 
 Requests may come many at a time. When they end, or at a Q, every copy is closed.
 """
@@ -154,6 +155,8 @@ class Server:
                     self.channel.queue(self.reset(self.copies[index], number))
                 elif kind == b"M":
                     self.channel.queue(bytes([self.make(index, number)]))
+                elif kind == b"P":
+                    self.channel.queue(self.render(self.copies[index].env))
                 elif kind == b"Q":
                     break
         finally:
@@ -171,6 +174,7 @@ class Server:
         greeting = {
             **described,
             "observations": space,
+            "sensors": spaces.value_names(env.observation_space) if "real" in space else [],
             "parts": spaces.part_sizes(env.observation_space) if "discrete" in space else [],
             "structure": structure.describe(env.observation_space, env.action_space),
             "limit": time_limit(env),
@@ -195,6 +199,16 @@ class Server:
         copy.halted = terminated or truncated or mask is not None
         sight = (NO_MASK if mask is None else self.encode_mask(mask)) + self.encode(observation)
         return OUTCOME.pack(reward, terminated, truncated, success is not None, success) + sight
+
+    def render(self, env: Any) -> bytes:
+        if env.render_mode != "rgb_array":
+            return b""
+        try:
+            pixels = load("numpy").asarray(env.render())[:, :, [0, 1, 2]].astype("u1")
+        except Exception as error:  # noqa: BLE001 - the results stand without a picture
+            self.channel.note(f"the environment gave no RGB picture ({error}); mend its `render` to have one")
+            return b""
+        return struct.pack("<I", pixels.shape[1]) + pixels.tobytes()
 
     def make(self, index: int, limit: int) -> bool:
         """Gives whether there is a new copy."""

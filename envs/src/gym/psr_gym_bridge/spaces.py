@@ -14,6 +14,7 @@ from psr_gym_bridge.channel import ContractError, UnusableError, load
 MOST_SYMBOLS = 4096
 MOST_SYMBOLS_OF_ONE_PART = 1_000_000
 MOST_ACTIONS = 10_000
+MOST_NAMED_VALUES = 1000
 # By default, a component of whole numbers takes every value if it has at most this many.
 MOST_DEFAULT_STEPS = 11
 # A bound of this size or more stands for no bound.
@@ -72,6 +73,16 @@ def part_sizes(space: Any) -> list[int]:
     """The number of values of each discrete component, if there are several."""
     sizes = [len(values) for leaf in leaves(space) if is_discrete(leaf.space) for values in ranges(leaf.space)]
     return sizes if len(sizes) > 1 else []
+
+
+def value_names(space: Any) -> list[str]:
+    """What the keys of a Dict call each value of an observation, if those are few."""
+    parts = [leaf for leaf in leaves(space) if is_box(leaf.space) or is_discrete(leaf.space)]
+    sizes = [math.prod(part.space.shape) for part in parts]
+    if not isinstance(space, kinds().Dict) or sum(sizes) > MOST_NAMED_VALUES:
+        return []
+    keys = (".".join(map(str, part.keys)) for part in parts)
+    return [key if size == 1 else f"{key}[{at}]" for key, size in zip(keys, sizes) for at in range(size)]
 
 
 def label(values: Sequence[Any]) -> str:

@@ -8,7 +8,7 @@ mod tensors;
 pub use notes::Notes;
 
 use super::{Acting, Blind, Learned, ModelPolicy};
-use psr_gym_core::{Error, Problem, Result, TabularModel, formats, text};
+use psr_gym_core::{Error, Problem, Result, formats, text};
 use safetensors::SafeTensors;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -81,9 +81,8 @@ pub fn encode(policy: &ModelPolicy) -> Option<Vec<u8>> {
         NETWORK_VERSION
     };
     let notes = policy.notes().cloned();
-    let true_model = policy.member().and_then(|member| member.model.filter().tabular()).filter(|_| policy.names_states);
     let fits = |names: &&[String]| names.iter().map(String::len).sum::<usize>() <= MOST_NAME_BYTES;
-    let states = true_model.map(TabularModel::states).filter(fits).map(<[_]>::to_vec);
+    let states = policy.true_state_names().filter(fits).map(<[_]>::to_vec);
     let problem = policy.problem.clone();
     let description =
         Description { version, problem, acting, members, values, recurrent, log, random, constant, states, notes };

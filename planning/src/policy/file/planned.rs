@@ -26,6 +26,9 @@ pub fn write(members: &[Member], out: &mut Writer) -> Vec<Kind> {
                 out.put("kernels.offset", &[], &book.offset);
                 out.put("kernels.centres", &[book.offset.len()], &book.centres);
                 out.put("kernels.means", &[book.basis.len() / book.offset.len()], &book.means);
+                if !book.spreads.is_empty() {
+                    out.put("kernels.spreads", &[book.basis.len() / book.offset.len()], &book.spreads);
+                }
                 out.put("kernels.atoms", &[], &[book.atoms as f64]);
                 out.put("kernels.bandwidth", &[], &[book.bandwidth]);
             }
@@ -106,7 +109,9 @@ impl Reader<'_> {
         let offset = singles(self.filled("kernels.offset", &[])?);
         let centres = singles(self.filled("kernels.centres", &[offset.len()])?);
         let symbols = centres.len() / offset.len();
+        let spreads = self.has("kernels.spreads").then(|| self.get("kernels.spreads", Some(symbols), &[size]));
         Ok(Encoder::Kernels(Codebook {
+            spreads: singles(spreads.transpose()?.unwrap_or_default()),
             basis: singles(self.get("kernels.basis", Some(size), &[offset.len()])?),
             means: singles(self.get("kernels.means", Some(symbols), &[size])?),
             atoms: index(self.get("kernels.atoms", Some(1), &[])?[0], symbols + 1)?,
