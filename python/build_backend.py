@@ -1,6 +1,7 @@
 """Builds the wheel. maturin makes the native module, but no programs beside it, so this adds those first."""
 
 import json
+import platform
 import shutil
 import subprocess
 from pathlib import Path
@@ -19,14 +20,6 @@ from maturin import (  # noqa: F401 - pip finds the other hooks here
 PROGRAMS = Path("python/psr_gym/bin")
 # `build.rs` makes the program look for libtorch here, and then where it was at build time.
 FIRST_SEARCH_PATH = b"$ORIGIN/../lib/psr-gym"
-BRIDGE_LINK = Path("python/psr_gym_bridge")
-BRIDGE = Path("../envs/src/gym/psr_gym_bridge")
-
-
-def link_bridge() -> None:
-    """A source distribution holds no links."""
-    if not BRIDGE_LINK.exists():
-        BRIDGE_LINK.symlink_to(BRIDGE)
 
 
 def built_program(*selection: str) -> Path:
@@ -54,13 +47,22 @@ def add_programs() -> None:
     packaged.write_bytes(whole.read_bytes().replace(FIRST_SEARCH_PATH + b":", FIRST_SEARCH_PATH + b"\0"))
 
 
+def with_platform_tag(config_settings: Any) -> Any:
+    """An index takes a Linux wheel only if its tag names a glibc. The programs need none newer than the builder's."""
+    library, version = platform.libc_ver()
+    arguments = maturin.get_maturin_pep517_args(config_settings)
+    if library == "glibc" and not any(
+        argument.startswith(("--compatibility", "--manylinux")) for argument in arguments
+    ):
+        arguments = [*arguments, "--compatibility", f"manylinux_{'_'.join(version.split('.')[:2])}"]
+    return {**(config_settings or {}), "maturin.build-args": arguments}
+
+
 def build_wheel(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
-    link_bridge()
     add_programs()
-    return maturin.build_wheel(wheel_directory, config_settings, metadata_directory)
+    return maturin.build_wheel(wheel_directory, with_platform_tag(config_settings), metadata_directory)
 
 
 def build_editable(wheel_directory: str, config_settings: Any = None, metadata_directory: str | None = None) -> str:
-    link_bridge()
     add_programs()
     return maturin.build_editable(wheel_directory, config_settings, metadata_directory)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the committed tree in each of the four documented ways, deletes the sources, and runs
+# Installs the committed tree in each of the five documented ways, deletes the sources, and runs
 # `quickstart` with each program from an empty folder with no variable set. Arguments go to `psr-gym run`.
 # It builds from nothing, which takes about 15 minutes on two cores, unless CARGO_TARGET_DIR holds a build.
 set -eu
@@ -26,12 +26,20 @@ cargo install --quiet --locked --config patch.toml --path crates/psr-gym-[0-9]* 
 python3 -m venv from-pip
 from-pip/bin/pip install --quiet "git+file://$work/checkout"
 
+# This makes the source distribution, and from that the wheel.
+python3 -m venv builder
+builder/bin/pip install --quiet build twine
+builder/bin/python -m build --outdir built checkout >build.log
+builder/bin/twine check --strict built/*
+python3 -m venv from-sdist
+from-sdist/bin/pip install --quiet built/*manylinux*.whl
+
 mkdir from-archive
 tar -xzf "$(checkout/scripts/release-archive.sh dist)" -C from-archive --strip-components 1
 ldd from-archive/bin/psr-gym | grep -q "libtorch_cpu.so => $work/from-archive/"
 
 rm -rf checkout crates packaged dist target
-for way in from-git from-crates from-pip from-archive; do
+for way in from-git from-crates from-pip from-sdist from-archive; do
     mkdir "in-$way"
     (cd "in-$way" && env -i "$work/$way/bin/psr-gym" run "$@" >log 2>&1 && grep -q ,ok, runs/quickstart/results.csv) ||
         { cat "in-$way/log" && exit 1; }

@@ -6,6 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 wheel=$(realpath "$1")
 shift
 [ "$(stat -c %s "$wheel")" -lt 100000000 ] || { echo "the wheel is above PyPI's limit of 100 MB" && exit 1; }
+case $wheel in *-manylinux_*) ;; *) echo "the wheel has no manylinux tag, so an index would refuse it" && exit 1 ;; esac
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"

@@ -1,4 +1,4 @@
-//! The plan and act stages: from a learned model to a policy. Every learning agent has these options, so comparisons stay fair.
+//! The plan and act stages: from a learned model to a policy. The agents with tables share these options, so comparisons among them stay fair.
 
 use crate::choices::{given_or, record};
 use crate::encoding::Alphabet;

@@ -154,7 +154,7 @@ fn page_of(
 ) -> Result<String> {
     let played = trials.record(env, &mut policy.clone(), RECORDED_EPISODES, SHOWN_STEPS)?;
     let fresh = fresh.map_or_else(|| trials.random_steps(env), Ok)?;
-    let played = Sample { data: &played, source: "These are the first episodes of the job's evaluation." };
+    let played = Sample { data: &played, source: "The episodes are the first of the job's evaluation." };
     let fresh =
         Sample { data: &fresh, source: "The steps are fresh ones with random actions, which the agent never saw." };
     view::render(title, policy, Some(played), Some(fresh))

@@ -1,11 +1,12 @@
 //! A small directed graph as SVG.
 
 use super::layout::{self, Point, between, direction, length, moved};
+use crate::figures::chart::PALETTE;
 use crate::pages::{escape_html, shortened};
 
 /// In pixels: the distance between neighbours across and down, the room around the outermost centres, and half of a node's size.
 const WIDE_SPACING: Point = (300.0, 200.0);
-const TALL_SPACING: Point = (190.0, 230.0);
+const TALL_SPACING: Point = (290.0, 230.0);
 const MARGIN: Point = (125.0, 60.0);
 const RADII: Point = (64.0, 32.0);
 /// How far an arrow swings out to pass another that comes back, if it runs across and if it runs down.
@@ -68,7 +69,7 @@ impl Drawing {
         let height = MARGIN.1 + places.iter().map(|place| place.1).fold(0.0, f64::max);
 
         let curves: Vec<Curve> = self.arrows.iter().map(|arrow| self.curve(arrow, &places)).collect();
-        let paths: String = curves.iter().map(Curve::svg).collect();
+        let paths: String = curves.iter().enumerate().map(|(own, curve)| curve.svg(&colour(own))).collect();
         let nodes: String = self.nodes.iter().zip(&places).map(|(node, &place)| node.svg(place)).collect();
         let labels = self.labels(&curves, &places);
         let size = format!("width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\"");
@@ -114,7 +115,7 @@ impl Drawing {
             let (x, y) = (area.centre.0 - radii.0, area.centre.1 - radii.1);
             let size = format!("width=\"{:.0}\" height=\"{:.0}\"", 2.0 * radii.0, 2.0 * radii.1);
             let label = text(&arrow.lines, area.centre, ARROW_CHARACTERS, "beside");
-            svg += &format!("<rect x=\"{x:.0}\" y=\"{y:.0}\" {size} rx=\"4\"/>{label}\n");
+            svg += &format!("<rect {} x=\"{x:.0}\" y=\"{y:.0}\" {size} rx=\"4\"/>{label}\n", colour(own));
         }
         svg
     }
@@ -139,14 +140,14 @@ impl Curve {
         (0..=ARROW_POINTS).map(|step| self.at(step as f64 / ARROW_POINTS as f64))
     }
 
-    fn svg(&self) -> String {
+    fn svg(&self, colour: &str) -> String {
         const HEAD: Point = (12.0, 5.0);
         let (tip, back) = (self.0[3], direction(self.0[3], self.at(0.9)));
         let barb = |side: f64| moved(moved(tip, back, HEAD.0), (back.1, -back.0), side * HEAD.1);
         let written = |(x, y): Point| format!("{x:.0},{y:.0}");
         let [start, first, second, end] = self.0.map(written);
         let head = [tip, barb(1.0), barb(-1.0)].map(written).join(" ");
-        format!("<path d=\"M{start} C{first} {second} {end}\"/><polygon points=\"{head}\"/>\n")
+        format!("<path {colour} d=\"M{start} C{first} {second} {end}\"/><polygon {colour} points=\"{head}\"/>\n")
     }
 }
 
@@ -159,6 +160,12 @@ impl Area {
         let (across, down) = between(self.centre, other.centre);
         across.abs() < self.radii.0 + other.radii.0 && down.abs() < self.radii.1 + other.radii.1
     }
+}
+
+/// The attribute that gives an arrow and its label a colour of their own, so that where two cross it is clear which is whose.
+fn colour(arrow: usize) -> String {
+    let [red, green, blue] = PALETTE[arrow % PALETTE.len()];
+    format!("color=\"rgb({red},{green},{blue})\"")
 }
 
 /// At most a few lines, each of at most so many `characters`.

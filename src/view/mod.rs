@@ -31,7 +31,7 @@ pub const RECORDED_EPISODES: usize = 20;
 pub const SHOWN_STEPS: usize = 100;
 
 const NO_LOG: &str = "This needs real episodes: give a log after the model, as in psr-gym show MODEL DATA.";
-const IMAGINED: &str = "The model made these episodes up from its own forecasts. Give a log to see real ones.";
+const IMAGINED: &str = "The episodes are made up by the model, from its own forecasts; give a log to see real ones.";
 
 /// Episodes, with a sentence on where they come from.
 #[derive(Clone, Copy)]

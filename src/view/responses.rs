@@ -18,9 +18,12 @@ const BINS: usize = 20;
 const JOINT_BINS: usize = 8;
 const TAIL: f64 = 0.002;
 /// A bin with fewer decisions gets no dot.
-const FEWEST: usize = 5;
-/// A cue is preferred to a simpler one, or shown beside a first, only if it explains this much more.
+const FEWEST: usize = 10;
+/// A simpler cue is preferred if it explains this share of what the best does.
+const NEARLY_AS_GOOD: f64 = 0.9;
+/// A further cue is shown if it explains this much more. Below the second number, the charts leave most unexplained.
 const LEAST_GAIN: f64 = 0.03;
+const MOST_OF_IT: f64 = 0.5;
 const MOST_DOTS: usize = 800;
 const MOST_SYMBOLS: usize = 12;
 
@@ -42,8 +45,7 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
     let alone = |cue: &Cue| actions.explained(&bins(cue, BINS));
     let Some((main, share)) = best(cues.iter(), alone) else { return Ok(paragraph(source)) };
 
-    let mut about = format!("{source} Over {} of their steps, ", trace.decisions.len());
-    about += &format!("“{}” explains {} of how the policy's action varies.", main.name, percent(share));
+    let mut about = format!("“{}” explains {} of how the policy's action varies.", main.name, percent(share));
     let mut drawn = vec![actions.curves(main)];
     // Beside a belief, a reader wants to see the readings that make it.
     if let Some((reading, own)) = best(cues.iter().filter(|cue| main.is_belief && !cue.is_belief), alone)
@@ -57,18 +59,23 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
         let pairs = main_bins.iter().zip(bins(cue, JOINT_BINS));
         actions.explained(&Vec::from_iter(pairs.map(|(first, second)| first * (JOINT_BINS + 1) + second)))
     };
-    if let Some((second, both)) = best(cues.iter(), jointly).filter(|&(_, both)| both >= share + LEAST_GAIN) {
-        about += &format!(" The first and “{}” together explain {}.", second.name, percent(both));
+    let pair = best(cues.iter(), jointly).filter(|&(_, both)| both >= share + LEAST_GAIN);
+    if let Some((second, both)) = pair {
+        about += &format!(" “{}” and “{}” together explain {}.", main.name, second.name, percent(both));
         drawn.push(actions.scatter(main, second));
     }
-    Ok(paragraph(&about) + &charts(&drawn)? + &after_symbols(problem, &trace.decisions, &actions))
+    if pair.map_or(share, |(_, both)| both) < MOST_OF_IT {
+        about += " So it depends on more than these charts can show.";
+    }
+    let basis = format!("{source} These figures are over {} of their steps.", trace.decisions.len());
+    Ok(paragraph(&about) + &charts(&drawn)? + &after_symbols(problem, &trace.decisions, &actions) + &paragraph(&basis))
 }
 
 /// The first cue that explains about as much as any, and its share.
 fn best<'a>(cues: impl Iterator<Item = &'a Cue>, explained: impl Fn(&Cue) -> f64) -> Option<(&'a Cue, f64)> {
     let shares: Vec<(&Cue, f64)> = cues.map(|cue| (cue, explained(cue))).collect();
     let most = shares.iter().map(|&(_, share)| share).fold(0.0, f64::max);
-    shares.into_iter().find(|&(_, share)| share >= most * (1.0 - LEAST_GAIN))
+    shares.into_iter().find(|&(_, share)| share >= NEARLY_AS_GOOD * most)
 }
 
 /// The bin of each value, among `count` of equal width, so that a rare extreme has its own. Unknown values are in one more.

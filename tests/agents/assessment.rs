@@ -199,8 +199,15 @@ fn a_linear_controller_is_valued_as_its_variances_say() {
             log.push_action(action.view(), Real(&[place as f32]), reward, false).unwrap();
         }
     }
-    let found = assess(&mut Pusher(0.8, 0.0), &log.into(), Seed::new(0)).unwrap();
-    let gain = value(0.8, 0.0) - value(0.4, 0.7);
-    assert!(holds(found.gain, gain) && found.verdict == Verdict::Better, "{found:?} against {gain}");
-    assert!((found.gain.estimate.unwrap() / gain - 1.0).abs() < 0.15, "{found:?} against {gain}");
+    let log = log.into();
+    let [near, far] = [0.65, 0.8].map(|feedback| {
+        let found = assess(&mut Pusher(feedback as f32, 0.0), &log, Seed::new(0)).unwrap();
+        let gain = value(feedback, 0.0) - value(0.4, 0.7);
+        assert!(holds(found.gain, gain), "{found:?} against {gain}");
+        assert!((found.gain.estimate.unwrap() / gain - 1.0).abs() < 0.15, "{found:?} against {gain}");
+        found
+    });
+    assert_eq!(near.verdict, Verdict::Better, "{near:?}");
+    // Far from 0, the second pushes over three standard deviations harder than the log's policy does.
+    assert!(far.warnings.concat().contains("widens the interval") && far.gain.low < near.gain.low, "{far:?}");
 }

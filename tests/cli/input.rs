@@ -83,6 +83,7 @@ fn the_manual_names_every_id_and_option() {
         concat!(
             include_str!("../../docs/agents.md"),
             include_str!("../../docs/networks.md"),
+            include_str!("../../docs/simulators.md"),
             include_str!("../../docs/environments.md")
         ),
     );

@@ -352,8 +352,12 @@ fn a_model_remembers_how_text_and_numbers_were_mixed() {
     let reds: Vec<Trial> = all.into_iter().filter(|t| t.next_lamp == 0).collect();
     desk.write("reds.csv", csv("action,colour,heat,reward", &reds, row));
     desk.expect(0, "fit all.csv --columns observation=colour+heat --agent memoryless --out m");
-    assert!(desk.json("predict m reds.csv --columns observation=colour+heat")["prediction_rmse"].is_number());
-    desk.refuses("predict m reds.csv --columns observation=heat+colour", &["colour=blue, colour=red, heat"]);
+    let error = |columns: &str| {
+        desk.json(&format!("predict m reds.csv --columns observation={columns}"))["prediction_rmse"].as_f64()
+    };
+    assert_eq!(error("heat+colour"), Some(error("colour+heat").unwrap()));
+    desk.write("renamed.csv", desk.read("reds.csv").replacen("heat", "warmth", 1));
+    desk.refuses("predict m renamed.csv --columns observation=warmth+colour", &["colour=blue, colour=red, heat"]);
 }
 
 #[test]

@@ -39,7 +39,7 @@ pub fn assessment(findings: Option<&Findings>, of_log: &Evidence, judge: &Judge,
     if is_model_unchecked(&findings.gain) {
         assessment.warnings.push(UNCHECKED.to_owned());
     }
-    if findings.goes_beyond(judge.moments.all.len()) {
+    if findings.has_notable_departures(judge.moments.all.len()) {
         assessment.warnings.push(beyond_the_log(&findings.value.departures, judge));
     }
     assessment
@@ -109,11 +109,11 @@ fn beyond_the_log(departures: &[(usize, Action)], Judge { moments, .. }: &Judge)
             None => format!("`{}`", problem.actions[group[0].1.index]),
         };
         let moments: Vec<&Moment> = group.iter().map(|(at, _)| &moments.all[*at]).collect();
-        format!("{action}{} ({:.1}%)", usual_observation(&moments, problem), percent(group.len()))
+        format!("{action}{} ({:.2}%)", usual_observation(&moments, problem), percent(group.len()))
     };
     let situations: Vec<String> = groups.iter().take(SITUATIONS_NAMED).map(situation).collect();
     format!(
-        "at {:.1}% of the log's steps the policy would do what the log's all but never does there, which widens the interval: {}; log some steps that try this",
+        "at {:.2}% of the log's steps the policy would do what the log's all but never does there, which widens the interval: {}; log some steps that try this",
         percent(departures.len()),
         situations.join(", and ")
     )

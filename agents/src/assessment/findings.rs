@@ -5,6 +5,8 @@ use super::interval::Interval;
 
 /// A policy goes beyond the log if it departs at this share of the moments.
 const NOTABLE_SHARE: f64 = 0.005;
+/// Fewer departures are still reported if they account for this share of the way from the gain down to its lower end.
+const NOTABLE_DOUBT: f64 = 0.25;
 
 pub struct Findings {
     pub value: Evidence,
@@ -30,6 +32,12 @@ impl Findings {
 
     pub fn goes_beyond(&self, moments: usize) -> bool {
         self.value.departures.len() as f64 >= NOTABLE_SHARE * moments as f64
+    }
+
+    /// Whether departures are common, or have widened the interval much.
+    pub fn has_notable_departures(&self, moments: usize) -> bool {
+        let Interval { estimate, low, .. } = self.gain();
+        self.goes_beyond(moments) || self.value.untried[0] > NOTABLE_DOUBT * (estimate - low)
     }
 
     /// Whether the model shows a gain which the doubly robust estimate, however vague, allows.

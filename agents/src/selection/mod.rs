@@ -1,4 +1,4 @@
-//! The select stage: the one place that holds data out, scores candidates on it, and spends the budget of work.
+//! The select stage: scoring candidate models with tables on held-out data, within a budget of work.
 
 mod score;
 pub mod simulation;

@@ -82,3 +82,21 @@ fn a_backslash_makes_a_separator_part_of_a_name() {
     });
     assert_eq!(data.problem().actions, ["CS+", "CS-, weak"]);
 }
+
+#[test]
+fn columns_keep_their_names_and_are_matched_to_a_models_by_them() {
+    let folder = tempfile::tempdir().unwrap();
+    let [first, swapped] = ["first.csv", "swapped.csv"].map(|name| folder.path().join(name));
+    std::fs::write(&first, "action,obs_heat,obs_flow,reward\na,1.5,20.5,0\nb,2.5,30.5,1\n").unwrap();
+    std::fs::write(&swapped, "action,obs_flow,obs_heat,reward\na,20.5,1.5,0\nb,30.5,2.5,1\n").unwrap();
+    let data = psr_gym_logs::read(&first).unwrap();
+    let columns = &data.problem().columns;
+    assert_eq!(columns.observation.iter().map(|name| &name[4..]).collect::<Vec<_>>(), ["heat", "flow"]);
+    assert!(columns.action.is_empty() && columns.reward.is_none());
+    assert_eq!(reals(&psr_gym_logs::read_for(&swapped, data.problem()).unwrap()), [[1.5, 20.5], [2.5, 30.5]]);
+
+    for written in ["own.csv", "own.npz"].map(|name| folder.path().join(name)) {
+        psr_gym_logs::write(&data, &written).unwrap();
+        assert_eq!(psr_gym_logs::read(&written).unwrap().problem().columns.observation, columns.observation);
+    }
+}

@@ -199,3 +199,26 @@ def test_errors_name_the_row_and_the_fix(frame):
     Path("junk.safetensors").write_bytes(b"junk")
     with pytest.raises(psr_gym.InputError, match="junk.safetensors"):
         psr_gym.load("junk.safetensors")
+
+
+def test_a_fitted_policy_knows_its_columns_and_takes_rows_by_name():
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"heat": rng.normal(size=900), "colour": rng.choice(["red", "blue"], 900)})
+    log["job"], log["profit"] = rng.choice(["run", "rest"], 900), log["heat"]
+    columns = {"observation": ["heat", "colour"], "action": "job", "reward": "profit"}
+    policy = psr_gym.fit(log, "memoryless", columns=columns, layout="after", quiet=True)
+    assert policy.columns == {
+        "observation": ["heat", "colour=blue", "colour=red"],
+        "action": ["job"],
+        "reward": "profit",
+    }
+
+    states = []
+    for row in ([1.5, 0, 1], {"colour": "red", "heat": 1.5}, pd.Series({"heat": 1.5, "colour": "red", "day": 3})):
+        policy.reset()
+        policy.observe("run", row)
+        states.append(policy.state.tolist())
+    policy.observe("run", {"colour": "blue", "heat": -1.5})
+    assert states[0] == states[1] == states[2] != policy.state.tolist()
+    with pytest.raises(psr_gym.InputError, match="heat"):
+        policy.observe("run", {"colour": "red"})
