@@ -70,7 +70,7 @@ fn beliefs(hmm: &Hmm, plan: &Vectors, decisions: &[Decision]) -> Vec<Cue> {
     sets.sort_by_key(Vec::len);
 
     let cue = |states: Vec<usize>| {
-        let names: Vec<String> = states.iter().map(|&state| terms::state(hmm, state)).collect();
+        let names: Vec<String> = states.iter().map(|&state| terms::state(&hmm.model, state)).collect();
         let chance = |decision: &Decision| {
             decision.belief.iter().filter(|(state, _)| states.contains(state)).map(|&(_, chance)| chance).sum::<f64>()
         };

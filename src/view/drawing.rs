@@ -9,6 +9,8 @@ const WIDE_SPACING: Point = (300.0, 200.0);
 const TALL_SPACING: Point = (290.0, 230.0);
 const MARGIN: Point = (125.0, 60.0);
 const RADII: Point = (64.0, 32.0);
+/// With more arrows, the area grows in proportion.
+const UNCROWDED_ARROWS: f64 = 10.0;
 /// How far an arrow swings out to pass another that comes back, if it runs across and if it runs down.
 const SWING: Point = (32.0, 80.0);
 /// About the size of a character.
@@ -63,6 +65,8 @@ impl Drawing {
     fn drawn(&self, places: &[Point], spacing: Point, class: &str) -> String {
         let left = places.iter().map(|place| place.0).fold(f64::MAX, f64::min);
         let top = places.iter().map(|place| place.1).fold(f64::MAX, f64::min);
+        let stretch = (self.arrows.len() as f64 / UNCROWDED_ARROWS).sqrt().max(1.0);
+        let spacing = (stretch * spacing.0, stretch * spacing.1);
         let in_pixels = |&(x, y): &Point| (MARGIN.0 + spacing.0 * (x - left), MARGIN.1 + spacing.1 * (y - top));
         let places: Vec<Point> = places.iter().map(in_pixels).collect();
         let width = MARGIN.0 + places.iter().map(|place| place.0).fold(0.0, f64::max);

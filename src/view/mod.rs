@@ -9,6 +9,7 @@ mod drawing;
 mod imagining;
 mod internals;
 mod layout;
+mod lumping;
 mod policy;
 mod responses;
 mod spectrum;
@@ -20,6 +21,7 @@ mod trace;
 mod transitions;
 
 use crate::pages::{document, heading, list, paragraph};
+use lumping::Lumped;
 use psr_gym_core::{Dataset, Result};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::model::Model;
@@ -64,7 +66,10 @@ pub fn render(title: &str, policy: &ModelPolicy, episodes: Option<Sample>, held_
     if let Some((trace, symbols)) = trace.as_ref().zip(symbols.as_ref()) {
         body += &(heading("The model")
             + &match &symbols.member.model {
-                Model::Hmm(hmm) => states::section(hmm, trace, symbols),
+                Model::Hmm(hmm) => {
+                    let has_names = policy.true_state_names().is_some();
+                    states::section(&Lumped::new(hmm, has_names, trace, symbols)?, trace, symbols)
+                }
                 Model::Tpsr(tpsr) => spectrum::tests(tpsr, symbols),
             });
     }
@@ -81,7 +86,9 @@ pub fn render(title: &str, policy: &ModelPolicy, episodes: Option<Sample>, held_
 
 fn introduction(policy: &ModelPolicy) -> String {
     let kind = match policy.member().map(|member| &member.model) {
-        Some(Model::Hmm(hmm)) => format!("A hidden Markov model (HMM) with {} states", states::live(hmm).count()),
+        Some(Model::Hmm(hmm)) => {
+            format!("A hidden Markov model (HMM) with {} states", states::live(&hmm.model).count())
+        }
         Some(Model::Tpsr(tpsr)) => {
             format!("A transformed predictive state representation (TPSR) of rank {}", tpsr.rank)
         }

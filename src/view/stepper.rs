@@ -89,7 +89,7 @@ fn array(title: &str, values: &[f32], problem: &Problem) -> Value {
 fn state(policy: &ModelPolicy) -> Value {
     let state = policy.state().unwrap_or_default();
     match policy.member().map(|member| &member.model) {
-        Some(Model::Hmm(hmm)) => chances("Belief", &state, |state| terms::state(hmm, state), None),
+        Some(Model::Hmm(hmm)) => chances("Belief", &state, |state| terms::state(&hmm.model, state), None),
         _ => numbers("Internal state", state.into_iter(), |at| format!("state[{at}]")),
     }
 }

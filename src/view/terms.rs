@@ -1,8 +1,7 @@
 //! The parts of a problem in its user's words. A bare code, such as `0`, is given the name of its column.
 
 use crate::pages::significant;
-use psr_gym_core::{ActionRef, Problem, matching};
-use psr_gym_planning::model::Hmm;
+use psr_gym_core::{ActionRef, Problem, TabularModel, matching};
 
 /// A list in a sentence names at most this many.
 const MOST_LISTED: usize = 12;
@@ -50,8 +49,8 @@ pub fn reward(problem: &Problem) -> &str {
 }
 
 /// A true model's states have names, and a learned one's are `s0`, `s1`, ….
-pub fn state(hmm: &Hmm, index: usize) -> String {
-    coded(&hmm.model.states()[index], &[], "state")
+pub fn state(model: &TabularModel, index: usize) -> String {
+    coded(&model.states()[index], &[], "state")
 }
 
 pub fn listed(names: &[String]) -> String {

@@ -1,11 +1,10 @@
 //! The transitions of an HMM that matter. Wear may have a chance of 2% a step, and still be the whole story.
 
 use super::drawing::Arrow;
-use super::states::Visits;
+use super::lumping::Lumped;
 use super::terms;
 use crate::pages::{Table, percent};
-use psr_gym_core::{Problem, TabularModel};
-use psr_gym_planning::model::Hmm;
+use psr_gym_core::Problem;
 use std::collections::BTreeMap;
 
 pub const EXPLANATION: &str = "An arrow gives the chance of that move in one step, if the action is taken in the state where it starts. \
@@ -17,7 +16,7 @@ const LEAST_SHARE: f64 = 0.2;
 const FEWEST_TIMES: f64 = 1.0;
 /// Fewer visits than this are only the prior's.
 const UNTRIED: f64 = 1e-3;
-const MOST_MOVES: usize = 24;
+const MOST_MOVES: usize = 20;
 
 /// Between two places among the drawn states.
 pub struct Move {
@@ -29,8 +28,10 @@ pub struct Move {
     times: f64,
 }
 
-/// Among the `drawn` states, which have these `values`.
-pub fn that_matter(model: &TabularModel, visits: &Visits, drawn: &[usize], values: &[f64]) -> Vec<Move> {
+/// Among the `drawn` states.
+pub fn that_matter(states: &Lumped, drawn: &[usize]) -> Vec<Move> {
+    let Lumped { model, visits, .. } = states;
+    let values: Vec<f64> = drawn.iter().map(|&state| states.value(state)).collect();
     let mut moves = Vec::new();
     for (action, visits) in visits.iter().enumerate() {
         for (from, &state) in drawn.iter().enumerate().filter(|&(_, &state)| visits[state] > UNTRIED) {
@@ -75,10 +76,10 @@ pub fn arrows(moves: &[Move], problem: &Problem) -> Vec<Arrow> {
     labels.into_iter().map(|((from, to), lines)| Arrow { from, to, lines }).collect()
 }
 
-pub fn table(moves: &[Move], hmm: &Hmm, drawn: &[usize], problem: &Problem) -> Table {
+pub fn table(moves: &[Move], states: &Lumped, drawn: &[usize], problem: &Problem) -> Table {
     let mut table = Table::new(&["from", "action", "to", "chance in one step"], 3);
     for &Move { from, to, action, chance, .. } in moves {
-        let [from, to] = [from, to].map(|place| terms::state(hmm, drawn[place]));
+        let [from, to] = [from, to].map(|place| states.name(drawn[place]));
         table.rows.push(vec![from, terms::action(problem, action), to, percent(chance)]);
     }
     table

@@ -21,6 +21,9 @@ use field::Status;
 use psr_gym_core::{Error, Log, Recorder, Result, Training, interrupt};
 use psr_gym_planning::ModelPolicy;
 
+/// With fewer paired trials, a lead that is not clear says nothing against a policy.
+const FEWEST_PAIRS: f64 = 5.0;
+
 /// A baseline may use this share of a round's steps, and no more than the round's trials may.
 const BASELINE_SHARE: f64 = 0.25;
 
@@ -181,7 +184,11 @@ impl Race {
             recorder
                 .warning(&format!("nothing that was learned beat `{name}`, so that is the policy ({table}): {fix}"));
         } else if let Some(baseline) = self.field.unbeaten_baseline(winner) {
-            recorder.warning(&format!("the policy was not shown to beat `{}` ({table}): {fix}", baseline.name()));
+            let rival = baseline.name();
+            recorder.warning(&match self.field.entrants[winner].lead_over(baseline).pairs() < FEWEST_PAIRS {
+                true => format!("the budget left too few trials to compare the policy with `{rival}`: evaluate it before you rely on it, or use more steps"),
+                false => format!("the policy was not shown to beat `{rival}` ({table}): {fix}"),
+            });
         }
         Ok(blind.map_or(policy.clone(), |blind| policy.acting_blindly(blind)))
     }

@@ -32,7 +32,7 @@ def test_the_way_from_a_log_to_a_decision_gives_what_it_says():
 def test_the_tutorial_runs_and_gives_what_it_says():
     printed = follow("tutorial.md")
     earned = (
-        pd.read_csv("runs/workshop/results.csv").query("train_steps == 20000").groupby("agent")["total_reward"].mean()
+        pd.read_csv("runs/workshop/results.csv").query("train_steps == 30000").groupby("agent")["total_reward"].mean()
     )
-    assert min(earned["auto"], earned["tpsr"]) > 28 and earned["memoryless"] < 0
+    assert 45 < min(earned["auto"], earned["tpsr"]) < 55 and earned["memoryless"] < 0
     assert "eval/total_reward" in printed and "This graph acts without a belief" in Path("workshop.html").read_text()
