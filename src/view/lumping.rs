@@ -10,14 +10,13 @@ use psr_gym_core::{Result, TabularModel};
 use psr_gym_planning::model::{Belief, Hmm};
 use psr_gym_planning::simd::add_scaled;
 use std::borrow::Cow;
-use std::ops::RangeInclusive;
 
 /// The visits that every action is given in every state, so that one which the episodes lack can still be described.
 const PRIOR_VISITS: f64 = 1e-9;
 /// Two states are alike if their values differ by at most this share of the range of values,
-/// and their distributions of states at these later steps by at most this total variation.
+/// and their distributions of states after so many steps by at most this total variation.
 const VALUE_TOLERANCE: f64 = 0.1;
-const FUTURE_STEPS: RangeInclusive<usize> = 2..=5;
+const FUTURE_STEPS: usize = 3;
 const FUTURE_TOLERANCE: f64 = 0.15;
 /// A model with more states is shown as it is.
 const MOST_LUMPED: usize = 64;
@@ -94,12 +93,10 @@ impl<'a> Lumped<'a> {
     }
 
     /// The chances of the states a few steps after `start`, under the actions that were taken in each.
-    /// They are a mean over several steps, since alike states may take turns.
     fn future(&self, start: usize) -> Vec<f64> {
         let count = self.lump_of.len();
         let mut chances = Belief::sparse([(start, 1.0)]).to_dense(count);
-        let mut mean = vec![0.0; count];
-        for step in 1..=*FUTURE_STEPS.end() {
+        for _ in 0..FUTURE_STEPS {
             let before = std::mem::replace(&mut chances, vec![0.0; count]);
             for (state, mass) in before.into_iter().enumerate().filter(|&(_, mass)| mass > 0.0) {
                 let for_each_visit = mass / self.time_in(state);
@@ -108,11 +105,8 @@ impl<'a> Lumped<'a> {
                     moves.for_each(|&(next, chance)| chances[next] += for_each_visit * visits[state] * chance);
                 }
             }
-            if FUTURE_STEPS.contains(&step) {
-                add_scaled(&mut mean, (FUTURE_STEPS.count() as f64).recip(), &chances);
-            }
         }
-        mean
+        chances
     }
 
     /// Each lump's tables are the means of its states', weighted by how often each was left or reached by that action.
