@@ -69,11 +69,14 @@ impl Log {
         let (keys, episode_keys) = keys(&table, &roles)?;
         let reward_stands_in = use_reward_as_observation(&table, &mut roles, &mut reading)?;
         reading.describe_columns(&table, &roles, needs_rewards);
-        let parts = match reward_stands_in {
+        let mut parts = match reward_stands_in {
             true => vec![rewards_as_observations(&table, &roles, &steps)],
             false => take_observations(&mut table, &roles)?,
         };
         table.columns.clear();
+        if let Some(model) = target {
+            naming::line_up(&mut parts, model, &mut reading);
+        }
         let observations =
             Reader { table: &table, target, numbers: &mut numbers, reading: &mut reading }.read(parts)?;
         numbers.finish(&table)?;

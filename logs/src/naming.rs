@@ -7,10 +7,7 @@ use crate::reading::Reading;
 use crate::roles::Roles;
 use crate::table::Table;
 use crate::vocabulary;
-use psr_gym_core::{Columns, Problem};
-
-/// An observation with more values than this is an image or the like, whose values have no names worth keeping.
-pub const MOST_NAMED_VALUES: usize = 1000;
+use psr_gym_core::{Columns, Problem, matching};
 
 /// Those that psr-gym wrote into the file, or else the file's own. Names such as `obs_0` say nothing, and are left out.
 pub fn columns(table: &Table, roles: &Roles, observations: &Observations) -> Columns {
@@ -50,7 +47,8 @@ pub fn line_up(parts: &mut [Part], model: &Problem, reading: &mut Reading) {
     // A column of text or of vectors has given several names, such as `colour=red` or `force[1]`.
     let place = |part: &Part| {
         let is_of_part = |name: &String| name.strip_prefix(&part.name).is_some_and(|rest| rest.starts_with(['=', '[']));
-        known.iter().position(|name| *name == part.name).or_else(|| known.iter().position(is_of_part))
+        let same = matching::by_name(std::slice::from_ref(&part.name), known)[0];
+        same.or_else(|| known.iter().position(is_of_part))
     };
 
     if let Some(other) = parts.iter().find(|part| place(part).is_none()) {

@@ -2,7 +2,6 @@
 
 use crate::cells::{self, Numbers};
 use crate::labels::Labels;
-use crate::naming::{MOST_NAMED_VALUES, line_up};
 use crate::reading::Reading;
 use crate::table::{Cells, Table, Texts};
 use crate::vocabulary::{self, Form};
@@ -18,6 +17,8 @@ const FEWEST_ROWS_PER_SYMBOL: usize = 4;
 const MOST_INDICATORS: usize = 1000;
 /// Numbers with a unit or a sign are levels, such as doses, if they have at most this many values.
 const MOST_LEVELS: usize = 12;
+/// An observation with more values than this is an image or the like, whose values have no names worth keeping.
+const MOST_NAMED_VALUES: usize = 1000;
 
 /// One observation for each row of the columns that they were read from.
 pub enum Observations {
@@ -61,10 +62,7 @@ pub struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    pub fn read(&mut self, mut parts: Vec<Part>) -> Result<Observations> {
-        if let Some(target) = self.target {
-            line_up(&mut parts, target, self.reading);
-        }
+    pub fn read(&mut self, parts: Vec<Part>) -> Result<Observations> {
         let contents: Vec<Content> = parts.iter().map(|part| content(&part.cells)).collect();
         let named = parts.iter().zip(&contents).filter(|(_, content)| **content == Content::Names);
         for (part, _) in named.filter(|_| !self.table.facts.literal && self.target.is_none()) {

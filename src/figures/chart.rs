@@ -97,6 +97,11 @@ pub fn canvas(
     Ok(Image { width, height, pixels })
 }
 
+/// Some charts as HTML, side by side where there is room.
+pub fn row_of(charts: &[Chart]) -> Result<String> {
+    Ok(format!("<div class=\"charts\">{}</div>\n", charts.iter().map(Chart::svg).collect::<Result<String>>()?))
+}
+
 impl Chart {
     pub fn new(title: &str, x_label: &str, y_label: &str) -> Self {
         Self { title: title.to_owned(), x_label: x_label.to_owned(), y_label: y_label.to_owned(), ..Self::default() }

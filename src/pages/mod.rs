@@ -4,9 +4,7 @@ mod table;
 
 pub use table::{Table, escape_html};
 
-use crate::figures::chart::Chart;
 use base64::Engine;
-use psr_gym_core::Result;
 
 /// A whole page, which needs no other file. `body` is HTML.
 pub fn document(title: &str, body: &str) -> String {
@@ -22,10 +20,6 @@ pub fn heading(text: &str) -> String {
 /// `html` behind a line of text that opens it.
 pub fn folded(summary: &str, html: &str) -> String {
     format!("<details><summary>{}</summary>\n{html}</details>\n", escape_html(summary))
-}
-
-pub fn charts(charts: &[Chart]) -> Result<String> {
-    Ok(format!("<div class=\"charts\">{}</div>\n", charts.iter().map(Chart::svg).collect::<Result<String>>()?))
 }
 
 pub fn paragraph(text: &str) -> String {

@@ -3,8 +3,8 @@
 use super::symbols::is_image;
 use super::{Sample, terms};
 use crate::evaluation::{LEAST_CHANCE, forecast, mean};
-use crate::figures::chart::{Chart, GREY, Mark, PALETTE};
-use crate::pages::{Table, charts, folded, paragraph, percent, rounded, significant};
+use crate::figures::chart::{Chart, GREY, Mark, PALETTE, row_of};
+use crate::pages::{Table, folded, paragraph, percent, rounded, significant};
 use psr_gym_core::{Dataset, Policy, Prediction, Problem, Result, follow};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::simd::dot;
@@ -52,7 +52,7 @@ pub fn section(policy: &ModelPolicy, Sample { data, source }: Sample) -> Result<
     Ok(paragraph(&format!("{source} Over {steps} steps, {finding}"))
         + &table
         + &paragraph(HOW_TO_READ)
-        + &charts(&drawn)?)
+        + &row_of(&drawn)?)
 }
 
 fn outcomes(policy: &mut ModelPolicy, data: &Dataset) -> Outcomes {

@@ -6,8 +6,8 @@ use super::cues::{self, Cue};
 use super::terms;
 use super::trace::{Decision, Trace};
 use crate::evaluation::mean;
-use crate::figures::chart::{Chart, GREY, Mark, PALETTE, shade};
-use crate::pages::{Table, charts, paragraph, percent, significant};
+use crate::figures::chart::{Chart, GREY, Mark, PALETTE, row_of, shade};
+use crate::pages::{Table, paragraph, percent, significant};
 use psr_gym_core::{Problem, Result};
 use psr_gym_planning::ModelPolicy;
 use std::collections::BTreeMap;
@@ -68,7 +68,7 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
         about += " So it depends on more than these charts can show.";
     }
     let basis = format!("{source} These figures are over {} of their steps.", trace.decisions.len());
-    Ok(paragraph(&about) + &charts(&drawn)? + &after_symbols(problem, &trace.decisions, &actions) + &paragraph(&basis))
+    Ok(paragraph(&about) + &row_of(&drawn)? + &after_symbols(problem, &trace.decisions, &actions) + &paragraph(&basis))
 }
 
 /// The first cue that explains about as much as any, and its share.

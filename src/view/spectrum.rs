@@ -2,8 +2,8 @@
 
 use super::symbols::Symbols;
 use super::terms;
-use crate::figures::chart::{Chart, GREY, Mark, PALETTE};
-use crate::pages::{Table, charts, paragraph, percent};
+use crate::figures::chart::{Chart, GREY, Mark, PALETTE, row_of};
+use crate::pages::{Table, paragraph, percent};
 use psr_gym_core::{Result, Seed};
 use psr_gym_planning::model::Tpsr;
 use psr_gym_planning::simd::{add_dots, add_scaled, argmax, dot};
@@ -69,7 +69,7 @@ pub fn singular_values(spectrum: &[f64], rank: usize) -> Result<String> {
         chart.legend.push((name.to_owned(), colour));
     }
     let about = "Each singular value says how strongly one direction of the past predicts the future. Where they level off, the rest is noise.";
-    Ok(paragraph(about) + &charts(&[chart])?)
+    Ok(paragraph(about) + &row_of(&[chart])?)
 }
 
 /// Longer tests are made by putting one more step in front of the best shorter ones.
