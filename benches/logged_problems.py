@@ -21,9 +21,10 @@ from psr_gym_bridge.applied.problem import CONSTANT_LEVELS, Player
 CLASSIC, APPLIED = (
     tomllib.loads((ROOT / f"configs/{name}.toml").read_text())["env"] for name in ("classic", "applied")
 )
-# No rule or constant of the assessment was chosen on these.
-HELD_OUT = ["hallway", "heavenhell", "rocksample"]
-NAMES: list[str] = [env["id"] for env in CLASSIC] + [env["name"] for env in APPLIED] + HELD_OUT
+# Random actions seldom reach the rewards of these. No rule or constant of the assessment was chosen on those held out.
+HARD = ["hallway", "heavenhell"]
+HELD_OUT = ["hallway2", "rocksample", "tag"]
+NAMES: list[str] = [env["id"] for env in CLASSIC] + [env["name"] for env in APPLIED] + HARD + HELD_OUT
 # The poor policy has no memory, and learns from so few steps.
 POOR_STEPS = 3_000
 # Memory matters where such a policy, with so many steps, falls short by this share of the scale.

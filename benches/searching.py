@@ -37,8 +37,8 @@ PEERS = {
 NORTH, SOUTH, EAST, SAMPLE = 0, 1, 2, 4
 BLUNDER = -100
 
-# Our searches get this share of the time that pomdp-py's take, which leaves some for filtering and preparing.
-PYTHON_SHARE = 1 / 7
+# Our searches get this share of the time that pomdp-py's take, since filtering and preparing take about as much again.
+PYTHON_SHARE = 1 / 14
 PYTHON_STEPS = 30
 
 Row = list[str]
