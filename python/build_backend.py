@@ -3,6 +3,7 @@
 import json
 import platform
 import shutil
+import stat
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from maturin import (  # noqa: F401 - pip finds the other hooks here
 )
 
 PROGRAMS = Path("python/psr_gym/bin")
+RUSTC_WRAPPER = Path("scripts/rustc-wrapper.sh")
 # `build.rs` makes the program look for libtorch here, and then where it was at build time.
 FIRST_SEARCH_PATH = b"$ORIGIN/../lib/psr-gym"
 
@@ -34,6 +36,8 @@ def listed(program: Path, *what: str) -> Any:
 
 def add_programs() -> None:
     """The whole command; and one without libtorch, with a catalogue of the agents that it lacks."""
+    # A source distribution keeps no permissions.
+    RUSTC_WRAPPER.chmod(RUSTC_WRAPPER.stat().st_mode | stat.S_IXUSR)
     whole = built_program()
     light = built_program("--package=psr-gym-python", "--bin=psr-gym-light")
     shutil.rmtree(PROGRAMS, ignore_errors=True)
