@@ -13,7 +13,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 /// A forecast in words names at most this many groups, and none that is rarer than the second number.
 const MOST_NAMED: usize = 3;
 const RAREST_NAMED: f64 = 0.05;
-/// A table has a column for at most this many sensors.
+/// Of at most so many sensors, a table has a column for the second number.
+const MOST_READ: usize = 1000;
 const MOST_SENSORS: usize = 5;
 /// A cell that the episodes never show counts as seen this often.
 const UNSEEN_COUNT: f64 = 0.5;
@@ -127,7 +128,7 @@ impl<'a> Symbols<'a> {
             let variance = expected(&|row| (cell_mean(row) - mean).powi(2) + cell_spread(row).powi(2));
             Reading { mean, spread: variance.sqrt() }
         };
-        if total > 0.0 && self.has_sensors() { (0..size).map(reading).collect() } else { Vec::new() }
+        if total > 0.0 && self.has_sensors() { (0..size.min(MOST_READ)).map(reading).collect() } else { Vec::new() }
     }
 
     fn readings_of(&self, group: &Group) -> Vec<Reading> {
