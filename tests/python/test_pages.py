@@ -232,7 +232,10 @@ def test_a_report_of_one_seed_has_failures_in_place_and_curves_and_no_word_of_in
     config = """seeds = 1
         train_steps = 4000
         eval_episodes = 5
-        env = [{ id = "tiger", max_steps = 20, train_episode_steps = 20 }, { id = "gym:odd_envs:Odd-v0", name = "odd", kwargs = { fault = "raises" } }]
+        env = [
+            { id = "tiger", max_steps = 20, train_episode_steps = 20 },
+            { id = "gym:odd_envs:Odd-v0", name = "odd", kwargs = { fault = "raises" } },
+        ]
         agent = [{ id = "psr-q" }, { id = "ppo-gru" }]"""
     desk.suite(config, status=1)
     page = visit(desk.path / "out/report.html")
