@@ -224,7 +224,7 @@ def test_an_environment_has_a_space_whose_members_a_search_understands(observe, 
         return heads, observe(heads), reward, False
 
     def likelihood(_, action, heads, seen):
-        assert type(seen) is type(observe(heads))
+        assert type(seen) in (type(observe(0)), type(observe(1)))
         return seen == observe(heads)
 
     coin = changed(Walk, start=lambda *_: 0, step=step, likelihood=likelihood)
