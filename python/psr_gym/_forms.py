@@ -41,10 +41,14 @@ def by_column(row: Any, names: Sequence[str]) -> list[float]:
         cell = row[vector][int(at)] if is_item and column not in row else row[column]
         if cell is None or (isinstance(cell, float) and math.isnan(cell)):
             return math.nan
+        if is_level and f"{column}={cell}" not in names:
+            raise InputError(f"the model has never seen `{cell}` in `{column}`; give None, or fit on data that has it")
         return float(str(cell) == level if is_level else cell)
 
     try:
         return [value(name) for name in names]
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError) as error:
         expected = f"expected a value for each of {', '.join(names[:NAMES_SHOWN])}"
         raise InputError(f"the observation cannot be read by its columns ({error!r}); {expected}") from None

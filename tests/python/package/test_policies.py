@@ -222,3 +222,6 @@ def test_a_fitted_policy_knows_its_columns_and_takes_rows_by_name():
     assert states[0] == states[1] == states[2] != policy.state.tolist()
     with pytest.raises(psr_gym.InputError, match="heat"):
         policy.observe("run", {"colour": "red"})
+    with pytest.raises(psr_gym.InputError, match="never seen `green` in `colour`"):
+        policy.observe("run", {"colour": "green", "heat": 1.5})
+    policy.observe("run", {"colour": None, "heat": 1.5})
