@@ -16,11 +16,6 @@ pub fn are_codes_for(names: &[String], known: &[String]) -> bool {
     names.iter().all(|name| name.parse::<usize>().is_ok()) && known.iter().all(is_word)
 }
 
-/// Whether each of `names` is a number, or several joined by `_`, as the members of a Gymnasium space are.
-pub fn are_numbers(names: &[String]) -> bool {
-    names.iter().flat_map(|name| name.split('_')).all(|part| cells::number(part).is_some())
-}
-
 /// Where each code is in `known`, counting from 0.
 pub fn by_position(codes: &[String], known: &[String]) -> Vec<Option<usize>> {
     codes.iter().map(|code| code.parse().ok().filter(|&index| index < known.len())).collect()

@@ -2,6 +2,7 @@
 
 use crate::{Action, ActionRef, Columns, Error, RealActions, Result, Table, limits};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::collections::HashSet;
 
 /// The set that observations come from.
@@ -165,6 +166,14 @@ pub struct Problem {
     /// What the user calls its parts.
     #[serde(default, skip_serializing_if = "Columns::is_empty")]
     pub columns: Columns,
+    /// Where a user has named actions that the environment only numbers: the number that each name stands for.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub action_codes: BTreeMap<String, String>,
+    /// The same for discrete observations.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub symbol_codes: BTreeMap<String, String>,
     /// If the discrete observations are every combination of several parts: the number of values of
     /// each, the last changing fastest. It is ignored unless their product is the number of observations.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -192,6 +201,8 @@ impl Problem {
             discount,
             components: Vec::new(),
             columns: Columns::default(),
+            action_codes: BTreeMap::new(),
+            symbol_codes: BTreeMap::new(),
             parts: Vec::new(),
             action_parts: Vec::new(),
             structure: Box::default(),

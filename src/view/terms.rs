@@ -1,7 +1,7 @@
 //! The parts of a problem in its user's words. A bare code, such as `0`, is given the name of its column.
 
 use crate::pages::significant;
-use psr_gym_core::{ActionRef, Problem, TabularModel, matching};
+use psr_gym_core::{ActionRef, Problem, TabularModel, cells};
 
 /// A list in a sentence names at most this many.
 const MOST_LISTED: usize = 12;
@@ -61,10 +61,10 @@ pub fn listed(names: &[String]) -> String {
 }
 
 fn coded(name: &String, columns: &[String], role: &str) -> String {
-    if !matching::are_numbers(std::slice::from_ref(name)) {
+    let parts: Vec<&str> = name.split('_').collect();
+    if parts.iter().any(|part| cells::number(part).is_none()) {
         return name.clone();
     }
-    let parts: Vec<&str> = name.split('_').collect();
     if parts.len() != columns.len() {
         return format!("{role} {name}");
     }

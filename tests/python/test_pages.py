@@ -273,3 +273,19 @@ def test_an_animation_has_gymnasiums_own_picture_and_names_reach_logs_and_models
     forecasts = pd.read_csv(desk.path / "p.csv")
     assert forecasts["predicted_tilt"].equals(forecasts["prediction_2"])
     assert "each of the 2 actions" in desk.run("check", *env, "--set", 'action_names=["one"]', status=2)[1]
+
+
+def test_names_stand_for_their_own_codes_and_a_blank_stands_for_none(desk):
+    def lake(*rows):
+        return ["gym:FrozenLake-v1", "--set", f"kwargs={{desc={list(rows)}}}"]
+
+    how = ["--agent", "memoryless", "--steps", "2000", "--out"]
+    names = ["--set", 'observation_names=["shore", "goal"]']
+    flicker = ["--set", "flicker=0.2"]
+    desk.run("train", *lake("SG"), *flicker, *how, "plain.safetensors")
+    desk.run("train", *lake("SG"), *flicker, *names, *how, "named.safetensors")
+
+    plain, named = (desk.json("eval", f"{name}.safetensors", *lake("SG"), *flicker) for name in ["plain", "named"])
+    assert plain["return"] == named["return"]
+    for name in ["plain", "named"]:
+        assert "no observation `blank`" in desk.run("eval", f"{name}.safetensors", *lake("SFG"), status=2)[1]

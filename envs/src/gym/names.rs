@@ -2,7 +2,7 @@
 
 use super::GymOptions;
 use psr_gym_core::{Error, Problem, Result, Space};
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 pub fn apply(options: &GymOptions, problem: &mut Problem) -> Result<()> {
     let GymOptions { action_names, observation_names, .. } = options;
@@ -10,25 +10,35 @@ pub fn apply(options: &GymOptions, problem: &mut Problem) -> Result<()> {
     if has_grid && !action_names.is_empty() {
         return Err(Error::option("action_names", "cannot name the points of `action_grid`; remove one of the two"));
     }
-    let (place, count, what) = match &problem.real_actions {
-        Some(space) => (&mut problem.columns.action, space.components(), "components of an action"),
-        None => {
-            let count = problem.actions.len();
-            (&mut problem.actions, count, "actions")
+    match &problem.real_actions {
+        Some(space) => {
+            check(action_names, "action_names", space.components(), "components of an action")?;
+            problem.columns.action.clone_from(action_names);
         }
-    };
-    replace(place, action_names, "action_names", count, what)?;
+        None => {
+            check(action_names, "action_names", problem.actions.len(), "actions")?;
+            problem.action_codes = rename(&mut problem.actions, action_names);
+        }
+    }
 
     let count = problem.observations.size();
-    let (place, what) = match &mut problem.observations {
-        Space::Discrete(symbols) => (symbols, "observations"),
-        _ => (&mut problem.columns.observation, "values of an observation"),
-    };
-    replace(place, observation_names, "observation_names", count, what)
+    if let Space::Discrete(symbols) = &mut problem.observations {
+        check(observation_names, "observation_names", count, "observations")?;
+        problem.symbol_codes = rename(symbols, observation_names);
+    } else if !observation_names.is_empty() {
+        check(observation_names, "observation_names", count, "values of an observation")?;
+        problem.columns.observation.clone_from(observation_names);
+    }
+    Ok(())
 }
 
-/// Puts any `given` names in `place`, if there is one for each of `count` things.
-fn replace(place: &mut Vec<String>, given: &[String], key: &str, count: usize, what: &str) -> Result<()> {
+/// Puts the `given` names in the place of `codes`, and says which code each stands for.
+fn rename(codes: &mut [String], given: &[String]) -> BTreeMap<String, String> {
+    given.iter().zip(codes).map(|(name, code)| (name.clone(), std::mem::replace(code, name.clone()))).collect()
+}
+
+/// If any names are `given`, there must be one for each of `count` things.
+fn check(given: &[String], key: &str, count: usize, what: &str) -> Result<()> {
     if given.is_empty() {
         return Ok(());
     }
@@ -39,6 +49,5 @@ fn replace(place: &mut Vec<String>, given: &[String], key: &str, count: usize, w
     if let Some(name) = given.iter().find(|name| name.trim().is_empty() || !seen.insert(*name)) {
         return Err(Error::option(key, format!("has `{name}`, which is blank or repeated; make every name different")));
     }
-    *place = given.to_vec();
     Ok(())
 }

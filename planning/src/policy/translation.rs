@@ -1,6 +1,7 @@
 //! A saved model in an environment that may order its names differently, or add the reward to its observations.
 
 use psr_gym_core::{Action, ActionRef, Error, ObservationRef, Prediction, Problem, Result, Space, matching};
+use std::collections::{BTreeMap, HashSet};
 
 pub struct Translation {
     /// For each of the model's actions, the environment's.
@@ -24,8 +25,8 @@ impl Translation {
         match (&own.plain().observations, &other.plain().observations) {
             (Space::Discrete(names), Space::Discrete(known)) => {
                 symbols = vec![None; known.len()];
-                for (symbol, place) in places(names, known, "observation", own, &mut warnings)?.into_iter().enumerate()
-                {
+                let names = as_known(names, &own.plain().symbol_codes, known);
+                for (symbol, place) in places(&names, known, "observation", &mut warnings)?.into_iter().enumerate() {
                     symbols[place] = Some(symbol);
                 }
             }
@@ -100,7 +101,8 @@ fn action_places(own: &Problem, other: &Problem, warnings: &mut Vec<String>) -> 
         }
         return Ok((0..own.actions.len()).map(|index| space.nearest(&own_space.grid_point(index))).collect());
     }
-    let places = places(&own.actions, &other.actions, "action", own, warnings)?;
+    let names = as_known(&own.actions, &own.plain().action_codes, &other.actions);
+    let places = places(&names, &other.actions, "action", warnings)?;
     let (known, all) = (places.len(), other.actions.len());
     if own.real_actions.is_some() {
         warnings.push("the model's actions are real and these are not, so it takes the nearest of its grid".to_owned());
@@ -111,19 +113,17 @@ fn action_places(own: &Problem, other: &Problem, warnings: &mut Vec<String>) -> 
     Ok(places)
 }
 
-/// The place of each of the model's `names` among those that are `known` to the environment.
-fn places(
-    names: &[String],
-    known: &[String],
-    what: &str,
-    model: &Problem,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<usize>> {
-    // Names that were given to a Gymnasium space are in the order of its members, which an unnamed one numbers.
-    let was_named = !model.plain().structure.is_empty() && !matching::are_numbers(names);
-    if was_named && names.len() == known.len() && matching::are_numbers(known) {
-        return Ok((0..names.len()).collect());
+/// The model's `names` as the environment has them. One that was not given the user's names has the `codes` for those.
+fn as_known(names: &[String], codes: &BTreeMap<String, String>, known: &[String]) -> Vec<String> {
+    let known: HashSet<&String> = known.iter().collect();
+    if !codes.values().all(|code| known.contains(code)) {
+        return names.to_vec();
     }
+    names.iter().map(|name| codes.get(name).unwrap_or(name).clone()).collect()
+}
+
+/// The place of each of the model's `names` among those that are `known` to the environment.
+fn places(names: &[String], known: &[String], what: &str, warnings: &mut Vec<String>) -> Result<Vec<usize>> {
     let mut places = matching::by_name(names, known);
     // An environment declares its names in the order of their codes.
     if matching::are_codes_for(names, known) {
