@@ -143,3 +143,8 @@ def test_copies_keep_to_action_masks_and_give_the_same_results_for_any_jobs(desk
     assert totals == {"auto": best, "ppo-gru": best, "psr-q": best, "random": pytest.approx(10, abs=0.6)}
     desk.run("run", "s.toml", "--out", "alone", "--jobs", "1")
     assert desk.results("alone") == rows
+
+
+def test_a_budget_of_a_few_episodes_is_said_to_be_too_small_to_judge_the_policy(desk):
+    warned = desk.run("train", "gym:CartPole-v1", "--steps", "3000", "--out", "m.safetensors")[1]
+    assert "too few trials to compare the policy with `random`" in warned and "not shown to beat" not in warned
