@@ -99,7 +99,11 @@ pub fn canvas(
 
 /// Some charts as HTML, side by side where there is room.
 pub fn row_of(charts: &[Chart]) -> Result<String> {
-    Ok(format!("<div class=\"charts\">{}</div>\n", charts.iter().map(Chart::svg).collect::<Result<String>>()?))
+    Ok(row_of_drawn(&charts.iter().map(Chart::svg).collect::<Result<String>>()?))
+}
+
+pub fn row_of_drawn(svgs: &str) -> String {
+    format!("<div class=\"charts\">{svgs}</div>\n")
 }
 
 impl Chart {

@@ -3,7 +3,7 @@
 use super::charts::{Colours, Curves, profiles};
 use super::contests::{Contest, contest};
 use super::summary::{Cell, Summary, Trouble};
-use crate::figures::chart::Chart;
+use crate::figures::chart::{Chart, row_of_drawn};
 use crate::pages::{document, escape_html, folded, heading, list, paragraph, png_address};
 use crate::store::{Record, References, VIEW};
 use psr_gym_core::Result;
@@ -54,9 +54,8 @@ pub fn render(summary: &Summary, folder: &Path) -> Result<Page> {
 }
 
 fn introduction(summary: &Summary, envs: &[&[Cell]]) -> String {
-    let has_failed = |record: &&Record| record.error.is_some();
-    let failed = summary.records.iter().filter(has_failed).count();
-    let with_failures = envs.iter().filter(|cells| cells.iter().any(|cell| cell.records.iter().any(has_failed)));
+    let failed: usize = summary.cells.iter().map(Cell::failed).sum();
+    let with_failures = envs.iter().filter(|cells| cells.iter().any(|cell| cell.failed() > 0));
     let names: Vec<&str> = with_failures.map(|cells| cells[0].env).collect();
 
     let mut html = paragraph(&match failed {
@@ -114,8 +113,7 @@ impl Page {
     }
 
     fn add_overall(&mut self, summary: &Summary, colours: &Colours) -> Result<()> {
-        let has_intervals = summary.standings.iter().any(|standing| standing.overall.interval.is_some());
-        let intervals = if has_intervals { " Intervals are from a stratified bootstrap." } else { "" };
+        let intervals = if summary.has_intervals() { " Intervals are from a stratified bootstrap." } else { "" };
         self.html +=
             &(heading("Over all environments") + &paragraph(&format!("{IQM}{intervals}")) + &summary.ranking().html());
         self.add_charts([("profile".to_owned(), profiles(summary, colours))])?;
@@ -127,13 +125,13 @@ impl Page {
 
     /// Each goes into the page, and into a file with its name.
     fn add_charts(&mut self, charts: impl IntoIterator<Item = (String, Chart)>) -> Result<()> {
-        self.html += "<div class=\"charts\">";
+        let mut svgs = String::new();
         for (name, chart) in charts {
             let svg = chart.svg()?;
-            self.html += &svg;
+            svgs += &svg;
             self.figures.push((format!("{FIGURES}/{name}.svg"), svg));
         }
-        self.html += "</div>\n";
+        self.html += &row_of_drawn(&svgs);
         Ok(())
     }
 }

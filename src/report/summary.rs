@@ -45,7 +45,7 @@ impl Cell<'_> {
         self.loose_gap().map(|_| format!(" {LOOSE_MARK}")).unwrap_or_default()
     }
 
-    fn failed(&self) -> usize {
+    pub fn failed(&self) -> usize {
         self.records.iter().filter(|record| record.error.is_some()).count()
     }
 
@@ -172,9 +172,12 @@ impl<'a> Summary<'a> {
         table.without_empty_columns()
     }
 
+    pub fn has_intervals(&self) -> bool {
+        self.standings.iter().any(|standing| standing.overall.interval.is_some())
+    }
+
     pub fn ranking(&self) -> Table {
-        let has_intervals = self.standings.iter().any(|standing| standing.overall.interval.is_some());
-        let measure = if has_intervals { "IQM of score [95% interval]" } else { "IQM of score" };
+        let measure = if self.has_intervals() { "IQM of score [95% interval]" } else { "IQM of score" };
         let mut table = Table::new(&["agent", measure, "envs", "failed"], 1);
         let row = |standing: &Standing| {
             vec![

@@ -11,7 +11,7 @@ pub fn section(assessment: &Assessment, problem: &Problem) -> String {
         Verdict::Worse => ("worse", "This policy is worse than the one that wrote its log."),
         _ => ("unknown", "The log does not show whether this policy is better than the one that wrote it."),
     };
-    let mut table = Table::new(&["", &format!("discounted {} of an episode", terms::reward(problem))], 2);
+    let mut table = Table::new(&["", &format!("expected discounted {}", terms::reward(problem))], 2);
     let rows = [("The log's policy", assessment.log), ("This policy", assessment.policy), ("Gain", assessment.gain)];
     table.rows = rows.into_iter().map(|(name, estimate)| vec![name.to_owned(), estimate.to_string()]).collect();
 

@@ -45,7 +45,11 @@ impl<'a> Lumped<'a> {
         let largest_reward = rewards.fold(0.0, |largest, reward| reward.abs().max(largest));
         let apart =
             Self { model: Cow::Borrowed(&hmm.model), visits, lump_of: (0..count).collect(), largest_reward, symbols };
-        if kept_apart || count > MOST_LUMPED { Ok(apart) } else { apart.joined(&apart.lumps()) }
+        if kept_apart || count > MOST_LUMPED {
+            return Ok(apart);
+        }
+        let lumps = apart.lumps();
+        if lumps.len() < count { apart.joined(&lumps) } else { Ok(apart) }
     }
 
     pub fn name(&self, state: usize) -> String {

@@ -85,8 +85,10 @@ fn drawing(graph: &PolicyGraph, symbols: &Symbols) -> Drawing {
             let (lines, label) = (labels.entry(to).or_default(), symbols.label(symbol));
             lines.extend((!lines.contains(&label)).then_some(label));
         }
+        // What is rare at this node has no edge.
         if labels.len() == 1 && node.edges.values().all(|&to| to != from) {
-            labels.values_mut().filter(|lines| lines.len() > 1).for_each(|lines| *lines = vec!["anything".to_owned()]);
+            let long = labels.values_mut().filter(|lines| lines.len() > 1);
+            long.for_each(|lines| *lines = vec!["anything likely".to_owned()]);
         }
         let arrow =
             |(to, lines): (usize, Vec<String>)| Arrow { from, to, lines: lines.into_iter().map(plain).collect() };

@@ -27,6 +27,9 @@ const MOST_OF_IT: f64 = 0.5;
 const MOST_DOTS: usize = 800;
 const MOST_SYMBOLS: usize = 12;
 
+/// A cue, and the share of the action's variance that it explains.
+type Share<'a> = (&'a Cue, f64);
+
 /// The actions as numbers at each decision: 1 or 0 for each common action, or else each component's value.
 struct Actions {
     series: Vec<(String, Vec<f64>)>,
@@ -42,13 +45,14 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
     }
     let actions = Actions::new(problem, &trace.decisions);
     let cues = cues::all(policy, trace);
-    let alone = |cue: &Cue| actions.explained(&bins(cue, BINS));
-    let Some((main, share)) = best(cues.iter(), alone) else { return Ok(paragraph(source)) };
+    let alone: Vec<Share> = cues.iter().map(|cue| (cue, actions.explained(&bins(cue, BINS)))).collect();
+    let Some((main, share)) = best(&alone) else { return Ok(paragraph(source)) };
 
     let mut about = format!("“{}” explains {} of how the policy's action varies.", main.name, percent(share));
     let mut drawn = vec![actions.curves(main)];
     // Beside a belief, a reader wants to see the readings that make it.
-    if let Some((reading, own)) = best(cues.iter().filter(|cue| main.is_belief && !cue.is_belief), alone)
+    let readings: Vec<Share> = alone.into_iter().filter(|(cue, _)| main.is_belief && !cue.is_belief).collect();
+    if let Some((reading, own)) = best(&readings)
         && own >= LEAST_GAIN
     {
         about += &format!(" By itself, “{}” explains {}.", reading.name, percent(own));
@@ -59,7 +63,8 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
         let pairs = main_bins.iter().zip(bins(cue, JOINT_BINS));
         actions.explained(&Vec::from_iter(pairs.map(|(first, second)| first * (JOINT_BINS + 1) + second)))
     };
-    let pair = best(cues.iter(), jointly).filter(|&(_, both)| both >= share + LEAST_GAIN);
+    let beside_main: Vec<Share> = cues.iter().map(|cue| (cue, jointly(cue))).collect();
+    let pair = best(&beside_main).filter(|&(_, both)| both >= share + LEAST_GAIN);
     if let Some((second, both)) = pair {
         about += &format!(" “{}” and “{}” together explain {}.", main.name, second.name, percent(both));
         drawn.push(actions.scatter(main, second));
@@ -71,11 +76,10 @@ pub fn section(policy: &ModelPolicy, trace: &Trace) -> Result<String> {
     Ok(paragraph(&about) + &row_of(&drawn)? + &after_symbols(problem, &trace.decisions, &actions) + &paragraph(&basis))
 }
 
-/// The first cue that explains about as much as any, and its share.
-fn best<'a>(cues: impl Iterator<Item = &'a Cue>, explained: impl Fn(&Cue) -> f64) -> Option<(&'a Cue, f64)> {
-    let shares: Vec<(&Cue, f64)> = cues.map(|cue| (cue, explained(cue))).collect();
+/// The first cue that explains about as much as any.
+fn best<'a>(shares: &[Share<'a>]) -> Option<Share<'a>> {
     let most = shares.iter().map(|&(_, share)| share).fold(0.0, f64::max);
-    shares.into_iter().find(|&(_, share)| share >= NEARLY_AS_GOOD * most)
+    shares.iter().copied().find(|&(_, share)| share >= NEARLY_AS_GOOD * most)
 }
 
 /// The bin of each value, among `count` of equal width, so that a rare extreme has its own. Unknown values are in one more.

@@ -96,14 +96,20 @@ impl<'a> Symbols<'a> {
     }
 
     /// A group is named by the sensor on which it is farthest from the usual, in standard deviations.
+    /// Namesakes are numbered.
     fn name_by_readings(&mut self) {
+        let mut uses = HashMap::<String, usize>::new();
         let usual = self.readings(self.counts.iter().copied().enumerate());
         for number in 0..self.groups.len() {
             let own = self.readings_of(&self.groups[number]);
             let deviation = |&at: &usize| (own[at].mean - usual[at].mean).abs() / (usual[at].spread + f64::EPSILON);
             let Some(at) = (0..own.len()).max_by(|a, b| deviation(a).total_cmp(&deviation(b))) else { continue };
             let level = to_precision(own[at].mean, usual[at].spread);
-            self.groups[number].label = format!("{} ≈ {level}", terms::sensor(self.problem, at));
+            let label = format!("{} ≈ {level}", terms::sensor(self.problem, at));
+            self.groups[number].label = match *uses.entry(label.clone()).and_modify(|uses| *uses += 1).or_insert(1) {
+                1 => label,
+                nth => format!("{label}, kind {nth}"),
+            };
         }
     }
 
@@ -198,14 +204,15 @@ fn grouping(policy: &ModelPolicy, member: &Member) -> Vec<usize> {
 
 /// The few sensors that best tell some `situations` apart, the best first: by Fisher's ratio of variances.
 pub fn telling_sensors(situations: &[Vec<Reading>]) -> Vec<usize> {
-    let ratio = |&at: &usize| {
+    let ratio = |at: usize| {
         let readings = || situations.iter().filter_map(|own| own.get(at));
         let mean = readings().map(|reading| reading.mean).sum::<f64>() / readings().count() as f64;
         let between: f64 = readings().map(|reading| (reading.mean - mean).powi(2)).sum();
         between / (readings().map(|reading| reading.spread.powi(2)).sum::<f64>() + f64::MIN_POSITIVE)
     };
-    let mut sensors: Vec<usize> = (0..situations.iter().map(Vec::len).max().unwrap_or(0)).collect();
-    sensors.sort_by(|a, b| ratio(b).total_cmp(&ratio(a)));
+    let ratios: Vec<f64> = (0..situations.iter().map(Vec::len).max().unwrap_or(0)).map(ratio).collect();
+    let mut sensors: Vec<usize> = (0..ratios.len()).collect();
+    sensors.sort_by(|&a, &b| ratios[b].total_cmp(&ratios[a]));
     sensors.truncate(MOST_SENSORS);
     sensors
 }

@@ -9,11 +9,11 @@ use crate::simd::{add_scaled, argmax};
 use psr_gym_core::Seed;
 use std::collections::BTreeMap;
 
-pub const MOST_NODES: usize = 16;
+const MOST_NODES: usize = 16;
 /// The numbers of vectors to try. Many make a small graph if some turn out to act alike.
 const SIZES: [usize; 16] = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 26, 32, 40];
 /// A faithful graph loses at most this share of what the plan gains over repeating one action.
-pub const MOST_LOSS: f64 = 0.03;
+const MOST_LOSS: f64 = 0.03;
 /// An observation that is rarer than this at a node gets no edge.
 const RAREST_EDGE: f64 = 0.01;
 
