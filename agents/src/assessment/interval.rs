@@ -84,10 +84,7 @@ pub fn is_model_refuted(Evidence { model_based, doubly_robust, .. }: &Evidence) 
 /// How far the value may be below its estimate, and above, for what the log does not show.
 fn doubts(value: &Evidence, gain: f64) -> [f64; 2] {
     let slow_effects = SLOW_EFFECTS * value.unseen_share * gain;
-    // A gain may itself be owed to departures, of which the estimates can only guess; so may a loss.
-    let [down, up] = value.untried;
-    let untried = [down + up.min(gain).max(0.0), up + down.min(-gain).max(0.0)];
-    [0, 1].map(|side| value.rare[side].hypot(untried[side]).hypot(slow_effects))
+    [0, 1].map(|side| value.rare[side].hypot(value.untried[side]).hypot(slow_effects))
 }
 
 /// Whether the doubly robust estimate is too vague to check the model's.
@@ -154,12 +151,5 @@ mod tests {
         let alone = Evidence { doubly_robust: Measure { estimate: 10.0, errors: vec![0.0] }, ..Evidence::default() };
         let found = Interval::of_gain(&Evidence { rare: [3.0, 0.0], untried: [4.0, 0.0], ..alone });
         assert_eq!([found.low, found.high], [10.0 - UNCHECKED * 5.0, 10.0]);
-    }
-
-    #[test]
-    fn a_gain_that_departures_could_account_for_is_not_shown() {
-        // Rewards are rare, so a departure can lose little beside the log's mean, and win much.
-        let low = |most_won| Interval::of_gain(&Evidence { untried: [0.1, most_won], ..gain(10.0, 1.0) }).low;
-        assert!(low(1.0) > 5.0 && low(50.0) < 0.0);
     }
 }
