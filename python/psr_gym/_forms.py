@@ -34,6 +34,7 @@ def checked_array(value: Any, shape: tuple[int, ...], is_bytes: bool) -> NDArray
 
 def by_column(row: Any, names: Sequence[str]) -> list[float]:
     """The values that have these `names`, from a dict or a frame's row. An empty cell gives NaN."""
+    known = set(names)
 
     def value(name: str) -> float:
         column, is_level, level = (name, "", "") if name in row else name.partition("=")
@@ -41,7 +42,7 @@ def by_column(row: Any, names: Sequence[str]) -> list[float]:
         cell = row[vector][int(at)] if is_item and column not in row else row[column]
         if cell is None or (isinstance(cell, float) and math.isnan(cell)):
             return math.nan
-        if is_level and f"{column}={cell}" not in names:
+        if is_level and f"{column}={cell}" not in known:
             raise InputError(f"the model has never seen `{cell}` in `{column}`; give None, or fit on data that has it")
         return float(str(cell) == level if is_level else cell)
 
