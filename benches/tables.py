@@ -5,7 +5,9 @@ from __future__ import annotations
 import argparse
 import json
 import math
+from collections.abc import Iterator
 from fnmatch import fnmatch
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,21 @@ import pandas as pd
 MOST_DECIMALS = 2
 
 
+def result_files(run: Path) -> Iterator[Path]:
+    """One for each job that the run's config asks for, finished or not."""
+    asked = json.loads((run / "run.json").read_text())
+    for env, budgets, agents in asked["envs"]:
+        if len(budgets) > 1:
+            raise SystemExit(f"{env} has several budgets, and a cell would pool them; run each into its own folder")
+        for agent, seed in product(agents, asked["seeds"]):
+            yield run / env / agent / f"seed-{seed}" / f"steps-{budgets[0]}" / "result.json"
+
+
 def measures(path: Path) -> dict[str, Any]:
     """Those of one job. Its score counts from the best blind policy, and there is none if that is optimal."""
-    job = json.loads(path.read_text())
-    if job["error"]:
-        raise SystemExit(f"{path.parent} failed, and a table would hide that; run it again")
+    job = json.loads(path.read_text()) if path.exists() else None
+    if job is None or job["error"]:
+        raise SystemExit(f"{path.parent} failed or has not finished, and a table would hide that; run the suite again")
     found, ends = job["metrics"], job["references"] or {}
     if found["score"] is not None and ends.get("blind") is not None and not ends.get("of_total_reward"):
         floor = max(ends["floor"], ends["blind"])
@@ -66,7 +78,7 @@ def main() -> None:
     parser.add_argument("--agents", nargs="*", help="their order; by default the best comes first")
     arguments = parser.parse_args()
 
-    jobs = pd.DataFrame(map(measures, arguments.run.glob("*/*/seed-*/steps-*/result.json")))
+    jobs = pd.DataFrame(map(measures, result_files(arguments.run)))
     is_chosen = jobs["env"].map(lambda env: any(fnmatch(env, pattern) for pattern in arguments.envs))
     jobs = jobs[is_chosen].dropna(subset=arguments.measure)
     ranked = jobs.groupby("agent")[arguments.measure].median().sort_values(ascending=False).index
