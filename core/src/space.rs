@@ -2,8 +2,7 @@
 
 use crate::{Action, ActionRef, Columns, Error, RealActions, Result, Table, limits};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 /// The set that observations come from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

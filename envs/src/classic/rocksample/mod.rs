@@ -4,6 +4,7 @@
 //! the last good rock starts a new round.
 
 mod rules;
+mod state;
 mod tables;
 mod tours;
 
@@ -11,7 +12,8 @@ use crate::TabularEnv;
 use psr_gym_core::{
     AnySimulator, Environment, Error, Observation, Result, Rng, Seed, SimulatedEnv, Spec, Step, TabularModel, options,
 };
-use rules::{Cell, Field};
+use rules::Field;
+use state::Cell;
 use std::sync::Arc;
 
 options! {

@@ -1,5 +1,6 @@
 //! The rules, as a simulator.
 
+use super::state::{Cell, DISCOUNT, REWARD, State};
 use super::tours::Tours;
 use crate::classic::grid::MOVE_NAMES;
 use psr_gym_core::{Factors, Observation, ObservationRef, Problem, Result, Rng, Simulator, Space, Step};
@@ -9,8 +10,6 @@ const EAST: usize = 2;
 const SAMPLE: usize = 4;
 /// The distance at which the sensor's edge over chance has halved.
 const HALF_RANGE: f64 = 20.0;
-pub const DISCOUNT: f64 = 0.95;
-pub const REWARD: f64 = 10.0;
 /// In the published form, leaving by another edge or sampling bare ground costs this, and ends the episode.
 const BLUNDER: f64 = -100.0;
 /// The signals of the published form. The continuing one has the first two, after its cells.
@@ -18,17 +17,6 @@ const SIGNALS: [&str; 3] = ["good", "bad", "none"];
 const GOOD: usize = 0;
 const BAD: usize = 1;
 const NO_READING: usize = 2;
-
-/// Eastward and northward.
-pub type Cell = (usize, usize);
-
-#[derive(Clone, Copy)]
-pub struct State {
-    /// The rover's, as `x · size + y`. One more stands for having left.
-    pub cell: usize,
-    /// A bit for each rock that is good.
-    pub good: u64,
-}
 
 pub struct Field {
     pub size: usize,

@@ -1,6 +1,7 @@
 //! The rules, as tables. A state's number is the rover's cell, followed by one bit for each good rock.
 
-use super::rules::{DISCOUNT, Field, State, cell_names, factors};
+use super::rules::{Field, cell_names, factors};
+use super::state::{DISCOUNT, State};
 use crate::classic::grid::uniform;
 use psr_gym_core::{Result, Simulator, TabularModel};
 

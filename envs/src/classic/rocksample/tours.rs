@@ -1,6 +1,6 @@
 //! What the published form is worth to a rover that knows the rocks: the best tour of the good ones, and then the exit.
 
-use super::rules::{Cell, DISCOUNT, REWARD, State};
+use super::state::{Cell, DISCOUNT, REWARD, State};
 
 /// Tours are found for every subset of so many rocks (Held and Karp 1962). Further rocks make further groups, whose
 /// gains are added, which can only overrate them.
