@@ -107,6 +107,9 @@ def test_the_view_of_the_tiger_has_its_textbook_graph_and_steps_as_predict_does(
     page = visit(desk.path / "t.html")
     nodes = page.locator(".graph.wide").first.locator(".inside tspan").all_text_contents()
     assert sorted(nodes) == ["listen"] * 3 + ["open-left", "open-right"]
+    # What is heard matters after listening, and not after opening a door.
+    arrows = page.locator(".graph.wide").first.locator(".beside tspan").all_text_contents()
+    assert sorted(arrows) == ["anything likely"] * 2 + ["obs-left"] * 3 + ["obs-right"] * 3
     text = page.locator("body").inner_text()
     assert "its value is 19.37, and the plan's is 19.37" in text and f"is {likelihood:.3f};" in text
 
