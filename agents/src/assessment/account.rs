@@ -18,6 +18,7 @@ const VALUES_NAMED: usize = 8;
 pub const FRESH: &str = "The policy is taken not to have learned from these steps.";
 pub const CORRECTED: &str = "The policy learned from these steps. To correct for that, it was learned again from each half, and judged on the other.";
 
+const PAIRED: &str = "The gain is estimated by itself, so that the luck which both values share cancels. It can differ from the difference of their estimates; go by the gain.";
 const UNCHECKED: &str = "the log seldom acts as the policy does, so the doubly robust estimate is too vague to check the model, and the figures rest on the model alone; to check it, log some episodes that mostly follow the policy";
 
 /// There are no `findings` on a policy that takes an action which the log never does.
@@ -70,6 +71,7 @@ fn basis(Judge { moments, world, .. }: &Judge, past: &str) -> Vec<String> {
     vec![
         format!("A value is the sum of rewards, discounted by {} a step, {span}.", moments.discount()),
         format!("From {} steps in {} {blocks}, the intervals rest on {estimates}.", moments.all.len(), moments.blocks.len()),
+        PAIRED.to_owned(),
         past.to_owned(),
         "It is assumed that the log's policy saw nothing that the log does not hold, and that the world stays as it was.".to_owned(),
     ]

@@ -11,7 +11,7 @@ pub struct Assessment {
     pub log: Estimate,
     /// That of the policy which was assessed.
     pub policy: Estimate,
-    /// The second minus the first.
+    /// The second minus the first. It is estimated by itself, so it need not be the difference of their estimates.
     pub gain: Estimate,
     /// Which side of 0 the interval of the gain is on.
     pub verdict: Verdict,
