@@ -137,21 +137,26 @@ impl Trials<'_> {
         collect(env, &mut random, steps, self.seed.child("prediction"))
     }
 
-    /// The first so many `episodes`, with their warm-up, each for at most so many `steps`.
+    /// The first episodes, with their warm-up, until they hold so many `steps`. Each is cut after `episode_steps`.
     pub fn record(
         self,
         env: &mut dyn Environment,
         policy: &mut dyn Policy,
-        episodes: usize,
         steps: usize,
+        episode_steps: usize,
     ) -> Result<Dataset> {
         let mut data = Dataset::new(env.spec().problem.clone())?;
-        let short = Self { max_steps: self.max_steps.min(steps.saturating_sub(env.spec().warmup_steps)), ..self };
-        for index in 0..episodes {
+        let short =
+            Self { max_steps: self.max_steps.min(episode_steps.saturating_sub(env.spec().warmup_steps)), ..self };
+        // An episode that starts at its goal has no step, so their number is bounded too.
+        for index in 0..steps {
             short.episode(env, policy, index, &mut |_, _, Sight { seen, step, .. }| match step {
                 Some((action, step)) => data.push_action(action, step.observation.view(), step.reward, step.terminated),
                 None => data.begin_episode(seen.map(Observation::view)),
             })?;
+            if data.steps() >= steps {
+                break;
+            }
         }
         Ok(data)
     }

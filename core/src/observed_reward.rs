@@ -103,18 +103,15 @@ impl Dataset {
 }
 
 fn add_with_reward(episode: Episode, problem: &Problem, joined: &mut Dataset) -> Result<()> {
-    fn view(observation: &Option<Observation>) -> ObservationRef<'_> {
-        observation.as_ref().map_or(ObservationRef::Missing, Observation::view)
-    }
     let first = episode.first_observation().and_then(|first| problem.join_reward(first, 0.0));
-    joined.begin_episode(Some(view(&first)))?;
+    joined.begin_episode(Some(ObservationRef::or_missing(&first)))?;
     joined.allow(episode.allowed_actions(0));
     for (time, step) in episode.transitions().enumerate() {
         let seen = problem.join_reward(step.observation, step.reward);
         let before = step.after_gap.map(|before| problem.join_reward(before, 0.0));
         joined.push_transition(Transition {
-            observation: view(&seen),
-            after_gap: before.as_ref().map(view),
+            observation: ObservationRef::or_missing(&seen),
+            after_gap: before.as_ref().map(ObservationRef::or_missing),
             ..step
         })?;
         joined.allow(episode.allowed_actions(time + 1));

@@ -101,7 +101,14 @@ pub enum ObservationRef<'a> {
     Missing,
 }
 
-impl ObservationRef<'_> {
+impl<'a> ObservationRef<'a> {
+    /// Borrows an observation, which is missing if there is none.
+    #[doc(hidden)]
+    #[inline]
+    pub fn or_missing(observation: &'a Option<Observation>) -> Self {
+        observation.as_ref().map_or(Self::Missing, Observation::view)
+    }
+
     /// The symbol of a discrete observation.
     pub fn symbol(self) -> Option<usize> {
         if let Self::Discrete(symbol) = self { Some(symbol) } else { None }

@@ -120,7 +120,7 @@ impl Actor {
         if !self.joins_reward {
             return observation;
         }
-        self.problem.join_reward(observation.as_ref().map_or(ObservationRef::Missing, Observation::view), reward)
+        self.problem.join_reward(ObservationRef::or_missing(&observation), reward)
     }
 }
 
@@ -195,7 +195,7 @@ impl Actor {
             }
             let action = values::action(action, &self.problem)?;
             let seen = self.shown(values::observation(observation, &self.problem.observations)?, reward.unwrap_or(0.0));
-            self.policy.observe_action(action.view(), seen.as_ref().map_or(ObservationRef::Missing, Observation::view));
+            self.policy.observe_action(action.view(), ObservationRef::or_missing(&seen));
             Ok(())
         })
     }

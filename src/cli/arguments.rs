@@ -387,11 +387,20 @@ pub struct Show {
     pub model: PathBuf,
     /// A log to step through and to judge forecasts on. Best is one that the model was not fitted to
     pub data: Vec<PathBuf>,
-    #[command(flatten)]
-    pub reading: LogReading,
+    /// In place of a log, play the policy in this environment: a built-in id, FILE.pomdp, FILE.pomdpx or gym:ID
+    #[arg(long, conflicts_with_all = ["data", "LogReading"])]
+    pub env: Option<String>,
+    /// Set an option of that environment
+    #[arg(long, value_name = "KEY=VALUE", requires = "env", conflicts_with = "data")]
+    pub set: Vec<String>,
+    /// Its episodes are those of a suite's jobs with this seed
+    #[arg(long, value_name = "S", default_value_t = 0, requires = "env", conflicts_with = "data")]
+    pub seed: usize,
     /// The page to write
     #[arg(long, value_name = "FILE.html")]
     pub out: PathBuf,
+    #[command(flatten, next_help_heading = "Reading the log")]
+    pub reading: LogReading,
 }
 
 fn shard(text: &str) -> Result<(usize, usize), String> {

@@ -1,12 +1,13 @@
 //! `collect`, `eval` and `predict`.
 
-use super::arguments::{Collect, EnvChoice, Eval, Predict};
+use super::arguments::{Collect, Eval, Predict};
 use super::hindsight::Hindsight;
+use super::playing::Playing;
 use super::terminal::{note, report, tell, warn};
 use super::{forecasts, refuse_overwriting, settings};
 use crate::evaluation::{Trials, prediction_errors};
+use crate::figures;
 use crate::runner::ReferenceCache;
-use crate::{figures, plan_files};
 use psr_gym_core::{Environment, Error, Registry, Result, Seed, Silent, Spec, Training, Value, files, random_policy};
 use psr_gym_envs::Wrapped;
 use psr_gym_logs::{self as data, Purpose};
@@ -34,7 +35,8 @@ pub fn collect(arguments: &Collect, registry: &Registry) -> Result<()> {
 }
 
 pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
-    let (model, mut env) = policy_and_environment(arguments, registry)?;
+    let Playing { model, player: mut policy, mut env, max_steps } =
+        Playing::new(&arguments.model, &arguments.env, arguments.seed, registry)?;
     let discount = env.spec().problem.discount;
     if model.problem().discount != discount {
         let made_for = model.problem().discount;
@@ -42,9 +44,6 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
             format!("the model was made for a discount of {made_for}, and its return is measured with {discount}");
         warn(&[format!("{cause}; to use the model's, add `--set discount={made_for}`")]);
     }
-    let (mut policy, warnings) =
-        model.adapted_to(&env.spec().problem).map_err(|error| Error::file(&arguments.model, error))?;
-    warn(&warnings);
     if let Some(path) = &arguments.gif {
         refuse_overwriting(path, &[&arguments.model])?;
         files::refuse_other_formats(path, ".gif")?;
@@ -52,12 +51,8 @@ pub fn eval(arguments: &Eval, registry: &Registry) -> Result<()> {
 
     let (clock, shortest_paths) =
         (Instant::now(), &vec![OnceLock::new(); if env.spec().goal { arguments.episodes } else { 0 }]);
-    let trials = Trials {
-        episodes: arguments.episodes,
-        max_steps: episode_steps(&policy, env.spec()),
-        seed: Seed::new(arguments.seed as u64),
-        shortest_paths,
-    };
+    let trials =
+        Trials { episodes: arguments.episodes, max_steps, seed: Seed::new(arguments.seed as u64), shortest_paths };
     let mut metrics = trials.measure(&mut env, &mut policy)?;
     metrics.eval_seconds = Some(clock.elapsed().as_secs_f64());
     note(&env.notes());
@@ -92,39 +87,6 @@ fn rendering(arguments: &Eval, spec: &Spec, registry: &Registry) -> Result<Wrapp
     let mut choice = arguments.env.observing_reward(spec.problem.without_reward.is_some());
     choice.set.push(format!("kwargs={}", Value::Table(kwargs)));
     choice.setup(Some(spec.problem.discount), registry)?.build(arguments.seed)
-}
-
-/// Episodes last as long as a plan's horizon, unless they have a limit of their own.
-fn episode_steps(policy: &ModelPolicy, spec: &Spec) -> usize {
-    match policy.horizon() {
-        Some(horizon) if spec.max_steps == Spec::horizon(spec.problem.discount) => return horizon,
-        Some(horizon) if horizon != spec.max_steps => warn(&[format!(
-            "the plan is for {horizon} steps, after which it starts over, and episodes last {}; to match it, add `--set max_steps={horizon}`",
-            spec.max_steps
-        )]),
-        _ => {}
-    }
-    spec.max_steps
-}
-
-/// An environment without a discount takes that of the model file.
-fn policy_and_environment(arguments: &Eval, registry: &Registry) -> Result<(ModelPolicy, Wrapped)> {
-    let build = |choice: &EnvChoice, discount| choice.setup(discount, registry)?.build(arguments.seed);
-    if plan_files::is_bare_plan(&arguments.model) {
-        let env = build(&arguments.env, None)?;
-        if env.spec().problem.discount >= 1.0 {
-            let fix = "give the one that the plan was made for, as in `--set discount=0.95`";
-            return Err(Error::Input(format!("the discount is 1 or missing; {fix}")));
-        }
-        return Ok((plan_files::read(&arguments.model, &*arguments.env.model_of(&env)?)?, env));
-    }
-    let model = ModelPolicy::load(&arguments.model)?;
-    let choice = arguments.env.observing_reward(model.problem().without_reward.is_some());
-    let mut env = build(&choice, None)?;
-    if env.spec().problem.discount >= 1.0 {
-        env = build(&choice, Some(model.problem().discount))?;
-    }
-    Ok((model, env))
 }
 
 pub fn predict(arguments: &Predict) -> Result<()> {

@@ -12,6 +12,7 @@ mod launcher;
 mod learning;
 mod logs;
 mod models;
+mod playing;
 mod showing;
 mod signals;
 mod slurm;
@@ -82,7 +83,7 @@ fn dispatch(command: Command, registry: &Registry) -> Result<Status> {
         }
         Command::Eval(arguments) => logs::eval(&arguments, registry)?,
         Command::Predict(arguments) => logs::predict(&arguments)?,
-        Command::Show(arguments) => showing::show(&arguments)?,
+        Command::Show(arguments) => showing::show(&arguments, registry)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Command::command(), "psr-gym", &mut script);

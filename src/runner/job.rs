@@ -7,8 +7,8 @@ use crate::evaluation::Trials;
 use crate::figures;
 use crate::store::tensorboard::Events;
 use crate::store::{MODEL, Record, VIEW};
-use crate::view::{self, RECORDED_EPISODES, SHOWN_STEPS, Sample};
-use psr_gym_core::{Dataset, Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
+use crate::view;
+use psr_gym_core::{Environment, Error, Log, Recorder, Result, Seed, Training, panic_message};
 use psr_gym_planning::ModelPolicy;
 use psr_gym_planning::policy::Notes;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -90,8 +90,10 @@ impl<'a> Job<'a> {
             }
             // An agent from outside may store a file of its own kind.
             if let Some(learned) = model.as_deref().and_then(|bytes| ModelPolicy::from_bytes(bytes).ok()) {
-                let page =
-                    without_panics(|| page_of(&self.record.title(), &learned, &mut env, trials, fresh).map(Some));
+                let page = without_panics(|| {
+                    view::render_played(&self.record.title(), &learned, learned.clone(), &mut env, trials, fresh)
+                        .map(Some)
+                });
                 let page = self.or_warn(page, "there is no page for the model, because making it failed");
                 self.files.extend(page.map(|page| (VIEW.to_owned(), page.into_bytes())));
             }
@@ -142,22 +144,6 @@ impl<'a> Job<'a> {
             events.text("notes", steps, &notes.join("\n"));
         }
     }
-}
-
-/// The view of a model, with episodes that it plays and `fresh` ones to judge its forecasts on.
-fn page_of(
-    title: &str,
-    policy: &ModelPolicy,
-    env: &mut dyn Environment,
-    trials: Trials,
-    fresh: Option<Dataset>,
-) -> Result<String> {
-    let played = trials.record(env, &mut policy.clone(), RECORDED_EPISODES, SHOWN_STEPS)?;
-    let fresh = fresh.map_or_else(|| trials.random_steps(env), Ok)?;
-    let played = Sample { data: &played, source: "The episodes are the first of the job's evaluation." };
-    let fresh =
-        Sample { data: &fresh, source: "The steps are fresh ones with random actions, which the agent never saw." };
-    view::render(title, policy, Some(played), Some(fresh))
 }
 
 fn without_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -10,6 +10,7 @@ mod imagining;
 mod internals;
 mod layout;
 mod lumping;
+mod playing;
 mod policy;
 mod responses;
 mod spectrum;
@@ -20,6 +21,8 @@ mod terms;
 mod trace;
 mod transitions;
 
+pub use playing::render_played;
+
 use crate::pages::{document, heading, list, paragraph};
 use lumping::Lumped;
 use psr_gym_core::{Dataset, Result};
@@ -28,12 +31,12 @@ use psr_gym_planning::model::Model;
 use symbols::Symbols;
 use trace::Trace;
 
-/// A job records so many episodes for its page, each of at most so many steps.
-pub const RECORDED_EPISODES: usize = 20;
-pub const SHOWN_STEPS: usize = 100;
+/// The most steps of an episode that are played or stepped through.
+const SHOWN_STEPS: usize = 100;
 
-const NO_LOG: &str = "This needs real episodes: give a log after the model, as in psr-gym show MODEL DATA.";
-const IMAGINED: &str = "The episodes are made up by the model, from its own forecasts; give a log to see real ones.";
+const NO_EPISODES: &str = "This needs real episodes. Give psr-gym show a log, or an environment with --env.";
+const IMAGINED: &str = "The episodes are made up by the model from its own forecasts, so a reading may be one that no real sensor gives. \
+    For real ones, give psr-gym show a log, or an environment with --env.";
 
 /// Episodes, with a sentence on where they come from.
 #[derive(Clone, Copy)]
@@ -61,7 +64,7 @@ pub fn render(title: &str, policy: &ModelPolicy, episodes: Option<Sample>, held_
     body += &heading("The policy");
     body += &match &trace {
         Some(trace) => policy::section(policy, trace, symbols.as_ref())?,
-        None => paragraph(NO_LOG),
+        None => paragraph(NO_EPISODES),
     };
     if let Some((trace, symbols)) = trace.as_ref().zip(symbols.as_ref()) {
         body += &(heading("The model")
@@ -77,7 +80,7 @@ pub fn render(title: &str, policy: &ModelPolicy, episodes: Option<Sample>, held_
     body += &heading("Calibration");
     body += &match held_out {
         Some(sample) => calibration::section(policy, sample)?,
-        None => paragraph(NO_LOG),
+        None => paragraph(NO_EPISODES),
     };
     body.extend(episodes.map(|sample| heading("An episode") + &stepper::section(policy, sample)));
     body += &internals::section(policy, symbols.as_ref())?;

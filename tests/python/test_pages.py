@@ -158,6 +158,44 @@ def chart_texts(page):
     return {text.strip() for text in page.locator(".charts svg text").all_text_contents()}
 
 
+def test_a_network_that_sees_images_is_shown_along_the_episodes_that_it_plays(desk, visit):
+    desk.run("train", "arena", "--agent", "psr-q", "--steps", "3000", "--out", "a.safetensors")
+    desk.run("show", "a.safetensors", "--out", "a.html")
+    assert "with --env" in visit(desk.path / "a.html").locator("body").inner_text()
+
+    desk.run("show", "a.safetensors", "--env", "arena", "--out", "a.html")
+    page = visit(desk.path / "a.html")
+    assert {"What the policy does", "Pixels"} <= chart_texts(page)
+    assert page.locator(".panels img").evaluate_all("images => images.map(image => image.naturalWidth)") == [16] * 3
+
+
+def test_a_page_from_an_environment_is_that_of_a_job_with_the_same_seed(desk):
+    desk.suite("seeds = [3]\ntrain_steps = 3000\nenv = [{ id = 'random-pomdp' }]\nagent = [{ id = 'em-hmm' }]")
+    job = desk.path / "out/random-pomdp/em-hmm/seed-3/steps-3000"
+    desk.run("show", job / "model.safetensors", "--env", "random-pomdp", "--seed", "3", "--out", "m.html")
+    shown, of_job = (path.read_text().split("</h1>")[1] for path in [desk.path / "m.html", job / "model.html"])
+    assert shown == of_job
+
+
+def test_a_model_that_has_other_actions_than_its_environment_or_log_keeps_its_own(desk, visit):
+    """It knows two of the tiger's three actions, so that its second is their third."""
+    desk.run("collect", "tiger", "--steps", "20000", "--out", "all.csv")
+    log = pd.read_csv(desk.path / "all.csv", usecols=["episode", "action", "observation", "reward"])
+    log["action"] = log["action"].replace("open-left", "open-right")
+    log.to_csv(desk.path / "two.csv", index=False)
+    desk.run("fit", "two.csv", "--layout", "after", "--agent", "em-hmm", "--no-caution", "--out", "m.safetensors")
+
+    likelihood = desk.json("predict", "m.safetensors", "all.csv")["log_likelihood"]
+    assert "as after a gap" in desk.run("show", "m.safetensors", "all.csv", "--out", "log.html")[1]
+    assert "knows 2 of the 3 actions" in desk.run("show", "m.safetensors", "--env", "tiger", "--out", "env.html")[1]
+    known_steps = pd.read_csv(desk.path / "all.csv")["action"].isin(["listen", "open-right"]).sum()
+    for name, steps in [("log.html", known_steps), ("env.html", pytest.approx(10_000 * 2 / 3, rel=0.03))]:
+        page = visit(desk.path / name)
+        found = re.search(r"Over (\d+) steps, the log-likelihood .*? is (\S+);", page.locator("body").inner_text())
+        assert int(found[1]) == steps and float(found[2]) == pytest.approx(likelihood, abs=0.01)
+        assert "open-left" not in page.content()
+
+
 def write_machines(path, seed, names=("heat", "noise")):
     """A machine wears once in fifty steps, and then runs at 90 ± 4 and not 60 ± 4. Its second sensor is only noise."""
     rng, rows = np.random.default_rng(seed), []

@@ -23,7 +23,8 @@ use crate::network::{Caution, Features, LogPolicy, RecurrentPolicy, ValuePolicy,
 use crate::planners::{FiniteHorizon, Plan};
 use planned::{PlannedPolicy, Stage};
 use psr_gym_core::{
-    Action, ActionRef, Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel, random_action,
+    Action, ActionRef, Dataset, Error, ObservationRef, Policy, Prediction, Problem, Result, Rng, TabularModel,
+    random_action,
 };
 use std::sync::Arc;
 use translation::Translation;
@@ -115,6 +116,15 @@ impl ModelPolicy {
     pub fn adapted_to(self, problem: &Problem) -> Result<(Self, Vec<String>)> {
         let (translation, warnings) = Translation::new(&self.problem, problem)?;
         Ok((Self { translation: Some(translation.into()), ..self }, warnings))
+    }
+
+    /// Steps of the problem that it is [adapted to](Self::adapted_to), with the model's own actions and observations.
+    #[doc(hidden)]
+    pub fn own_steps(&self, data: Dataset) -> Result<Dataset> {
+        match &self.translation {
+            Some(translation) => translation.own_steps(&data),
+            None => Ok(data),
+        }
     }
 
     #[doc(hidden)]

@@ -1,6 +1,9 @@
 //! A saved model in an environment that may order its names differently, or add the reward to its observations.
 
-use psr_gym_core::{Action, ActionRef, Error, ObservationRef, Prediction, Problem, Result, Space, matching};
+use psr_gym_core::{
+    Action, ActionRef, Dataset, Error, Observation, ObservationRef, Prediction, Problem, Result, Space, Transition,
+    matching,
+};
 use std::collections::{BTreeMap, HashSet};
 
 pub struct Translation {
@@ -69,11 +72,40 @@ impl Translation {
             return take_in(self.own_symbol(observation));
         };
         let (seen, reward) = plain.split_reward(joined);
-        let seen = self.own_symbol(seen.as_ref().map_or(ObservationRef::Missing, |seen| seen.view()));
+        let seen = self.own_symbol(ObservationRef::or_missing(&seen));
         match &self.own.without_reward {
             Some(own) => take_in(seen.and_then(|seen| own.join_reward(seen, reward)).as_ref().map(|seen| seen.view())),
             None => take_in(seen),
         }
+    }
+
+    /// The environment's steps as the model has them. A symbol that it lacks is missing, and an action that it lacks is a gap.
+    pub fn own_steps(&self, data: &Dataset) -> Result<Dataset> {
+        let mut own = Dataset::new(self.own.clone())?;
+        for episode in data.episodes() {
+            let first = episode.first_observation().and_then(|seen| self.own_observation(seen));
+            own.begin_episode(first.as_ref().map(Observation::view))?;
+            let mut after_gap = None;
+            for step in episode.transitions() {
+                let seen = self.own_observation(step.observation);
+                let Some(action) = self.own_action(step.taken()) else {
+                    after_gap = Some(seen);
+                    continue;
+                };
+                let before = step.after_gap.map(|seen| self.own_observation(seen)).or(after_gap.take());
+                let seen = ObservationRef::or_missing(&seen);
+                let mut translated = Transition::new(action.view(), seen, step.reward, step.terminated);
+                translated.after_gap = before.as_ref().map(ObservationRef::or_missing);
+                own.push_transition(translated)?;
+            }
+        }
+        Ok(own)
+    }
+
+    fn own_observation(&self, observation: ObservationRef) -> Option<Observation> {
+        let mut own = None;
+        self.show(observation, |seen| own = seen.and_then(ObservationRef::copied));
+        own
     }
 
     fn own_symbol<'a>(&self, observation: ObservationRef<'a>) -> Option<ObservationRef<'a>> {

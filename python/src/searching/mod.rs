@@ -94,7 +94,7 @@ impl Searcher {
 
     fn observe(&mut self, py: Python, action: usize, observation: Option<(Bound<PyAny>,)>) -> PyResult<()> {
         let seen = self.observation(observation)?;
-        let view = seen.as_ref().map_or(ObservationRef::Missing, Observation::view);
+        let view = ObservationRef::or_missing(&seen);
         run(py, self.python.is_some(), || self.policy.take_in(action, view))
     }
 
